@@ -1,0 +1,29 @@
+from .errors import RunFailed as RunFailed
+from .errors import SurefemError as SurefemError
+from .fe_adapters import Tunnel as Tunnel
+from .formula import Formula as Formula
+from .model import Model as Model
+from .reliability import Problem as Problem
+from .reliability import Result as Result
+from .reliability import form as form
+from .reliability import monte_carlo as monte_carlo
+from .reliability import sorm as sorm
+from .sampling import Beta as Beta
+from .sampling import Exponential as Exponential
+from .sampling import Frechet as Frechet
+from .sampling import Gamma as Gamma
+from .sampling import Gumbel as Gumbel
+from .sampling import Inputs as Inputs
+from .sampling import Lognormal as Lognormal
+from .sampling import Normal as Normal
+from .sampling import Uniform as Uniform
+from .sampling import Weibull as Weibull
+from .sampling import ccd as ccd
+from .sampling import lhs as lhs
+from .surrogates import Surrogate as Surrogate
+from .surrogates import fit as fit
+from .workflow import Campaign as Campaign
+from .workflow import Runs as Runs
+from .workflow import run_study as run_study
+
+__version__: str

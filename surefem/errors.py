@@ -1,0 +1,82 @@
+"""The errors that surefem raises, and the argument checks that word them alike everywhere."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+
+
+class SurefemError(ValueError):
+    """Bad input. The message names the variable, file or line, and says what to do."""
+
+
+class RunFailed(SurefemError):
+    """One model run gave no usable result. The message is the reason."""
+
+
+class RunTimeout(RunFailed):
+    """One model run was stopped at its time limit."""
+
+
+def listing(names: Iterable[object], most: int = 12) -> str:
+    """Names joined for a message, cut off after ``most``."""
+    texts = [str(name) for name in names]
+    more = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + more
+
+
+def suggest(word: object, known: Iterable[object]) -> str:
+    """A sentence with the nearest known word, or else with all of them."""
+    names = [str(name) for name in known]
+    folded = {name.casefold(): name for name in names}
+    close = difflib.get_close_matches(str(word)[:100].casefold(), folded, n=1)
+    if close:
+        return f"Did you mean '{folded[close[0]]}'?"
+    return f"Known: {listing(names, 30)}." if names else "There is none to choose from."
+
+
+def check_choice(name: str, value: object, choices: Iterable[str]) -> str:
+    """``value``, if it is one of ``choices``."""
+    known = list(choices)
+    if not isinstance(value, str) or value not in known:
+        raise SurefemError(f"Unknown {name} {value!r}. {suggest(value, known)}")
+    return value
+
+
+def check_number(
+    name: str, value: object, *, above: float | None = None, below: float | None = None
+) -> float:
+    """``value`` as a float, if it is a finite number strictly between the bounds."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise SurefemError(f"{name} must be a number, not {value!r}.")
+    try:
+        number = float(value)
+    except OverflowError:
+        number = math.inf
+    if not math.isfinite(number):
+        raise SurefemError(f"{name} must be a finite number, not {number}.")
+    if above is not None and number <= above:
+        raise SurefemError(f"{name} must be greater than {above:g}, not {number:g}.")
+    if below is not None and number >= below:
+        raise SurefemError(f"{name} must be less than {below:g}, not {number:g}.")
+    return number
+
+
+def check_count(name: str, value: object, *, least: int = 1, most: int | None = None) -> int:
+    """``value`` as an int, if it is a whole number in range. ``1e7`` counts as whole."""
+    number = check_number(name, value)
+    if number != int(number):
+        raise SurefemError(f"{name} must be a whole number, not {number:g}.")
+    count = int(value) if isinstance(value, numbers.Integral) else int(number)
+    if count < least:
+        raise SurefemError(f"{name} must be at least {least:,}, not {count:,}.")
+    if most is not None and count > most:
+        raise SurefemError(f"{name} is {number:g}, past the limit of {most:,}.")
+    return count
+
+
+def check_seed(seed: object) -> int | None:
+    """A seed is a whole number from zero up, or None for a fresh one."""
+    return None if seed is None else check_count("seed", seed, least=0)

@@ -1,0 +1,137 @@
+"""The contract that joins the parts: a Model maps named input columns to named output columns."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from surefem.errors import RunFailed, SurefemError, listing, suggest
+
+if TYPE_CHECKING:
+    from surefem.region import Region
+
+Array = NDArray[np.float64]
+Columns = Mapping[str, Array]
+
+
+def to_columns(table: Any, names: Iterable[str] | None = None) -> dict[str, Array]:
+    """The named columns of a DataFrame or dict as float arrays of one length."""
+    if isinstance(table, pd.Series):
+        table = table.to_dict()
+    if not isinstance(table, pd.DataFrame | Mapping):
+        raise SurefemError(
+            f"Columns are matched by name: pass a DataFrame or a dict, not {type(table).__name__}."
+        )
+    columns = {}
+    for name in table if names is None else names:
+        if not isinstance(name, str):
+            raise SurefemError(f"Column names must be text, not {name!r}.")
+        try:
+            columns[name] = np.atleast_1d(np.asarray(table[name], dtype=float))
+        except (TypeError, ValueError) as error:
+            raise SurefemError(f"Column '{name}' must hold numbers only: {error}.") from None
+        if columns[name].ndim != 1:
+            raise SurefemError(f"'{name}' must be one column. Is the name there twice?")
+    try:
+        return dict(zip(columns, np.broadcast_arrays(*columns.values()), strict=True))
+    except ValueError:
+        lengths = listing(f"{name} has {len(column)}" for name, column in columns.items())
+        raise SurefemError(f"The columns differ in length: {lengths}.") from None
+
+
+def count_rows(columns: Columns) -> int:
+    """The length of the columns. With no column at all there is one point to evaluate."""
+    return len(next(iter(columns.values()))) if columns else 1
+
+
+def stack_rows(rows: list[dict[str, float]], names: Iterable[str] = ()) -> dict[str, Array]:
+    """Rows as columns, with NaN where a row lacks a value."""
+    every = dict.fromkeys([*names, *(name for row in rows for name in row)])
+    return {name: np.array([row.get(name, np.nan) for row in rows], dtype=float) for name in every}
+
+
+class Model:
+    """Maps named input columns to named output columns.
+
+    A subclass sets ``input_names`` and ``output_names`` and defines ``evaluate`` (whole columns at
+    once) or, with ``vectorised = False``, ``run`` (one point at a time).
+    """
+
+    input_names: tuple[str, ...] = ()
+    """The columns that the model needs."""
+    output_names: tuple[str, ...] = ()
+    """The columns that it gives; empty if they are known only after a call."""
+    vectorised: bool = True
+    """False for a solver, whose every row is a separate, costly run."""
+    noise: float = 0.0
+    """Relative numerical noise of the outputs, which sets finite-difference steps."""
+    region: Region | None = None
+    """For a fitted model, where it was trained."""
+
+    def reads(self, available: Collection[str]) -> tuple[str, ...]:
+        """Which of the available columns the model takes. Refuses a set that will not do."""
+        for name in self.input_names:
+            if name not in available:
+                spare = [other for other in available if other not in self.input_names]
+                hint = suggest(name, spare) if spare else "Add it to the inputs."
+                raise SurefemError(f"The model needs the input '{name}', which is missing. {hint}")
+        return self.input_names
+
+    def predict(self, x: pd.DataFrame) -> pd.DataFrame:
+        """The outputs for each row of ``x``. A solver run that fails raises ``RunFailed``."""
+        given = x.index if isinstance(x, pd.Series) else x
+        names = (
+            self.reads(list(given)) if isinstance(given, pd.DataFrame | Mapping | pd.Index) else ()
+        )
+        columns = to_columns(x, names)
+        index = x.index if isinstance(x, pd.DataFrame) else pd.RangeIndex(count_rows(columns))
+        outputs = self._evaluate_or_raise(columns)
+        return pd.DataFrame(
+            {name: np.broadcast_to(values, len(index)) for name, values in outputs.items()},
+            index=index,
+        )
+
+    def evaluate(self, columns: Columns) -> dict[str, Array]:
+        """Arrays in, arrays out, unchecked: the path that the reliability methods take.
+
+        ``columns`` holds the names from ``reads``. A row without a result is NaN.
+        """
+        return self._run_rows(columns, strict=False)
+
+    def run(self, point: Mapping[str, float], folder: Path | None = None) -> dict[str, float]:
+        """The outputs at one point, or ``RunFailed`` with the reason.
+
+        A campaign offers ``folder``, not yet created, for any files of this run.
+        """
+        if not self.vectorised or type(self).evaluate is Model.evaluate:
+            raise NotImplementedError(f"{type(self).__name__} must define run() or evaluate().")
+        outputs = self._evaluate_or_raise(to_columns(point))
+        return {name: float(np.ravel(values)[0]) for name, values in outputs.items()}
+
+    def only(self, outputs: Collection[str]) -> Model:
+        """A model that gives at least these outputs, and may save the work of the others."""
+        return self
+
+    def signature(self) -> Any:
+        """Everything that decides the outputs. A campaign reuses runs only while it is the same."""
+        return self
+
+    def _evaluate_or_raise(self, columns: Columns) -> dict[str, Array]:
+        return self.evaluate(columns) if self.vectorised else self._run_rows(columns, strict=True)
+
+    def _run_rows(self, columns: Columns, *, strict: bool) -> dict[str, Array]:
+        rows: list[dict[str, float]] = []
+        count = count_rows(columns)
+        for i in range(count):
+            try:
+                rows.append(self.run({name: float(values[i]) for name, values in columns.items()}))
+            except RunFailed as error:
+                if strict:
+                    raise type(error)(f"Row {i}: {error}" if count > 1 else error) from None
+                rows.append({})
+        return stack_rows(rows, self.output_names)
