@@ -1,0 +1,21 @@
+"""Distributions, correlated inputs and designs of experiments."""
+
+from surefem.sampling.catalogue import make_distribution as make_distribution
+from surefem.sampling.distribution import Distribution
+from surefem.sampling.extremes import Exponential, Frechet, Gumbel, Weibull
+from surefem.sampling.families import Beta, Gamma, Lognormal, Normal, Uniform
+from surefem.sampling.inputs import Inputs
+
+__all__ = [
+    "Beta",
+    "Distribution",
+    "Exponential",
+    "Frechet",
+    "Gamma",
+    "Gumbel",
+    "Inputs",
+    "Lognormal",
+    "Normal",
+    "Uniform",
+    "Weibull",
+]

@@ -1,0 +1,245 @@
+"""The uncertain inputs of a problem, and their map to independent standard normal space."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from surefem.errors import SurefemError, check_count, check_number, check_seed, suggest
+from surefem.model import to_columns
+from surefem.sampling import nataf
+from surefem.sampling.distribution import Array, Distribution
+from surefem.sampling.wrapped import as_distribution
+
+if TYPE_CHECKING:
+    from surefem.sampling.tables import FastMap
+
+_LARGE_BATCH = 4096
+_MOST_VALUES = 10**9
+
+
+class Inputs:
+    """Named random variables and constants, joined by a normal copula (the Nataf model).
+
+    ``correlation`` holds Pearson coefficients of the physical values, as ``{("c", "phi"): -0.5}``
+    or as a labelled DataFrame. For independent standard normal u, z = L u and x_i = F_i⁻¹(Φ(z_i)).
+    ``units`` are labels only: nothing is converted.
+    """
+
+    def __init__(
+        self,
+        variables: Mapping[str, Any],
+        *,
+        correlation: Mapping[tuple[str, str], float] | pd.DataFrame | None = None,
+        units: Mapping[str, str] | None = None,
+    ) -> None:
+        if not isinstance(variables, Mapping) or not variables:
+            raise SurefemError('Inputs takes a dict such as {"c": Normal(1.5, sd=0.2), "p0": 4}.')
+        self._variables = {name: _read(name, value) for name, value in variables.items()}
+        self._random = {
+            name: each for name, each in self._variables.items() if isinstance(each, Distribution)
+        }
+        if not isinstance(units, Mapping | None):
+            raise SurefemError('units must be a dict such as {"c": "MPa"}.')
+        self._units = dict(units or {})
+        for name, unit in self._units.items():
+            self._check_known(name, "units")
+            if not isinstance(unit, str):
+                raise SurefemError(f"The unit of '{name}' must be text, not {unit!r}.")
+        self._pairs = nataf.read_pairs(correlation, self.random_names, self.names)
+        self._physical, self._normal = nataf.matrices(self._pairs, self._random)
+        self._cholesky = np.linalg.cholesky(self._normal)
+        self._cholesky.flags.writeable = False
+        self._fast: FastMap | None = None
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """All the inputs, in the order given."""
+        return tuple(self._variables)
+
+    @property
+    def random_names(self) -> tuple[str, ...]:
+        """The random inputs, in the order of the columns of u."""
+        return tuple(self._random)
+
+    @property
+    def dimension(self) -> int:
+        """The number of random inputs."""
+        return len(self._random)
+
+    @property
+    def distributions(self) -> dict[str, Distribution]:
+        """The random inputs by name."""
+        return dict(self._random)
+
+    @property
+    def constants(self) -> dict[str, float]:
+        """The constants by name."""
+        return {name: each for name, each in self._variables.items() if isinstance(each, float)}
+
+    @property
+    def units(self) -> dict[str, str]:
+        """The units that were given."""
+        return dict(self._units)
+
+    @property
+    def means(self) -> dict[str, float]:
+        """The mean of every input, constants included."""
+        return {
+            name: each.mean if isinstance(each, Distribution) else each
+            for name, each in self._variables.items()
+        }
+
+    @property
+    def correlation(self) -> pd.DataFrame:
+        """The Pearson correlations of the physical values."""
+        return self._labelled(self._physical)
+
+    @property
+    def normal_correlation(self) -> pd.DataFrame:
+        """The correlations of z, which the Nataf model needs to give ``correlation``."""
+        return self._labelled(self._normal)
+
+    @property
+    def cholesky(self) -> Array:
+        """The lower triangular L of z = L u."""
+        return self._cholesky
+
+    def standard_normals(self, rng: np.random.Generator, n: int) -> Array:
+        """Independent standard normal u of shape (n, dimension), each column contiguous."""
+        from surefem.sampling.ziggurat import fill_normal
+
+        n = self._check_rows(n, least=0)
+        values = np.empty(n * self.dimension)
+        fill_normal(rng, values)
+        return values.reshape(self.dimension, n).T
+
+    def to_physical(self, u: ArrayLike) -> dict[str, Array]:
+        """Every input's values at the rows of u, of shape (n, dimension).
+
+        A large batch goes through tables that agree with the exact map to a relative 1e-12.
+        """
+        points = np.atleast_2d(np.asarray(u, dtype=float))
+        if points.ndim != 2 or points.shape[1] != self.dimension:
+            raise SurefemError(
+                f"u must have the shape (n, {self.dimension}), a column for each random input, "
+                f"not {points.shape}."
+            )
+        if len(points) < _LARGE_BATCH or not self._random:
+            z = np.einsum("jk,nk->jn", self._cholesky, points) if self._pairs else points.T
+            rows = (each.from_standard(z[j]) for j, each in enumerate(self._random.values()))
+            return self._with_constants(dict(zip(self._random, rows, strict=True)), len(points))
+        if self._fast is None:  # Threads that meet here build equal maps, so no lock is needed.
+            from surefem.sampling.tables import FastMap
+
+            self._fast = FastMap(list(self._random.values()), self._cholesky)
+        columns = dict(zip(self._random, self._fast(points), strict=True))
+        return self._with_constants(columns, len(points))
+
+    def to_standard(self, x: pd.DataFrame | Mapping[str, Any]) -> Array:
+        """u of shape (n, dimension) for physical points, each within its variable's support."""
+        columns = self._read_columns(x)
+        z = np.empty((len(next(iter(columns.values()), ())), self.dimension))
+        for j, (name, each) in enumerate(self._random.items()):
+            z[:, j] = each.to_standard(columns[name])
+            if (wrong := ~np.isfinite(z[:, j])).any():
+                raise SurefemError(
+                    f"'{name}' cannot be {columns[name][wrong][0]:g}: its distribution runs from "
+                    f"{each.lower:g} to {each.upper:g}."
+                )
+        if not self._pairs:
+            return z
+        from scipy.linalg import solve_triangular
+
+        return solve_triangular(self._cholesky, z.T, lower=True).T
+
+    def sample(self, n: int, *, seed: int | None = None) -> pd.DataFrame:
+        """``n`` random rows in physical units, constants included."""
+        rng = np.random.default_rng(check_seed(seed))
+        u = rng.standard_normal((self._check_rows(n, least=1), self.dimension))
+        return pd.DataFrame(self.to_physical(u))
+
+    def replace(
+        self,
+        variables: Mapping[str, Any] | None = None,
+        *,
+        correlation: Mapping[tuple[str, str], float] | pd.DataFrame | None = None,
+    ) -> Inputs:
+        """A copy with some inputs changed. One that becomes a constant loses its correlations.
+
+        ``correlation`` stands in for all the old correlations; ``{}`` makes the inputs independent.
+        """
+        if not isinstance(variables, Mapping | None):
+            raise SurefemError('replace takes a dict such as {"c": Normal(1.5, sd=0.3)}.')
+        changed = dict(self._variables)
+        for name, value in (variables or {}).items():
+            self._check_known(name, "replace")
+            changed[name] = _read(name, value)
+        if correlation is None:
+            correlation = {
+                pair: rho
+                for pair, rho in self._pairs.items()
+                if all(isinstance(changed[name], Distribution) for name in pair)
+            }
+        return Inputs(changed, correlation=correlation, units=self._units)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each input, indexed by name: distribution, mean, sd, cov, lower, upper, unit."""
+        rows = [
+            (each.kind, each.mean, each.sd, each.cov, each.lower, each.upper)
+            if isinstance(each, Distribution)
+            else ("constant", each, 0.0, 0.0, each, each)
+            for each in self._variables.values()
+        ]
+        columns = ["distribution", "mean", "sd", "cov", "lower", "upper"]
+        frame = pd.DataFrame(rows, index=pd.Index(self.names, name="name"), columns=columns)
+        return frame.assign(unit=[self._units.get(name, "") for name in self.names])
+
+    def __repr__(self) -> str:
+        lines = "".join(f"    {name!r}: {each!r},\n" for name, each in self._variables.items())
+        options = {"correlation": self._pairs, "units": self._units}
+        rest = "".join(f", {key}={value!r}" for key, value in options.items() if value)
+        return f"Inputs({{\n{lines}}}{rest})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_fast": None}
+
+    def _labelled(self, matrix: Array) -> pd.DataFrame:
+        return pd.DataFrame(matrix.copy(), index=list(self._random), columns=list(self._random))
+
+    def _check_known(self, name: object, place: str) -> None:
+        if name not in self._variables:
+            raise SurefemError(f"Unknown input '{name}' in {place}. {suggest(name, self.names)}")
+
+    def _check_rows(self, n: object, *, least: int) -> int:
+        return check_count("n", n, least=least, most=_MOST_VALUES // len(self._variables))
+
+    def _read_columns(self, x: Any) -> dict[str, Array]:
+        """The columns of the random inputs in a table."""
+        if isinstance(x, pd.DataFrame | pd.Series | Mapping):
+            for name in self._random:
+                if name not in x:
+                    raise SurefemError(f"The points lack '{name}'. {suggest(name, x.keys())}")
+        return to_columns(x, self._random)
+
+    def _with_constants(self, columns: Mapping[str, Array], n: int) -> dict[str, Array]:
+        return {
+            name: np.broadcast_to(each, n) if isinstance(each, float) else columns[name]
+            for name, each in self._variables.items()
+        }
+
+
+def _read(name: object, value: object) -> Distribution | float:
+    if not isinstance(name, str) or not name.strip():
+        raise SurefemError(f"An input's name must be text that is not empty, not {name!r}.")
+    if isinstance(value, numbers.Real):
+        return check_number(f"The constant '{name}'", value)
+    try:
+        return as_distribution(value)
+    except SurefemError as error:
+        raise SurefemError(f"Input '{name}': {error}") from None

@@ -1,0 +1,90 @@
+"""Standard normal numbers by the ziggurat method of Marsaglia and Tsang, without the GIL.
+
+The area under f(x) = exp(-x²/2) is covered by layers of equal area. The bits come from Blackman
+and Vigna's xoshiro256++, seeded afresh from the caller's Generator at each call. Separate bits
+choose the layer and the position in it, and the wedges and the tail are sampled exactly.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from surefem.compiled import kernel
+from surefem.sampling.distribution import Array
+
+_LAYERS = 1024
+
+
+def _edges(tail: float) -> list[float]:
+    """The layers' widths from the base up; fewer than _LAYERS + 1 if they overshoot the peak."""
+    height = math.exp(-0.5 * tail**2)
+    area = tail * height + math.sqrt(math.pi / 2) * math.erfc(tail / math.sqrt(2))
+    edges = [area / height, tail]
+    while len(edges) <= _LAYERS and (height := height + area / edges[-1]) < 1:
+        edges.append(math.sqrt(-2 * math.log(height)))
+    return edges
+
+
+@lru_cache(maxsize=1)
+def _layers() -> tuple[Array, Array]:
+    """Widths and heights, with the start of the tail bisected until the top layer ends at f = 1."""
+    low, high = 3.0, 5.0
+    while low < (middle := (low + high) / 2) < high:
+        low, high = (middle, high) if len(_edges(middle)) <= _LAYERS else (low, middle)
+    edges = np.array([*_edges(high)[:-1], 0.0])
+    return edges, np.exp(-0.5 * edges**2)
+
+
+def fill_normal(rng: np.random.Generator, out: Array) -> None:
+    """Fills a flat array with independent standard normal numbers."""
+    state = rng.integers(1, 2**64, size=4, dtype=np.uint64)
+    _fill(state, *_layers(), out)
+
+
+@kernel()
+def _next(state: Any) -> Any:
+    """64 random bits and the next state."""
+    a, b, c, d = state
+    total = a + d
+    bits = ((total << np.uint64(23)) | (total >> np.uint64(41))) + a
+    c ^= a
+    d ^= b
+    turned = (d << np.uint64(45)) | (d >> np.uint64(19))
+    return bits, (a ^ d, b ^ c, c ^ (b << np.uint64(17)), turned)
+
+
+@kernel()
+def _uniform(state: Any) -> Any:
+    """A number in (0, 1] and the next state."""
+    bits, state = _next(state)
+    return (np.int64(bits >> np.uint64(11)) + 1) * 2.0**-53, state
+
+
+@kernel()
+def _fill(seed: Any, edges: Array, heights: Array, out: Array) -> None:
+    state = (seed[0], seed[1], seed[2], seed[3])
+    for i in range(len(out)):
+        while True:
+            bits, state = _next(state)
+            layer = bits & np.uint64(_LAYERS - 1)
+            above = layer + np.uint64(1)
+            x = (np.int64(bits) >> 11) * 2.0**-52 * edges[layer]
+            if abs(x) < edges[above]:
+                break
+            if layer == 0:
+                while True:
+                    first, state = _uniform(state)
+                    second, state = _uniform(state)
+                    beyond = -math.log(first) / edges[1]
+                    if -2 * math.log(second) > beyond * beyond:
+                        break
+                x = math.copysign(edges[1] + beyond, x)
+                break
+            share, state = _uniform(state)
+            if heights[layer] + share * (heights[above] - heights[layer]) < math.exp(-0.5 * x * x):
+                break
+        out[i] = x
