@@ -20,6 +20,10 @@ class RunTimeout(RunFailed):
     """One model run was stopped at its time limit."""
 
 
+class RunWarning(UserWarning):
+    """A run finished, but there is a doubt about it. A campaign stores the text with the run."""
+
+
 def listing(names: Iterable[object], most: int = 12) -> str:
     """Names joined for a message, cut off after ``most``."""
     texts = [str(name) for name in names]

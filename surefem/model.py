@@ -68,6 +68,8 @@ class Model:
     """The columns that it gives; empty if they are known only after a call."""
     vectorised: bool = True
     """False for a solver, whose every row is a separate, costly run."""
+    concurrent: bool = True
+    """False where runs at the same time might disturb each other, unless the user says not."""
     noise: float = 0.0
     """Relative numerical noise of the outputs, which sets finite-difference steps."""
     region: Region | None = None

@@ -1,0 +1,54 @@
+"""One parsed formula, evaluated on arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from surefem.errors import SurefemError, suggest
+from surefem.formula.operations import CONDITIONS, CONSTANTS
+from surefem.formula.parser import Call, parse
+
+
+class Expression:
+    """A formula over named values. Text outside the language is refused here, before any use."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self._steps = parse(text)
+        self.names = tuple(dict.fromkeys(step for step in self._steps if isinstance(step, str)))
+
+    @property
+    def is_condition(self) -> bool:
+        """Whether the value is a truth (1 or 0), not a quantity."""
+        last = self._steps[-1]
+        return isinstance(last, Call) and last.operation in CONDITIONS
+
+    def check(self, known: Collection[str], where: str) -> None:
+        """Refuses a name that is not among ``known``."""
+        for name in self.names:
+            if name not in known and name not in CONSTANTS:
+                hint = "For Euler's number, write exp(1)." if name == "e" else suggest(name, known)
+                raise SurefemError(f"{where} uses '{name}', which is not defined. {hint}")
+
+    def __call__(self, values: Mapping[str, Any]) -> Any:
+        """The value, NaN where it is undefined."""
+        stack: list[Any] = []
+        with np.errstate(all="ignore"):
+            for step in self._steps:
+                if isinstance(step, Call):
+                    arguments = stack[-step.arguments :]
+                    stack[-step.arguments :] = [step.operation(*arguments)]
+                elif isinstance(step, str):
+                    stack.append(values[step] if step in values else CONSTANTS[step])
+                else:
+                    stack.append(step)
+        return stack[0]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Expression, (self.text,)
+
+    def __repr__(self) -> str:
+        return f"Expression({self.text!r})"

@@ -1,0 +1,68 @@
+"""Named formulas as a Model."""
+
+from __future__ import annotations
+
+import graphlib
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from surefem.errors import SurefemError
+from surefem.formula.expression import Expression
+from surefem.formula.operations import CONSTANTS
+from surefem.model import Array, Columns, Model, count_rows
+
+
+class Formula(Model):
+    """A Model made of formulas: ``Formula({"area": "b*h", "stress": "F/area"})``.
+
+    Each is an output, and may use the others in any order. A single text gives the output ``y``.
+    """
+
+    def __init__(self, formulas: str | Mapping[str, str | float]) -> None:
+        named = {"y": formulas} if isinstance(formulas, str) else formulas
+        if not isinstance(named, Mapping):
+            raise SurefemError("Formulas are one text, or a dict from names to texts.")
+        self.expressions = {
+            name: Expression(str(text) if isinstance(text, int | float) else text)
+            for name, text in named.items()
+        }
+        self.output_names = tuple(self.expressions)
+        uses = {name: expression.names for name, expression in self.expressions.items()}
+        try:
+            order = list(graphlib.TopologicalSorter(uses).static_order())
+        except graphlib.CycleError as error:
+            circle = " → ".join(error.args[1])
+            raise SurefemError(f"These formulas are defined by each other: {circle}.") from None
+        self._order = [name for name in order if name in uses]
+        self._free = tuple(
+            dict.fromkeys(n for used in uses.values() for n in used if n not in uses)
+        )
+        self.input_names = tuple(name for name in self._free if name not in CONSTANTS)
+
+    def reads(self, available: Collection[str]) -> tuple[str, ...]:
+        known = dict.fromkeys([*available, *self.expressions])
+        for name, expression in self.expressions.items():
+            expression.check(known, f"The formula for '{name}'")
+        return tuple(name for name in self._free if name in known)
+
+    def evaluate(self, columns: Columns) -> dict[str, Array]:
+        values: dict[str, Any] = dict(columns)
+        for name in self._order:
+            values[name] = self.expressions[name](values)
+        rows = count_rows(columns)
+        return {name: np.broadcast_to(values[name], rows) for name in self.output_names}
+
+    def only(self, outputs: Collection[str]) -> Formula:
+        needed = set(outputs)
+        for name in reversed(self._order):
+            if name in needed:
+                needed.update(self.expressions[name].names)
+        return Formula({name: e.text for name, e in self.expressions.items() if name in needed})
+
+    def signature(self) -> Any:
+        return {name: expression.text for name, expression in self.expressions.items()}
+
+    def __repr__(self) -> str:
+        return f"Formula({self.signature()!r})"
