@@ -1,0 +1,20 @@
+"""A staged finite-element solver for plane strain and axisymmetry."""
+
+from surefem.fe_adapters.fem.loads import BodyForce, Pressure, Support, Traction
+from surefem.fe_adapters.fem.materials import Elastic, MohrCoulomb
+from surefem.fe_adapters.fem.mesh import Mesh, grid
+from surefem.fe_adapters.fem.stages import Analysis, Stage, State
+
+__all__ = [
+    "Analysis",
+    "BodyForce",
+    "Elastic",
+    "Mesh",
+    "MohrCoulomb",
+    "Pressure",
+    "Stage",
+    "State",
+    "Support",
+    "Traction",
+    "grid",
+]

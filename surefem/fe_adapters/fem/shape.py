@@ -1,0 +1,37 @@
+"""The nine-node reference square and its 3 × 3 Gauss rule, as products of 1-D tables.
+
+Nodes: four corners anticlockwise, the middles of sides 0-1, 1-2, 2-3 and 3-0, then the centre.
+Gauss point ``3 j + i`` is the i-th along ξ and the j-th along η.
+"""
+
+import numpy as np
+
+_GAUSS = np.sqrt(0.6) * np.array([-1.0, 0.0, 1.0])
+LINE_WEIGHTS = np.array([5.0, 8.0, 5.0]) / 9
+LINE_VALUES = np.stack([_GAUSS * (_GAUSS - 1) / 2, 1 - _GAUSS**2, _GAUSS * (_GAUSS + 1) / 2], 1)
+LINE_SLOPES = np.stack([_GAUSS - 0.5, -2 * _GAUSS, _GAUSS + 0.5], 1)
+
+LATTICE = np.array([0, 2, 8, 6, 1, 5, 7, 3, 4])
+"""The place ``3 j + i`` of each node."""
+SIDES = np.array([[0, 4, 1], [1, 5, 2], [2, 6, 3], [3, 7, 0]])
+"""Start, middle and end node of each side."""
+
+WEIGHTS = np.kron(LINE_WEIGHTS, LINE_WEIGHTS)
+VALUES = np.kron(LINE_VALUES, LINE_VALUES)[:, LATTICE]
+"""Shape functions, by (point, node)."""
+SAMPLER = np.ascontiguousarray(
+    np.vstack(
+        [
+            np.kron(LINE_VALUES, LINE_SLOPES)[:, LATTICE],
+            np.kron(LINE_SLOPES, LINE_VALUES)[:, LATTICE],
+            VALUES,
+        ]
+    )
+)
+"""Takes nine nodal values to ∂/∂ξ, ∂/∂η and the value at the nine points."""
+
+_NODE_SLOPES = np.array([[-1.5, 2.0, -0.5], [-0.5, 0.0, 0.5], [0.5, -2.0, 1.5]])
+NODE_SAMPLER = np.vstack([np.kron(np.eye(3), _NODE_SLOPES), np.kron(_NODE_SLOPES, np.eye(3))])[
+    :, LATTICE
+]
+"""Takes nine nodal values to ∂/∂ξ and ∂/∂η at the nine nodes."""

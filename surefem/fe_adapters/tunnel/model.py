@@ -1,0 +1,138 @@
+"""The tunnel as a Model."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
+from typing import Any, ClassVar
+
+from surefem.errors import RunWarning, SurefemError, check_choice, check_number
+from surefem.fe_adapters.fem import Elastic, MohrCoulomb
+from surefem.fe_adapters.tunnel.excavation import excavate
+from surefem.fe_adapters.tunnel.layout import NEAR_WHOLE, lay_out
+from surefem.fe_adapters.tunnel.solution import TunnelSolution, summarise
+from surefem.parametric import ParametricModel, Rule
+
+_CRITERIA: dict[str, tuple[type[Elastic], tuple[str, ...]]] = {
+    "elastic": (Elastic, ("E", "nu")),
+    "mohr-coulomb": (MohrCoulomb, ("E", "nu", "c", "phi", "psi")),
+}
+_LINING = ("lining_thickness", "lining_E", "lining_nu")
+
+
+class Tunnel(ParametricModel):
+    """A deep circular tunnel in isotropic stress, dug and lined round by round (axisymmetric FE).
+
+    Give each of ``Tunnel.parameters`` here or as an input, in any consistent units. ``criterion``
+    is ``"mohr-coulomb"`` or ``"elastic"``. ``mesh_density`` scales the number of elements in each
+    direction.
+    """
+
+    parameters: ClassVar[Mapping[str, str]] = {
+        "radius": "excavated radius",
+        "p0": "initial isotropic stress, compression positive",
+        "E": "Young's modulus of the ground",
+        "nu": "Poisson's ratio of the ground",
+        "c": "cohesion",
+        "phi": "friction angle in degrees",
+        "psi": "dilation angle in degrees; phi by default",
+        "lining_thickness": "thickness of the lining; 0 for none",
+        "lining_E": "Young's modulus of the lining",
+        "lining_nu": "Poisson's ratio of the lining",
+        "span": "unlined length behind the face just after a round is dug; one round by default",
+        "round_length": "length dug in one stage; a third of the radius by default",
+    }
+    output_names = (
+        "u_wall",
+        "u_install",
+        "u_face",
+        "plastic_radius",
+        "lining_pressure",
+        "lining_stress",
+    )
+    vectorised = False
+    noise = 1e-5
+
+    def __init__(
+        self, *, criterion: str = "mohr-coulomb", mesh_density: float = 1.0, **parameters: float
+    ) -> None:
+        density = check_number("mesh_density", mesh_density)
+        if not 0.5 <= density <= 4:
+            raise SurefemError(f"mesh_density must be from 0.5 to 4, not {density:g}.")
+        criterion = check_choice("criterion", criterion, _CRITERIA)
+        super().__init__({"criterion": criterion, "mesh_density": density}, parameters)
+
+    def run(self, point: Mapping[str, float], folder: Path | None = None) -> dict[str, float]:
+        solution = self._solve(self._resolve(point))
+        for text in solution.warnings:
+            warnings.warn(text, RunWarning, stacklevel=2)
+        return solution.outputs
+
+    def solve(self, **parameters: float) -> TunnelSolution:
+        """The full solution, for the parameters that the constructor left open."""
+        checked = Tunnel(**self.options, **parameters).fixed
+        return self._solve(self._resolve(checked))
+
+    def _solve(self, p: Mapping[str, float]) -> TunnelSolution:
+        material, names = _CRITERIA[self.options["criterion"]]
+        thickness = p.get("lining_thickness", 0.0)
+        span, notes = _modelled_span(p["span"], p["round_length"])
+        density = self.options["mesh_density"]
+        layout = lay_out(p["radius"], thickness, p["round_length"], span, density)
+        lining = Elastic(E=p["lining_E"], nu=p["lining_nu"]) if thickness else None
+        ground = material(**{name: p[name] for name in names})
+        return summarise(layout, excavate(layout, p["p0"], ground, lining), notes)
+
+    def _required(self, given: Collection[str]) -> Collection[str]:
+        _, names = _CRITERIA[self.options["criterion"]]
+        lined = any(name in given for name in _LINING) and self.fixed.get("lining_thickness") != 0
+        return ["radius", "p0", *(n for n in names if n != "psi"), *(_LINING if lined else ())]
+
+    def _with_defaults(self, values: dict[str, Any]) -> dict[str, Any]:
+        values = {"round_length": values["radius"] / 3, **values}
+        dilation = {"psi": values["phi"]} if "phi" in values else {}
+        return {"span": values["round_length"], **dilation, **values}
+
+    def _rules(self, p: Mapping[str, Any]) -> Iterator[Rule]:
+        for name in ("radius", "p0", "E", "lining_E", "round_length", "span"):
+            yield p[name] > 0, (name,), f"{name} must be positive"
+        for name in ("c", "phi", "psi", "lining_thickness"):
+            yield p[name] >= 0, (name,), f"{name} cannot be negative"
+        for name in ("nu", "lining_nu"):
+            yield -1 < p[name] < 0.5, (name,), f"{name} must lie between -1 and 0.5"
+        yield p["phi"] < 90, ("phi",), "phi must be below 90 degrees"
+        yield p["psi"] <= p["phi"], ("psi", "phi"), "psi cannot exceed phi"
+        radius, thickness, length = p["radius"], p["lining_thickness"], p["round_length"]
+        names = ("lining_thickness", "radius")
+        yield thickness < radius, names, "lining_thickness must be less than the radius"
+        yield (
+            thickness == 0 or thickness >= radius / 10_000,
+            names,
+            "lining_thickness must be 0 or at least 1/10,000 of the radius",
+        )
+        yield (
+            radius / 20 <= length <= 4 * radius,
+            ("round_length", "radius"),
+            "round_length must be from 1/20 of the radius to 4 radii",
+        )
+        yield (
+            p["span"] / length > 1 - NEAR_WHOLE,
+            ("span", "round_length"),
+            "span is measured just after a round is dug, so it must be at least round_length",
+        )
+        yield p["span"] <= 10 * radius, ("span", "radius"), "span cannot exceed 10 radii"
+
+
+def _modelled_span(span: float, round_length: float) -> tuple[float, list[str]]:
+    """The span as given, or the whole number of rounds that it is a typed form of, with a note."""
+    rounds = round(span / round_length)
+    gap = abs(span / round_length - rounds)
+    if gap > NEAR_WHOLE:
+        return span, []
+    whole = rounds * round_length
+    note = (
+        f"span = {span:g} is modelled as {whole:g}, which is {rounds} × round_length: "
+        "the difference is too short to mesh."
+    )
+    return whole, [note] if gap > 1e-4 * rounds else []
