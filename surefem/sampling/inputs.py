@@ -189,7 +189,7 @@ class Inputs:
         return Inputs(changed, correlation=correlation, units=self._units)
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each input, indexed by name: distribution, mean, sd, cov, lower, upper, unit."""
+        """A row for each input, by name: distribution, mean, sd, cov, lower, upper, unit."""
         rows = [
             (each.kind, each.mean, each.sd, each.cov, each.lower, each.upper)
             if isinstance(each, Distribution)

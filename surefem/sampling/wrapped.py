@@ -41,7 +41,8 @@ class Scipy(Distribution):
 
     def __repr__(self) -> str:
         named = [f"{key}={value}" for key, value in self.frozen.kwds.items()]
-        text = f"scipy.stats.{self.frozen.dist.name}({', '.join([*map(str, self.frozen.args), *named])})"
+        arguments = ", ".join([*map(str, self.frozen.args), *named])
+        text = f"scipy.stats.{self.frozen.dist.name}({arguments})"
         offset, factor = self._native
         return text if (offset, factor) == (0, 1) else f"{offset:.10g} + {factor:.10g} * {text}"
 
