@@ -53,7 +53,7 @@ class Inputs:
                 raise SurefemError(f"The unit of '{name}' must be text, not {unit!r}.")
         self._pairs = nataf.read_pairs(correlation, self.random_names, self.names)
         self._physical, self._normal = nataf.matrices(self._pairs, self._random)
-        self._cholesky = np.linalg.cholesky(self._normal)
+        self._cholesky: Array = np.linalg.cholesky(self._normal).astype(float)
         self._cholesky.flags.writeable = False
         self._fast: FastMap | None = None
 

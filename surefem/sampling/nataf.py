@@ -147,10 +147,7 @@ def _solve(rho: float, first: Distribution, second: Distribution, names: str) ->
     )
     # By Cauchy-Schwarz, the variance that the grid or the series misses bounds the error in ρ.
     missed = [abs(1 - float(np.sum(each**2))) for each in (f, g, a, b)]
-    if (
-        not math.sqrt(missed[0] * missed[1]) + 1e-6 * (missed[0] + missed[1]) < _TOLERANCE
-        or max(missed[:2]) > 0.99
-    ):
+    if not math.sqrt(missed[0] * missed[1]) < _TOLERANCE or max(missed[:2]) > 0.99:
         raise trouble
     least, most = float(np.sum(f * g[::-1])), float(np.sum(f * g))
     if not least < rho < most:

@@ -47,7 +47,12 @@ class Scipy(Distribution):
         return text if (offset, factor) == (0, 1) else f"{offset:.10g} + {factor:.10g} * {text}"
 
     def _key(self) -> tuple[object, ...]:
-        return repr(self), self._native, self._range, str((self.parent_mean, self.parent_sd))
+        from scipy import stats
+
+        # The name and arguments do not identify a histogram or a user's own class.
+        family = self.frozen.dist
+        stock = type(family) is type(getattr(stats, family.name, None))
+        return repr(self), self._native, self._range, None if stock else id(self.frozen)
 
     def _with_moments(self, mean: float, sd: float) -> Self:
         if not math.isfinite(self.parent_sd):
