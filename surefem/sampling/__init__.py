@@ -1,10 +1,11 @@
 """Distributions, correlated inputs and designs of experiments."""
 
+from surefem.sampling.beta import Beta
 from surefem.sampling.catalogue import make_distribution as make_distribution
 from surefem.sampling.composite import ccd
 from surefem.sampling.distribution import Distribution
 from surefem.sampling.extremes import Exponential, Frechet, Gumbel, Weibull
-from surefem.sampling.families import Beta, Gamma, Lognormal, Normal, Uniform
+from surefem.sampling.families import Gamma, Lognormal, Normal, Uniform
 from surefem.sampling.inputs import Inputs
 from surefem.sampling.latin import lhs
 

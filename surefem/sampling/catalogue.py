@@ -6,9 +6,10 @@ import inspect
 from typing import Any
 
 from surefem.errors import SurefemError, check_choice, listing, suggest
+from surefem.sampling.beta import Beta
 from surefem.sampling.distribution import Distribution, spread
 from surefem.sampling.extremes import Exponential, Frechet, Gumbel, Weibull
-from surefem.sampling.families import Beta, Gamma, Lognormal, Normal, Uniform
+from surefem.sampling.families import Gamma, Lognormal, Normal, Uniform
 
 FAMILIES: dict[str, Any] = {
     family.kind: family

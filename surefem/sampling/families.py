@@ -1,4 +1,4 @@
-"""The normal, lognormal, gamma, beta and uniform distributions."""
+"""The normal, lognormal, gamma and uniform distributions."""
 
 from __future__ import annotations
 
@@ -157,114 +157,12 @@ class Gamma(Distribution):
         return special.xlogy(shape - 1, t) - t - special.gammaln(shape) - math.log(scale)
 
 
-def _interval(family: str, lower: object, upper: object) -> tuple[float, float]:
+def read_interval(family: str, lower: object, upper: object) -> tuple[float, float]:
     low = check_number(f"The lower bound of {family}", lower)
     high = check_number(f"The upper bound of {family}", upper)
     if low >= high:
         raise SurefemError(f"{family} needs lower ({low:g}) to be less than upper ({high:g}).")
     return low, high
-
-
-def _beta_quantile(a: float, b: float, p: Array) -> Array:
-    """The inverse of the regularised incomplete beta function I(t; a, b), for p ≤ 1/2."""
-    t = special.betaincinv(a, b, p)
-    far = ~(p > 1e-20)
-    if far.any():
-        # betaincinv can lose every digit or give NaN out here. Newton's method on ln I against
-        # ln t mends it, from the leading term I = t^a / (a B) where need be.
-        log_p, log_beta = np.log(p[far]), special.betaln(a, b)
-        leading = (log_p + math.log(a) + log_beta) / a
-        usable = np.abs(np.log(special.betainc(a, b, t[far])) - log_p) < 5
-        s = np.where(usable, np.log(t[far]), leading)
-        for _ in range(20):
-            log_i = np.log(special.betainc(a, b, np.exp(s)))
-            slope = np.exp(a * s + special.xlog1py(b - 1, -np.exp(s)) - log_beta - log_i)
-            step = np.nan_to_num((log_p - log_i) / slope, posinf=0, neginf=0)
-            s += step
-            if np.abs(step).max() < 1e-9:
-                break
-        t[far] = np.where(leading + math.log(a + b) < -40, np.exp(leading), np.exp(s))
-    return t
-
-
-class Beta(Distribution):
-    """Density ∝ (x - lower)^(alpha - 1) (upper - x)^(beta - 1). The bounds are its support."""
-
-    kind = "beta"
-    _names = ("alpha", "beta")
-
-    def __init__(
-        self,
-        mean: float,
-        *,
-        sd: float | None = None,
-        cov: float | None = None,
-        lower: float = 0.0,
-        upper: float = 1.0,
-    ) -> None:
-        lower, upper = _interval("Beta", lower, upper)
-        mean = check_number("The mean of Beta", mean)
-        if not lower < mean < upper:
-            raise SurefemError(
-                f"The mean of Beta, {mean:g}, must lie between lower ({lower:g}) and upper "
-                f"({upper:g}). Give both bounds."
-            )
-        sd = spread("Beta", mean, sd, cov)
-        total = ((mean - lower) / sd) * ((upper - mean) / sd) - 1
-        if total <= 0:
-            raise SurefemError(
-                f"A Beta with mean {mean:g} on [{lower:g}, {upper:g}] needs an sd below "
-                f"{math.sqrt((mean - lower) * (upper - mean)):g}, not {sd:g}."
-            )
-        native = total * (mean - lower) / (upper - lower), total * (upper - mean) / (upper - lower)
-        self._define(mean, sd, native, natural=(lower, upper))
-
-    @classmethod
-    def from_parameters(
-        cls, alpha: float, beta: float, *, lower: float = 0.0, upper: float = 1.0
-    ) -> Self:
-        """From the two shape parameters."""
-        a, b = check_number("alpha", alpha, above=0), check_number("beta", beta, above=0)
-        lower, upper = _interval("Beta", lower, upper)
-        mean = (lower * b + upper * a) / (a + b)
-        sd = (upper - lower) / (a + b) * math.sqrt(a * b / (a + b + 1))
-        return cls.__new__(cls)._define(mean, sd, (a, b), natural=(lower, upper))
-
-    def _options(self) -> dict[str, float]:
-        return {"lower": self.lower, "upper": self.upper}
-
-    def _x(self, u: Array) -> Array:
-        a, b = self._native
-        width = self.upper - self.lower
-
-        def tail(a: float, b: float, p: Array, start: float, end: float, step: float) -> Array:
-            # Measure from the nearer bound, which for a skewed density may be the opposite one.
-            t = _beta_quantile(a, b, p)
-            x, past = start + step * t, t > 0.9
-            rest = special.betainccinv(b, a, p[past])
-            x[past] = np.where(np.abs(1 - t[past] - rest) < 1e-12, end - step * rest, x[past])
-            return x
-
-        return by_tail(
-            u,
-            lambda p: tail(a, b, p, self.lower, self.upper, width),
-            lambda p: tail(b, a, p, self.upper, self.lower, -width),
-        )
-
-    def _shares(self, x: Array) -> tuple[Array, Array]:
-        width = self.upper - self.lower
-        return (x - self.lower) / width, (self.upper - x) / width
-
-    def _u(self, x: Array) -> Array:
-        (a, b), (t, rest) = self._native, self._shares(x)
-        low = from_tails(special.betainc(a, b, t), special.betaincc(a, b, t))
-        high = from_tails(special.betaincc(b, a, rest), special.betainc(b, a, rest))
-        return np.where(t < 0.5, low, high)
-
-    def _log_pdf(self, x: Array) -> Array:
-        (a, b), (t, rest) = self._native, self._shares(x)
-        scale = special.betaln(a, b) + math.log(self.upper - self.lower)
-        return special.xlogy(a - 1, t) + special.xlogy(b - 1, rest) - scale
 
 
 class Uniform(Distribution):
@@ -274,7 +172,7 @@ class Uniform(Distribution):
     _names = ("lower", "upper")
 
     def __init__(self, lower: float, upper: float) -> None:
-        lower, upper = _interval("Uniform", lower, upper)
+        lower, upper = read_interval("Uniform", lower, upper)
         mean, sd = (lower + upper) / 2, (upper - lower) / math.sqrt(12)
         self._define(mean, sd, (lower, upper), natural=(lower, upper))
 

@@ -53,7 +53,7 @@ class FastMap:
                 self.lines[j] = each.mean, each.sd
             else:
                 self.slots[j] = curved.setdefault(each, len(curved))
-        self.tables = np.array([tabulate(each) for each in curved]).reshape(-1, _PIECES * _TERMS)
+        self.tables = np.array([tabulate(each) for each in curved]).reshape(-1, _PIECES, _TERMS)
 
     def __call__(self, u: Array) -> Array:
         """x of shape (dimension, n) for u of shape (n, dimension)."""
@@ -70,28 +70,26 @@ class FastMap:
         return x
 
 
-@kernel(fastmath={"contract"}, inline="always")
+@kernel(fastmath={"contract"})
 def _look_up(table: Array, lower: float, upper: float, values: Array) -> int:
     """Turns z into x in place, or into NaN where the table has no answer. Counts those."""
     missed = 0
     for i in range(len(values)):
         s = values[i] * _PER_UNIT
-        if not abs(s) < _REACH * _PER_UNIT - 1e-9:
-            values[i] = np.nan
-            missed += 1
-            continue
-        piece = np.floor(s)
-        t = s - piece - 0.5
-        at = np.uint64(np.int64(piece) + _REACH * _PER_UNIT) * np.uint64(_TERMS)
-        x = table[at + np.uint64(_TERMS - 1)]
-        for k in range(_TERMS - 2, -1, -1):
-            x = x * t + table[at + np.uint64(k)]
-        if not lower <= x <= upper:
-            if np.isnan(x):
-                missed += 1
-            else:
-                x = lower if x < lower else upper
+        x = np.nan
+        if abs(s) < _PIECES // 2:
+            piece = np.floor(s)
+            c = table[np.uint64(np.int64(piece) + _PIECES // 2)]
+            t = s - piece - 0.5
+            t2 = t * t  # Estrin's scheme: a shorter chain of dependent steps than Horner's
+            low = (c[0] + c[1] * t) + (c[2] + c[3] * t) * t2
+            high = (c[4] + c[5] * t) + (c[6] + c[7] * t) * t2
+            x = low + high * (t2 * t2)
         values[i] = x
+    for i in range(len(values)):
+        x = values[i]
+        missed += np.isnan(x)
+        values[i] = lower if x < lower else upper if x > upper else x
     return missed
 
 

@@ -66,21 +66,24 @@ class Scipy(Distribution):
     def _reach(self) -> tuple[float, float]:
         """How far in u each quantile function works. Many isf are ppf(1 - p) and end at u = 8.2."""
 
-        def reach(quantile: Any) -> float:
-            for u in (U_LIMIT, 30.0, 20.0, 12.0, 8.2, 7.0):
+        def reach(quantile: Any, sign: int) -> float:
+            good, last = 5.0, -math.inf
+            for u in (5.0, 6.0, 7.0, 8.0, 8.2, *range(9, 37), U_LIMIT):
                 try:
-                    if np.isfinite(quantile(special.ndtr(-u))):
-                        return u
+                    x = sign * float(quantile(special.ndtr(-u)))
                 except (ArithmeticError, RuntimeError, ValueError):
-                    continue
-            return 6.0
+                    break
+                if not last <= x < math.inf:
+                    break
+                good, last = u, x
+            return sign * good
 
         with warnings.catch_warnings(action="ignore"):
-            return -reach(self.frozen.ppf), reach(self.frozen.isf)
+            return reach(self.frozen.ppf, -1), reach(self.frozen.isf, 1)
 
     def _x(self, u: Array) -> Array:
         offset, factor = self._native
-        if (np.abs(u) > 6).any():
+        if (np.abs(u) > 5).any():
             u = np.clip(u, *self._reach)
         return offset + factor * by_tail(u, self.frozen.ppf, self.frozen.isf)
 

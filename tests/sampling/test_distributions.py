@@ -1,3 +1,4 @@
+import itertools
 import math
 import pickle
 
@@ -34,9 +35,9 @@ VARIABLES = [
     Gamma(2, cov=0.3),
     Gamma(2, cov=1),
     Beta(0.3, sd=0.1),
-    Beta.from_parameters(600, 1400),
     Beta(-2, sd=1, lower=-10, upper=0),
     Beta.from_parameters(3, 2),
+    Beta.from_parameters(30, 500),
     Uniform(0, 6),
     Exponential(4),
     Normal(10, sd=5, lower=0),
@@ -98,7 +99,7 @@ def test_both_far_tails_against_mpmath(variable):
 @every
 def test_density_gives_the_moments_and_probabilities(variable):
     edges = variable.from_standard([-8, -3, 0, 3, 6, 9, 12])
-    x = np.array([np.linspace(a, b, 1025) for a, b in zip(edges, edges[1:], strict=False)])
+    x = np.array([np.linspace(a, b, 1025) for a, b in itertools.pairwise(edges)])
 
     def expect(values):
         return (integrate.romb(values * variable.pdf(x)) * (x[:, 1] - x[:, 0])).sum()
@@ -187,12 +188,19 @@ def test_replace_keeps_family_bounds_and_the_other_moment():
     assert moved.pdf(4) == pytest.approx(stats.logistic(5, 1).pdf(4))
 
 
+@pytest.mark.filterwarnings("ignore:Error in function boost")
 def test_scipy_distributions():
     wrapped = as_distribution(stats.gumbel_r(10, 2))
     u = np.array([-37, -5, 0, 9, 37])
     assert wrapped.from_standard(u) == pytest.approx(Gumbel.from_parameters(10, 2).from_standard(u))
     assert wrapped.to_standard(wrapped.from_standard(u)) == pytest.approx(u)
-    for frozen in (stats.maxwell(), stats.t(3), stats.triang(0.3), stats.gumbel_l(), stats.f(4, 9)):
+    for frozen in (
+        stats.maxwell(),
+        stats.t(3),
+        stats.triang(0.3),
+        stats.gumbel_l(),
+        stats.invgauss(0.15),
+    ):
         x = as_distribution(frozen).from_standard(np.linspace(-37, 37, 75))
         assert np.isfinite(x).all() and (np.diff(x) >= 0).all(), frozen.dist.name
 

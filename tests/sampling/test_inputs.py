@@ -126,6 +126,13 @@ def test_large_batches_match_the_exact_map_from_any_thread():
     assert np.array_equal(pickle.loads(pickle.dumps(inputs)).to_physical(u)["beta"], x["beta"])
 
 
+def test_histograms_with_equal_moments_keep_their_own_tables():
+    for counts in ([0, 1, 0, 6, 0, 1, 0], [0, 0, 4, 0, 4, 0, 0]):
+        histogram = stats.rv_histogram((counts, np.arange(8.0)))
+        x = Inputs({"h": histogram}).sample(5000, seed=1)["h"]
+        assert (np.histogram(x, np.arange(8))[0] > 0).tolist() == [count > 0 for count in counts]
+
+
 def test_standard_space_round_trip():
     inputs = mixed()
     u = np.random.default_rng(0).normal(size=(20, inputs.dimension))
