@@ -76,7 +76,7 @@ class Elements:
 
     def assemble(self, forces: Array) -> Array:
         """The forces of the elements, summed at the unknowns."""
-        return np.bincount(self.dofs.ravel(), forces.ravel(), self.size)
+        return np.asarray(np.bincount(self.dofs.ravel(), forces.ravel(), self.size), dtype=float)
 
     def unit_strains(self) -> Array:
         """The strains from each unknown of an element, by (unknown, component, point, element)."""

@@ -39,7 +39,7 @@ class Mesh:
         if nodes.ndim != 2 or nodes.shape[1] not in (4, 9) or not len(nodes):
             raise SurefemError("cells must list four or nine nodes a row, for one element or more.")
         nodes = pick(nodes.ravel(), len(xy), "node").reshape(nodes.shape)
-        if nodes.shape[1] == 4:
+        if len(nodes[0]) == 4:
             xy, nodes = _raise_order(xy, nodes, midpoint)
         elif midpoint is not None:
             raise SurefemError("midpoint is for four-node cells; these have their middle nodes.")

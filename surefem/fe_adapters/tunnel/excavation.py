@@ -32,7 +32,7 @@ def wall_means(layout: Layout, state: State) -> Array:
 
 
 def excavate(layout: Layout, p0: float, ground: Elastic, lining: Elastic | None) -> Excavation:
-    """In each stage, place the ring that ends one span behind the new face, and dig to that face."""
+    """In each stage, place the ring that ends one span behind the new face, and dig to the face."""
     mesh, nodes = layout.mesh, layout.nodes
     analysis = Analysis(
         mesh,

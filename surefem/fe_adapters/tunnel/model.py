@@ -71,7 +71,9 @@ class Tunnel(ParametricModel):
 
     def solve(self, **parameters: float) -> TunnelSolution:
         """The full solution, for the parameters that the constructor left open."""
-        checked = Tunnel(**self.options, **parameters).fixed
+        for name in self.options.keys() & parameters.keys():
+            raise SurefemError(f"'{name}' is an option: give it to Tunnel(...), not to solve().")
+        checked = Tunnel(**{**self.options, **parameters}).fixed
         return self._solve(self._resolve(checked))
 
     def _solve(self, p: Mapping[str, float]) -> TunnelSolution:
@@ -90,9 +92,11 @@ class Tunnel(ParametricModel):
         return ["radius", "p0", *(n for n in names if n != "psi"), *(_LINING if lined else ())]
 
     def _with_defaults(self, values: dict[str, Any]) -> dict[str, Any]:
-        values = {"round_length": values["radius"] / 3, **values}
-        dilation = {"psi": values["phi"]} if "phi" in values else {}
-        return {"span": values["round_length"], **dilation, **values}
+        values.setdefault("round_length", values["radius"] / 3)
+        values.setdefault("span", values["round_length"])
+        if "phi" in values:
+            values.setdefault("psi", values["phi"])
+        return values
 
     def _rules(self, p: Mapping[str, Any]) -> Iterator[Rule]:
         for name in ("radius", "p0", "E", "lining_E", "round_length", "span"):
@@ -117,7 +121,7 @@ class Tunnel(ParametricModel):
             "round_length must be from 1/20 of the radius to 4 radii",
         )
         yield (
-            p["span"] / length > 1 - NEAR_WHOLE,
+            p["span"] > (1 - NEAR_WHOLE) * length,
             ("span", "round_length"),
             "span is measured just after a round is dug, so it must be at least round_length",
         )

@@ -73,13 +73,13 @@ def _plastic_radius(layout: Layout, result: Excavation) -> float:
     """The radius out to which the ground in the window has yielded at any time.
 
     Outside the plastic zone the share m of the strength used falls as 1/r², so every elastic point
-    gives the estimate r √m. Their mean has weights (1 − m) m¹², which favour the nearest points and
+    gives the estimate r √m. Their mean has weights (1 − m)² m⁶, which favour the nearest points and
     vanish as a point yields: the result moves smoothly, not from one Gauss point to the next.
     """
     ground = layout.block(layout.window, range(layout.wall, len(layout.r) - 1))
     r, used = layout.mesh.gauss_points[ground, :, 0], result.state.usage[ground]
     radius = layout.r[layout.wall]
-    weights = (1 - used) * used**12 * result.volumes[ground] / r**2
+    weights = (1 - used) ** 2 * used**6 * result.volumes[ground] / r**2
     if not weights.any():
         return layout.r[-1] if used.max() >= 1 else radius
     return max(radius, np.average(r * np.sqrt(used), weights=weights))
