@@ -61,23 +61,10 @@ def test_pressure_on_curved_sides_gives_uniform_stress(axisymmetric):
     assert np.abs(state.stress - [-1, -1, -1 if axisymmetric else -0.6, 0]).max() < 1e-9
 
 
-def lame_error(n, nu, axisymmetric):
+def lame_error(ring, n, nu, axisymmetric):
     """The r.m.s. relative error of u in a thick cylinder, 1 < r < 3, under inner pressure."""
     r = np.linspace(1, 3, n + 1)
-    if axisymmetric:
-        mesh = fem.grid(r, [0, 1], axisymmetric=True)
-        held = [fem.Support(mesh.nodes(everywhere), y=0)]
-    else:
-        angles = np.linspace(0, np.pi / 2, n + 1)
-        mesh = fem.grid(r, angles, mapping=lambda r, t: (r * np.cos(t), r * np.sin(t)))
-        held = [
-            fem.Support(mesh.nodes(lambda x, y: x < 1e-9), x=0),
-            fem.Support(mesh.nodes(lambda x, y: y < 1e-9), y=0),
-        ]
-
-    def radius(x, y):
-        return x if axisymmetric else np.hypot(x, y)
-
+    mesh, held, radius = ring(r, n, axisymmetric)
     loads = [fem.Pressure(mesh.edges(lambda x, y: radius(x, y) < 1 + 1e-9), 1.0)]
     analysis = fem.Analysis(mesh, fem.Elastic(E=1, nu=nu), supports=held, loads=loads)
     u, at = radius(*analysis.advance(fem.Stage()).displacement.T), radius(*mesh.points.T)
@@ -86,8 +73,8 @@ def lame_error(n, nu, axisymmetric):
 
 @pytest.mark.parametrize("nu", [0.3, 0.4999])
 @pytest.mark.parametrize("axisymmetric", [False, True])
-def test_converges_to_lame_at_third_order_without_locking(nu, axisymmetric):
-    errors = np.array([lame_error(n, nu, axisymmetric) for n in (4, 8, 16)])
+def test_converges_to_lame_at_third_order_without_locking(ring, nu, axisymmetric):
+    errors = np.array([lame_error(ring, n, nu, axisymmetric) for n in (4, 8, 16)])
     assert errors[0] < 2e-3
     assert np.log2(errors[:-1] / errors[1:]).min() > 2.9
 

@@ -102,23 +102,10 @@ def test_passes_smoothly_to_tresca():
         assert np.abs(at(phi) - at(0)).max() < phi
 
 
-def cavity(material, p0, pi, axisymmetric, steps=1):
+def cavity(ring, material, p0, pi, axisymmetric, steps=1):
     """Unload a hole of radius 1 from p0 to pi. Returns the wall displacement and plastic radius."""
     r = np.append(np.geomspace(1, 3, 41), np.geomspace(3, 300, 16)[1:])
-    if axisymmetric:
-        mesh = fem.grid(r, [0, 1], axisymmetric=True)
-        held = [fem.Support(mesh.nodes(lambda x, y: True), y=0)]
-    else:
-        angles = np.linspace(0, np.pi / 2, 9)
-        mesh = fem.grid(r, angles, mapping=lambda r, t: (r * np.cos(t), r * np.sin(t)))
-        held = [
-            fem.Support(mesh.nodes(lambda x, y: x < 1e-9), x=0),
-            fem.Support(mesh.nodes(lambda x, y: y < 1e-9), y=0),
-        ]
-
-    def radius(x, y):
-        return x if axisymmetric else np.hypot(x, y)
-
+    mesh, held, radius = ring(r, 8, axisymmetric)
     loads = [
         fem.Pressure(mesh.edges(lambda x, y: radius(x, y) < 1.001), pi),
         fem.Pressure(mesh.edges(lambda x, y: radius(x, y) > 299), p0),
@@ -131,7 +118,7 @@ def cavity(material, p0, pi, axisymmetric, steps=1):
 
 @pytest.mark.parametrize("axisymmetric", [False, True])
 @pytest.mark.parametrize("psi", [0, 10, 25])
-def test_mohr_coulomb_cavity(psi, axisymmetric):
+def test_mohr_coulomb_cavity(ring, psi, axisymmetric):
     p0, pi, E, nu, c, phi = 4, 0.3, 500, 0.4, 0.5, 25
     kp, ks = ((1 + np.sin(np.radians(x))) / (1 - np.sin(np.radians(x))) for x in (phi, psi))
     a = c / np.tan(np.radians(phi))
@@ -139,13 +126,13 @@ def test_mohr_coulomb_cavity(psi, axisymmetric):
     second = -((1 - nu) * (ks * kp + 1) / (kp + ks) - nu) * 2 / (kp + 1)
     third = -2 * (1 - nu) * (kp - 1) / (kp + ks)
     u = -(1 + nu) / E * (p0 + a) * (1 - 2 * nu + second * rp ** (1 - kp) + third * rp ** (ks + 1))
-    found = cavity(fem.MohrCoulomb(E=E, nu=nu, c=c, phi=phi, psi=psi), p0, pi, axisymmetric)
+    found = cavity(ring, fem.MohrCoulomb(E=E, nu=nu, c=c, phi=phi, psi=psi), p0, pi, axisymmetric)
     assert found[0] == pytest.approx(u, rel=0.003)
     assert found[1] == pytest.approx(rp, rel=0.012)
 
 
-def test_incompressible_tresca_cavity_in_several_steps():
-    u, rp = cavity(fem.MohrCoulomb(E=100, nu=0.4999, c=0.4, phi=0), 1.2, 0, True, steps=4)
+def test_incompressible_tresca_cavity_in_several_steps(ring):
+    u, rp = cavity(ring, fem.MohrCoulomb(E=100, nu=0.4999, c=0.4, phi=0), 1.2, 0, True, steps=4)
     assert u == pytest.approx(1.5 * 0.4 / 100 * np.e**2, rel=0.003)
     assert rp == pytest.approx(np.e, rel=0.012)
 
