@@ -1,0 +1,46 @@
+"""Plots of a Result."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from surefem.plotting import BLUE, RED, axes_for, label, literal
+
+
+def plot_importance(importance: Mapping[str, float], ax: Any = None) -> Any:
+    names = sorted(importance, key=importance.__getitem__)[-15:]
+    ax = axes_for(ax)
+    bars = ax.barh(range(len(names)), [100 * importance[name] for name in names], color=BLUE)
+    ax.set_yticks(range(len(names)), map(literal, names))
+    ax.bar_label(bars, fmt="%.1f", padding=2)
+    ax.margins(x=0.1)
+    return label(ax, "importance at the design point (%)", "")
+
+
+def plot_histogram(histogram: Mapping[str, Any], ax: Any = None) -> Any:
+    edges = np.array(histogram["edges"])
+    shares = np.array(histogram["counts"]) / histogram["samples"]
+    failing = edges[:-1] + edges[1:] < 0
+    ax = axes_for(ax)
+    for rows, colour, name in ((~failing, BLUE, "safe"), (failing, RED, "failure")):
+        if rows.any():
+            ax.stairs(np.where(rows, shares, 0), edges, fill=True, color=colour, label=name)
+    ax.set_yscale("log")
+    ax.legend(frameon=False)
+    return label(ax, "g", "share of samples")
+
+
+def plot_convergence(trace: list[list[float]], ax: Any = None) -> Any:
+    """``trace`` has rows of samples, Pf and the two ends of its interval."""
+    n, pf, low, high = np.array(trace).T
+    ax = axes_for(ax)
+    floor = min(high.min(), np.min(pf[pf > 0], initial=1)) / 10
+    ax.fill_between(n, np.maximum(low, floor), high, color=BLUE, alpha=0.2, label="95% interval")
+    ax.plot(n[pf > 0], pf[pf > 0], color=BLUE, label="estimate" if pf.any() else None)
+    ax.set(xscale="log", yscale="log")
+    ax.set_ylim(bottom=floor)
+    ax.legend(frameon=False)
+    return label(ax, "samples", "Pf")

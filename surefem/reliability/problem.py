@@ -1,0 +1,197 @@
+"""A reliability problem: uncertain inputs, a model, and the limit states on its outputs."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from surefem.errors import SurefemError, check_choice
+from surefem.formula import Expression, Formula
+from surefem.function import Function, as_model
+from surefem.model import Array, Columns, Model, count_rows
+from surefem.region import Region
+from surefem.sampling import Inputs
+
+LimitState = str | Callable[..., Any]
+
+
+class Problem:
+    """Failure is ``g <= 0``.
+
+    ``limit_state`` is a formula over the inputs, the model's outputs and the ``quantities``
+    (named intermediate formulas); a function with those names as arguments; or a dict of either,
+    which is a series system: any mode failing is failure.
+    """
+
+    def __init__(
+        self,
+        inputs: Inputs,
+        limit_state: LimitState | Mapping[str, LimitState],
+        *,
+        model: Any = None,
+        quantities: Mapping[str, str | float] | None = None,
+    ) -> None:
+        if not isinstance(inputs, Inputs):
+            raise SurefemError(f"The inputs must be sf.Inputs(...), not {type(inputs).__name__}.")
+        if inputs.dimension == 0:
+            raise SurefemError("Every input is a constant. Give at least one a distribution.")
+        self.inputs = inputs
+        self.model = None if model is None else as_model(model)
+        self.quantities = dict(quantities or {})
+        self.limit_states = (
+            dict(limit_state) if isinstance(limit_state, Mapping) else {"g": limit_state}
+        )
+        if not self.limit_states:
+            raise SurefemError("There is no limit state. Give at least one.")
+        self._modes = {name: _Mode(name, state) for name, state in self.limit_states.items()}
+        self._formulas = Formula(self.quantities)
+        self._model: Model | None = self.model
+        self._reads = self.model.reads(inputs.names) if self.model else ()
+        if self.model is None or self.model.output_names:
+            self._connect(self.model.output_names if self.model else ())
+        else:  # a function's outputs are known after its first call
+            self._connected = False
+
+    def mode(self, name: str) -> Problem:
+        """The problem of one limit state alone."""
+        check_choice("limit state", name, self.limit_states)
+        return self.replace(limit_state={name: self.limit_states[name]})
+
+    def replace(self, **changes: Any) -> Problem:
+        """The same problem with some of the constructor's arguments changed."""
+        arguments = {
+            "inputs": self.inputs,
+            "limit_state": self.limit_states,
+            "model": self.model,
+            "quantities": self.quantities,
+        }
+        for name in changes:
+            check_choice("argument", name, arguments)
+        return Problem(**{**arguments, **changes})
+
+    def __repr__(self) -> str:
+        states = ", ".join(f"{name}: {state}" for name, state in self.limit_states.items())
+        return f"Problem({self.inputs.dimension} random inputs; {states})"
+
+    # What the methods use.
+
+    @property
+    def costly(self) -> bool:
+        """Whether each evaluation is a solver run."""
+        return self._model is not None and not self._model.vectorised
+
+    @property
+    def noise(self) -> float:
+        return self._model.noise if self._model else 0.0
+
+    @property
+    def region(self) -> Region | None:
+        return self._model.region if self._model else None
+
+    def values(self, x: Columns) -> dict[str, Array]:
+        """The inputs with the model's outputs and the quantities that the limit states use."""
+        values = dict(x)
+        if self._model is not None:
+            outputs = self._model.evaluate({name: x[name] for name in self._reads})
+            if not self._connected:
+                if not outputs:  # no run has succeeded yet
+                    return {}
+                self._connect(outputs)
+            values.update({name: np.broadcast_to(y, count_rows(x)) for name, y in outputs.items()})
+        if self._formulas.output_names:
+            values.update(self._formulas.evaluate(values))
+        return values
+
+    def margins(self, x: Columns) -> dict[str, Array]:
+        """g of every mode at physical points; NaN where it is undefined."""
+        values, rows = self.values(x), count_rows(x)
+        return {
+            name: np.broadcast_to(mode(values) if values else np.nan, rows)
+            for name, mode in self._modes.items()
+        }
+
+    def combine(self, margins: Columns) -> Array:
+        """g of the system from g of its modes."""
+        return functools.reduce(np.minimum, margins.values())
+
+    def g(self, u: Array) -> Array:
+        """g of the system at rows of independent standard normal values."""
+        return self.combine(self.margins(self.inputs.to_physical(u)))
+
+    def point(self, u: Array) -> dict[str, float]:
+        """The physical values of one standard normal point, constants included."""
+        return {name: float(x[0]) for name, x in self.inputs.to_physical(u[None, :]).items()}
+
+    def _connect(self, outputs: Collection[str]) -> None:
+        """Checks every name, and drops the work that no limit state needs."""
+        sources: dict[str, str] = {}
+        groups = {
+            "an input": self.inputs.names,
+            "a model output": outputs,
+            "a quantity": self.quantities,
+        }
+        for source, names in groups.items():
+            for name in names:
+                if name in sources:
+                    raise SurefemError(
+                        f"'{name}' is both {sources[name]} and {source}. Rename one."
+                    )
+                sources[name] = source
+        self._formulas.reads(sources)
+        used = {name for mode in self._modes.values() for name in mode.connect(sources)}
+        self._formulas = self._formulas.only(used)
+        used.update(self._formulas.reads(sources))
+        self.outputs = tuple(name for name in outputs if name in used)
+        if self.model is not None:
+            self._model = self.model.only(self.outputs) if self.outputs else None
+            self._reads = self._model.reads(self.inputs.names) if self._model else ()
+        self.used = tuple(n for n in self.inputs.names if n in used or n in self._reads)
+        self._connected = True
+
+
+class _Mode:
+    """One limit state, as a formula or a function."""
+
+    def __init__(self, name: str, state: LimitState) -> None:
+        self.label = "The limit state" if name == "g" else f"The limit state '{name}'"
+        self.names: tuple[str, ...] = ()
+        self.rule: Expression | Function
+        if isinstance(state, str):
+            self.rule = Expression(state)
+            if self.rule.is_condition:
+                raise SurefemError(
+                    f'{self.label} is a comparison: "{state}". Write it as a margin that is '
+                    "positive when safe, such as 'limit - demand'."
+                )
+        elif callable(state):
+            self.rule = Function(state, numbers_only=True)
+        else:
+            raise SurefemError(f"{self.label} must be a formula or a function, not {state!r:.60}.")
+
+    def connect(self, known: Collection[str]) -> tuple[str, ...]:
+        if isinstance(self.rule, Expression):
+            self.rule.check(known, self.label)
+            self.names = tuple(name for name in self.rule.names if name in known)
+        else:
+            try:
+                self.names = self.rule.reads(known)
+            except SurefemError as error:
+                raise SurefemError(str(error).replace("The model", self.label, 1)) from None
+        return self.names
+
+    def __call__(self, values: Columns) -> Any:
+        if isinstance(self.rule, Expression):
+            return self.rule(values)
+        outputs = self.rule.evaluate({name: values[name] for name in self.names})
+        if len(outputs) > 1:
+            raise SurefemError(f"{self.label} must return one value, not {len(outputs)}.")
+        return next(iter(outputs.values()), np.nan)
+
+
+def check_problem(problem: Any) -> Problem:
+    if not isinstance(problem, Problem):
+        raise SurefemError(f"A method takes an sf.Problem(...), not {type(problem).__name__}.")
+    return problem

@@ -1,0 +1,78 @@
+"""What every reliability method returns."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from scipy.special import ndtri
+
+TITLES = {"form": "FORM", "sorm": "SORM", "monte_carlo": "Monte Carlo"}
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Result:
+    """A failure probability, and how far to trust it.
+
+    When the method did not converge, ``pf`` and ``beta`` are None and ``warnings`` says why.
+    """
+
+    method: str
+    converged: bool
+    pf: float | None = None
+    beta: float | None = None
+    """The generalised reliability index, −Φ⁻¹(pf)."""
+    interval: tuple[float, float] | None = None
+    """95% confidence for Pf, from sampling alone."""
+    cov: float | None = None
+    """The coefficient of variation of a sampled Pf."""
+    calls: int = 0
+    """Points at which the limit state was evaluated."""
+    warnings: tuple[str, ...] = ()
+    design_point: dict[str, float] | None = None
+    """The most likely point of failure, in physical units."""
+    importance: dict[str, float] | None = None
+    """Each random input's share in the uncertainty of g there. They add up to 1."""
+    seed: int | None = None
+    """The seed that repeats a sampled result, also where none was given."""
+    details: dict[str, Any] = field(default_factory=dict)
+    """What is particular to the method, as plain numbers, lists and dicts."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields, as results.json holds them."""
+        return dataclasses.asdict(self)
+
+    def __repr__(self) -> str:
+        title = TITLES.get(self.method, self.method)
+        lines = [f"{title}: {headline(self)}; {self.calls:,} calls"]
+        if self.design_point:
+            shown = sorted(self.design_point, key=lambda n: -(self.importance or {}).get(n, 0))[:8]
+            point = (f"{name} = {self.design_point[name]:.4g}" for name in shown)
+            lines.append(f"  design point: {', '.join(point)}")
+        lines += [f"  warning: {text}" for text in self.warnings]
+        return "\n".join(lines)
+
+
+def headline(result: Result) -> str:
+    """The answer in a few words."""
+    interval = result.interval
+    if result.pf is not None:
+        spread = f" (95%: {interval[0]:.3e} to {interval[1]:.3e})" if interval else ""
+        index = "" if result.beta is None else f", β = {result.beta:.3f}"
+        return f"Pf = {result.pf:.3e}{spread}{index}"
+    if interval is None:
+        return "not converged, no answer"
+    if interval[0] == 0:
+        return f"not converged, Pf < {interval[1]:.1e} (95%)"
+    return f"not converged, Pf between {interval[0]:.2e} and {interval[1]:.2e} (95%)"
+
+
+def beta_of(pf: float) -> float | None:
+    """−Φ⁻¹(pf), or None where that is infinite."""
+    return float(-ndtri(pf)) + 0.0 if 0 < pf < 1 else None
+
+
+def with_warnings(result: Result, warnings: Iterable[str]) -> Result:
+    return dataclasses.replace(result, warnings=tuple(dict.fromkeys([*result.warnings, *warnings])))

@@ -1,0 +1,58 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from hypothesis import settings
+
+import surefem as sf
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.fixture(scope="session")
+def root():
+    return ROOT
+
+
+@pytest.fixture(scope="session")
+def published():
+    """The published runs of a tunnel that match a query."""
+    return lambda tunnel, query: pd.read_csv(ROOT / f"fixtures/tunnel_{tunnel}.csv").query(query)
+
+
+@pytest.fixture(scope="session")
+def tunnel_c_inputs():
+    return sf.Inputs(
+        {
+            "phi_deg": sf.Normal(4, sd=0.4),
+            "c_MPa": sf.Normal(1.2, sd=0.24),
+            "E_MPa": sf.Normal(500, sd=50),
+        }
+    )
+
+
+@pytest.fixture(scope="session")
+def standard():
+    """A problem in the standard normal variables u1, u2, ..."""
+
+    def make(limit_state, dimension=2, **options):
+        inputs = sf.Inputs({f"u{i + 1}": sf.Normal(0, sd=1) for i in range(dimension)})
+        return sf.Problem(inputs, limit_state, **options)
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def cli():
+    """Runs the command line in a process of its own."""
+
+    def run(*arguments, cwd=None):
+        command = [sys.executable, "-m", "surefem", *map(str, arguments)]
+        return subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=600)
+
+    return run
