@@ -1,0 +1,34 @@
+"""Plots of how well a surrogate fits."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+from surefem.plotting import BLUE, GREY, RED, axes_for, label
+
+
+def plot_predicted(residuals: pd.DataFrame, output: str, ax: Any = None) -> Any:
+    ax = axes_for(ax)
+    actual = residuals["actual"]
+    ax.plot([actual.min(), actual.max()], [actual.min(), actual.max()], color=GREY, linewidth=1)
+    ax.plot(actual, residuals["fitted"], "o", color=BLUE, markersize=4, label="fitted")
+    ax.plot(
+        actual, residuals["left_out"], "x", color=RED, markersize=5, label="left out of the fit"
+    )
+    ax.legend(frameon=False)
+    return label(ax, f"actual {output}", f"predicted {output}")
+
+
+def plot_residuals(residuals: pd.DataFrame, output: str, ax: Any = None) -> Any:
+    ax = axes_for(ax)
+    studentised = "studentised" in residuals and residuals["studentised"].notna().any()
+    values = (
+        residuals["studentised"] if studentised else residuals["actual"] - residuals["left_out"]
+    )
+    ax.axhline(0, color=GREY, linewidth=1)
+    ax.plot(residuals["fitted"], values, "o", color=BLUE, markersize=4)
+    return label(
+        ax, f"fitted {output}", "studentised residual" if studentised else "left-out error"
+    )
