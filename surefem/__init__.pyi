@@ -9,6 +9,7 @@ from .reliability import form as form
 from .reliability import monte_carlo as monte_carlo
 from .reliability import sorm as sorm
 from .sampling import Beta as Beta
+from .sampling import Distribution as Distribution
 from .sampling import Exponential as Exponential
 from .sampling import Frechet as Frechet
 from .sampling import Gamma as Gamma

@@ -19,7 +19,7 @@ _FEW_ROWS = 16
 """Up to this many rows are evaluated singly, which needs no proof that arrays are handled."""
 
 _ONE_AT_A_TIME = threading.RLock()
-"""A function of single numbers may write files or globals, so two threads never call one at once."""
+"""A function of single numbers may write files or globals, so threads take turns to call it."""
 
 
 def as_model(model: Any) -> Model:
@@ -47,8 +47,10 @@ class Function(Model):
 
     concurrent = False
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], *, numbers_only: bool = False) -> None:
+        """``numbers_only`` refuses True and False, which as a limit state would read backwards."""
         self.function = function
+        self._kinds = "iuf" if numbers_only else "biuf"
         name = getattr(function, "__name__", "")
         self._name = name if name.isidentifier() else "y"
         try:
@@ -154,7 +156,7 @@ class Function(Model):
 
     def _numbers(self, name: str, value: Any) -> Array:
         array = np.asarray(value)
-        if array.dtype.kind not in "biuf":
+        if array.dtype.kind not in self._kinds:
             raise _BadReturn(
                 f"{self!r} must return numbers, or a dict of them; '{name}' is {value!r:.60}."
             )

@@ -74,6 +74,8 @@ class Model:
     """Relative numerical noise of the outputs, which sets finite-difference steps."""
     region: Region | None = None
     """For a fitted model, where it was trained."""
+    warnings: tuple[str, ...] = ()
+    """Doubts that every result on this model repeats."""
 
     def reads(self, available: Collection[str]) -> tuple[str, ...]:
         """Which of the available columns the model takes. Refuses a set that will not do."""

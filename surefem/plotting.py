@@ -1,0 +1,34 @@
+"""What all plots share. matplotlib is imported only when one is drawn."""
+
+from __future__ import annotations
+
+from typing import Any
+
+BLUE, RED, GREY = "#2b6ca3", "#c0392b", "#7f8c8d"
+
+
+def axes_for(ax: Any = None, size: tuple[float, float] = (5.2, 3.5)) -> Any:
+    """``ax``, or the axes of a new figure that pyplot does not hold on to."""
+    if ax is None:
+        from matplotlib.figure import Figure
+
+        ax = Figure(figsize=size, layout="constrained").add_subplot()
+        ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def literal(text: object) -> str:
+    """A user's text, shortened, in a form that matplotlib does not read as mathematics."""
+    shown = str(text)
+    return (shown if len(shown) <= 60 else shown[:59] + "…").replace("$", r"\$")
+
+
+def with_unit(name: str, unit: str | None) -> str:
+    return f"{name} ({unit})" if unit else name
+
+
+def label(ax: Any, x: str, y: str) -> Any:
+    """Names the axes, and gives the figure."""
+    ax.set_xlabel(literal(x))
+    ax.set_ylabel(literal(y))
+    return ax.figure

@@ -1,0 +1,4 @@
+from .analysis import StudyResult as StudyResult
+from .campaign import Campaign as Campaign
+from .campaign import Runs as Runs
+from .running import run_study as run_study

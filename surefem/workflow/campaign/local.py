@@ -1,0 +1,84 @@
+"""Runs tasks on this machine, in worker processes with one BLAS thread each."""
+
+from __future__ import annotations
+
+import pickle
+import warnings
+from collections.abc import Generator
+from concurrent.futures.process import BrokenProcessPool
+
+import joblib
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from surefem.errors import SurefemError
+from surefem.model import Model, stack_rows
+from surefem.workflow.campaign.attempt import Outcome, Task, attempt
+
+Finished = Generator[list[tuple[Task, Outcome]]]
+"""Outcomes as they arrive; those of one list are committed together."""
+
+
+def run_locally(model: Model, tasks: list[Task], jobs: int) -> Finished:
+    if model.vectorised and model.concurrent:
+        yield from _all_at_once(model, tasks)
+    elif jobs == 1 or len(tasks) == 1:
+        with threadpool_limits(1):
+            for task in tasks:
+                yield [attempt(model, task)]
+    else:
+        yield from _surviving_crashes(model, tasks, jobs)
+
+
+def _all_at_once(model: Model, tasks: list[Task]) -> Finished:
+    """A vectorised model needs no workers. A row without a value is run again for its reason."""
+    outputs = model.evaluate(stack_rows([task.point for task in tasks]))
+    table = np.column_stack(list(outputs.values()))
+    finite = np.flatnonzero(np.isfinite(table).all(axis=1))
+    rows = dict(zip(finite.tolist(), table[finite].tolist(), strict=True))
+    yield [
+        (task, Outcome("done", dict(zip(outputs, rows[i], strict=True))))
+        if i in rows
+        else attempt(model, task)
+        for i, task in enumerate(tasks)
+    ]
+
+
+def _surviving_crashes(model: Model, tasks: list[Task], jobs: int) -> Finished:
+    """When a worker dies, the tasks that were under way run alone, to find the one at fault."""
+    waiting = {task.key: task for task in tasks}
+    suspects = 0
+    while waiting:
+        batch = list(waiting.values())[: 1 if suspects else None]
+        try:
+            for finished in _in_workers(model, batch, jobs):
+                del waiting[finished[0][0].key]
+                yield finished
+            suspects = max(0, suspects - 1)
+        except BrokenProcessPool as error:
+            if "un-serialize" in str(error):
+                raise _cannot_send(error) from error
+            if suspects:
+                reason = "The worker process died: the model crashed, or memory ran out."
+                yield [(waiting.pop(batch[0].key), Outcome("failed", reason=reason))]
+            suspects = 0 if suspects else jobs
+        except pickle.PicklingError as error:
+            raise _cannot_send(error) from error
+
+
+def _in_workers(model: Model, tasks: list[Task], jobs: int) -> Finished:
+    with joblib.parallel_config("loky", inner_max_num_threads=1):
+        parallel = joblib.Parallel(
+            jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None
+        )
+    results = parallel(joblib.delayed(attempt)(model, task) for task in tasks)
+    try:
+        for result in results:
+            yield [result]
+    finally:
+        with warnings.catch_warnings(action="ignore"):  # joblib warns of the tasks it cancels
+            results.close()
+
+
+def _cannot_send(error: Exception) -> SurefemError:
+    return SurefemError(f"The model cannot be sent to a worker process ({error}). Use jobs=1.")

@@ -1,0 +1,95 @@
+"""The table of runs that a campaign returns."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from surefem.errors import SurefemError, listing
+from surefem.model import Columns, stack_rows
+from surefem.workflow.campaign.attempt import Outcome
+
+RESERVED = ("status", "reason")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Runs:
+    """One row for each row of the design."""
+
+    table: pd.DataFrame
+    """The inputs, the outputs, ``status`` (``done``, ``failed`` or ``timeout``) and ``reason``."""
+    input_names: tuple[str, ...]
+    output_names: tuple[str, ...]
+    solved: int = 0
+    """Distinct points that were run just now."""
+    reused: int = 0
+    """Distinct points that came from the store."""
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def x(self) -> pd.DataFrame:
+        """The inputs of the runs that are done."""
+        return self.table.loc[self.table["status"] == "done", list(self.input_names)]
+
+    @property
+    def y(self) -> pd.DataFrame:
+        """The outputs of the runs that are done."""
+        return self.table.loc[self.table["status"] == "done", list(self.output_names)]
+
+    @property
+    def failed(self) -> pd.DataFrame:
+        """The inputs, status and reason of the runs that are not done."""
+        return self.table.loc[self.table["status"] != "done", [*self.input_names, *RESERVED]]
+
+    def __repr__(self) -> str:
+        return "\n".join([f"Runs: {headline(self)}", *(f"  warning: {w}" for w in self.warnings)])
+
+
+def headline(runs: Runs) -> str:
+    counts = ", ".join(f"{n:,} {status}" for status, n in Counter(runs.table["status"]).items())
+    return (
+        f"{len(runs.table):,} rows ({counts}); {runs.solved:,} solved now, {runs.reused:,} reused"
+    )
+
+
+def check_names(inputs: Sequence[str], outputs: Sequence[str]) -> None:
+    if clash := [name for name, n in Counter([*inputs, *outputs, *RESERVED]).items() if n > 1]:
+        raise SurefemError(
+            f"The table of runs would have two columns called {listing(clash)}. Inputs and outputs "
+            "need different names, other than 'status' and 'reason'."
+        )
+
+
+def tabulate(
+    design: Columns,
+    index: pd.Index,
+    outcomes: Sequence[Outcome],
+    output_names: Sequence[str],
+    *,
+    solved: int,
+    reused: int,
+) -> Runs:
+    outputs = stack_rows([outcome.outputs for outcome in outcomes], output_names)
+    check_names(list(design), list(outputs))
+    status = [outcome.status for outcome in outcomes]
+    reasons = [outcome.reason for outcome in outcomes]
+    table = pd.DataFrame({**design, **outputs, "status": status, "reason": reasons}, index=index)
+    return Runs(table, tuple(design), tuple(outputs), solved, reused, _warnings(outcomes))
+
+
+def _warnings(outcomes: Sequence[Outcome]) -> tuple[str, ...]:
+    warnings = []
+    if failed := [outcome for outcome in outcomes if outcome.status != "done"]:
+        warnings.append(
+            f"{len(failed):,} of {len(outcomes):,} runs gave no result. Leaving them out can bias "
+            "Pf: a run that does not converge may be a collapse. The first reason: "
+            f"{failed[0].reason}"
+        )
+    doubts = Counter(text for outcome in outcomes for text in outcome.warnings)
+    warnings += [f"In {n:,} of {len(outcomes):,} runs: {text}" for text, n in doubts.most_common(3)]
+    if len(doubts) > 3:
+        warnings.append(f"The runs gave {len(doubts) - 3:,} other warnings.")
+    return tuple(warnings)

@@ -1,0 +1,87 @@
+"""The pieces that a report is made of. They hold plain text, which the page escapes."""
+
+from __future__ import annotations
+
+import base64
+import io
+import math
+import numbers
+import warnings
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import pandas as pd
+
+MOST_ROWS = 200
+
+
+@dataclass(frozen=True)
+class Words:
+    text: str
+    kind: str = "paragraph"
+    """``paragraph``, ``heading`` or ``code``."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    kind: ClassVar[str] = "table"
+    header: list[str]
+    rows: list[list[str]]
+    numeric: list[bool]
+    caption: str
+    folded: bool
+
+
+@dataclass(frozen=True)
+class Pictures:
+    kind: ClassVar[str] = "pictures"
+    items: list[tuple[str, str]]
+    """The caption and data address of each."""
+
+
+Block = Words | Grid | Pictures
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: list[Block]
+
+
+def cell_text(value: Any) -> str:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return ""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, numbers.Integral):
+        return f"{int(value):,}"
+    return f"{value:.5g}" if isinstance(value, float) else str(value)
+
+
+def grid(frame: pd.DataFrame, caption: str = "", *, folded: bool = False) -> Grid:
+    if len(frame) > MOST_ROWS:
+        caption = f"{caption} (the first {MOST_ROWS} of {len(frame):,} rows)"
+    return Grid(
+        [str(name) for name in frame.columns],
+        [
+            [cell_text(cell) for cell in row]
+            for row in frame.head(MOST_ROWS).itertuples(index=False)
+        ],
+        [pd.api.types.is_numeric_dtype(dtype) for dtype in frame.dtypes],
+        caption,
+        folded,
+    )
+
+
+def pictures(figures: dict[str, Any]) -> Pictures:
+    """Figures by caption. They go in as images, so nothing in them can act on the page."""
+    items = []
+    for caption, figure in figures.items():
+        data = io.BytesIO()
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            figure.savefig(data, format="png", dpi=150, metadata={"Software": None})
+        items.append(
+            (caption, f"data:image/png;base64,{base64.b64encode(data.getvalue()).decode()}")
+        )
+    return Pictures(items)

@@ -1,0 +1,137 @@
+"""The sections of the report, after the verdict."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from surefem.plotting import BLUE, GREY, RED, axes_for, label, with_unit
+from surefem.reliability import Result
+from surefem.reliability.plots import plot_convergence, plot_histogram, plot_importance
+from surefem.sampling import Inputs
+from surefem.surrogates import Surrogate
+from surefem.surrogates.plots import plot_predicted, plot_residuals
+from surefem.workflow.analysis import StudyResult
+from surefem.workflow.campaign import Runs
+from surefem.workflow.campaign.runs import headline
+from surefem.workflow.report.blocks import Block, Section, Words, grid, pictures
+from surefem.workflow.study import Study
+
+
+def sections(study: Study, found: StudyResult) -> Iterator[Section]:
+    yield Section("Inputs", list(_inputs(study)))
+    if found.runs is not None:
+        yield Section("Design and runs", list(_runs(found.runs, found)))
+    if found.surrogate is not None:
+        yield Section("Surrogate", list(_surrogate(found.surrogate)))
+    for name, results in found.limit_states.items():
+        yield Section(f"Limit state {name}", list(_limit_state(results, found.inputs)))
+    if found.wall_profile is not None:
+        caption = "Inward displacement of the wall along the tunnel, at the means of the inputs"
+        figure = _wall(found.wall_profile, found.inputs.units.get("radius"))
+        yield Section("Wall profile", [pictures({caption: figure})])
+
+
+def _inputs(study: Study) -> Iterator[Block]:
+    table = study.inputs.to_frame().replace([np.inf, -np.inf], np.nan)
+    table.loc[table["distribution"] == "constant", ["sd", "cov", "lower", "upper"]] = np.nan
+    yield grid(table.dropna(axis=1, how="all").reset_index())
+    if study.spec.correlation:
+        pairs = pd.DataFrame(study.spec.correlation.items(), columns=["inputs", "correlation"])
+        yield grid(pairs, "Pearson correlations of the physical values")
+    if study.spec.quantities:
+        yield grid(pd.DataFrame(study.spec.quantities.items(), columns=["quantity", "formula"]))
+    if study.model is not None:
+        yield Words("The model:")
+        yield Words(repr(study.model), "code")
+
+
+def _runs(runs: Runs, found: StudyResult) -> Iterator[Block]:
+    yield Words(f"{headline(runs)}. The whole table is in runs.csv.")
+    points = {
+        name: result.design_point
+        for name, results in found.limit_states.items()
+        for result in results.values()
+        if result.design_point and result.importance
+    }
+    varied = [name for name in runs.input_names if runs.table[name].nunique() > 1]
+    weights = [r.importance or {} for rs in found.limit_states.values() for r in rs.values()]
+    varied.sort(key=lambda name: -sum(shares.get(name, 0) for shares in weights))
+    yield pictures(
+        {
+            f"The runs in {x} and {y}": _design(runs, x, y, points, found.inputs.units)
+            for x, y in itertools.islice(itertools.combinations(varied[:3], 2), 2)
+        }
+    )
+    if len(runs.failed):
+        yield grid(runs.failed, "Runs without a result")
+    yield grid(runs.table.drop(columns="reason"), "All runs", folded=True)
+
+
+def _design(
+    runs: Runs, x: str, y: str, points: Mapping[str, Mapping[str, float]], units: Mapping[str, str]
+) -> Any:
+    ax = axes_for()
+    ax.plot(runs.x[x], runs.x[y], "o", color=BLUE, markersize=4, label="run")
+    if len(runs.failed):
+        ax.plot(runs.failed[x], runs.failed[y], "x", color=GREY, label="no result")
+    if marks := [(p[x], p[y]) for p in points.values() if x in p and y in p]:
+        ax.plot(*zip(*marks, strict=True), "*", color=RED, markersize=11, label="design point")
+    ax.legend(frameon=False, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
+    return label(ax, with_unit(x, units.get(x)), with_unit(y, units.get(y)))
+
+
+def _surrogate(surrogate: Surrogate) -> Iterator[Block]:
+    names = {
+        "r2": "R²",
+        "adjusted_r2": "adjusted R²",
+        "predicted_r2": "predicted R²",
+        "cv_r2": "cross-validated R²",
+    }
+    yield grid(surrogate.scores.rename(columns=names).reset_index())
+    yield Words(
+        "The cross-validated R² compares each run with a fit that has not seen its point, in the "
+        "output's own units. No score says how good the surrogate is outside the runs."
+    )
+    for output in surrogate.output_names:
+        residuals = surrogate.residuals(output)
+        yield Words(output, "heading")
+        yield pictures(
+            {
+                "Predicted against actual": plot_predicted(residuals, output),
+                "Residuals": plot_residuals(residuals, output),
+            }
+        )
+        yield Words(surrogate.equation(output), "code")
+        yield grid(surrogate.coefficients(output).reset_index(), "Coefficients", folded=True)
+
+
+def _limit_state(results: Mapping[str, Result], inputs: Inputs) -> Iterator[Block]:
+    figures = {}
+    if first := next((r for r in results.values() if r.design_point and r.importance), None):
+        table = inputs.to_frame().loc[list(inputs.random_names), ["unit", "mean"]]
+        table["design point"] = pd.Series(first.design_point)
+        table["importance (%)"] = (100 * pd.Series(first.importance)).round(1)
+        yield grid(table.reset_index(), "The most likely point of failure")
+        figures["Importance of the inputs"] = plot_importance(first.importance or {})
+    if (second := results.get("sorm")) and second.converged:
+        values = {n.title(): [second.details[n]] for n in ("breitung", "hohenbichler", "tvedt")}
+        yield grid(pd.DataFrame(values, dtype=float), "Pf by each second-order formula")
+    if sampled := results.get("monte_carlo"):
+        if histogram := sampled.details["histogram"]:
+            figures[f"Histogram of g in {histogram['samples']:,} samples"] = plot_histogram(
+                histogram
+            )
+        figures["Convergence of Monte Carlo"] = plot_convergence(sampled.details["convergence"])
+    yield pictures(figures)
+
+
+def _wall(profile: pd.DataFrame, unit: str | None) -> Any:
+    ax = axes_for()
+    ax.axvline(0, color=GREY, linewidth=1)
+    ax.plot(profile["distance"], profile["u"], color=BLUE)
+    return label(ax, with_unit("distance behind the face", unit), with_unit("u", unit))

@@ -1,0 +1,48 @@
+"""``[inputs]`` and ``[correlation]``."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from surefem.errors import SurefemError, check_number, suggest
+from surefem.sampling import Inputs, make_distribution
+from surefem.workflow.study.reading import call_with_keys, within
+
+
+def build_inputs(entries: Mapping[str, Any], correlation: Mapping[str, float]) -> Inputs:
+    variables, units = {}, {}
+    for name, entry in entries.items():
+        with within(f"[inputs] {name}"):
+            if isinstance(entry, dict):
+                keys = dict(entry)
+                if "unit" in keys:
+                    units[name] = keys.pop("unit")
+                variables[name] = _variable(keys)
+            else:
+                variables[name] = _constant(entry)
+    with within("[inputs]"):
+        inputs = Inputs(variables, units=units)
+    with within("[correlation]"):
+        return inputs.replace(correlation={_pair(key): rho for key, rho in correlation.items()})
+
+
+def _variable(keys: dict[str, Any]) -> Any:
+    if "dist" in keys:
+        return make_distribution(keys.pop("dist"), **keys)
+    if "value" in keys:
+        return call_with_keys(_constant, keys)
+    alike = [key for key in keys if key.lower().startswith("dis") or key in ("type", "kind")]
+    hint = f"Unknown key '{alike[0]}'. {suggest('dist', ['dist'])} " if alike else ""
+    raise SurefemError(f'{hint}Give a distribution, as in dist = "normal", or a constant value.')
+
+
+def _constant(value: Any) -> float:
+    return check_number("A constant", value)
+
+
+def _pair(key: str) -> tuple[str, str]:
+    names = [name.strip() for name in key.split(",")]
+    if len(names) != 2:
+        raise SurefemError(f'A key names two inputs, as in "c, phi" = -0.5, not "{key}".')
+    return names[0], names[1]

@@ -1,0 +1,54 @@
+"""``[model]``: one builder for each kind."""
+
+from __future__ import annotations
+
+import importlib.util
+import sys
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from surefem.errors import SurefemError, check_choice, suggest
+from surefem.fe_adapters import Tunnel
+from surefem.function import as_model
+from surefem.model import Model
+from surefem.workflow.study.reading import call_with_keys
+
+BUILT_IN: dict[str, Callable[..., Model]] = {"tunnel": Tunnel}
+
+
+def build_model(section: Mapping[str, Any], folder: Path) -> Model:
+    """Paths in the section are relative to ``folder``."""
+    keys = dict(section)
+    from_files = {"python": _python}
+    if "kind" not in keys:
+        raise SurefemError(f"The key 'kind' is missing. {suggest('', [*BUILT_IN, *from_files])}")
+    kind = check_choice("kind", keys.pop("kind"), [*BUILT_IN, *from_files])
+    if kind in BUILT_IN:
+        return call_with_keys(BUILT_IN[kind], keys)
+    return call_with_keys(from_files[kind], keys, folder=folder)
+
+
+def _python(folder: Path, file: str, function: str) -> Model:
+    return as_model(load_function(folder, file, function))
+
+
+def load_function(folder: Path, file: str, function: str) -> Any:
+    """A name from the user's Python file, which runs as a module and may import its neighbours."""
+    path = folder / str(file)
+    spec = importlib.util.spec_from_file_location(f"_study_{path.stem}", path)
+    if not path.is_file() or spec is None:
+        raise SurefemError(f"There is no Python file {path}.")
+    # Taken out of sys.modules again, so that its functions travel to workers whole, not by name.
+    module = importlib.util.module_from_spec(spec)
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))
+    sys.modules[spec.name] = module
+    try:
+        exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), vars(module))
+    except Exception as error:
+        raise SurefemError(f"Running {path} gave {type(error).__name__}: {error}") from None
+    finally:
+        del sys.modules[spec.name]
+    names = [name for name in vars(module) if not name.startswith("__")]
+    return getattr(module, check_choice("function", function, names))

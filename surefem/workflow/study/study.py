@@ -1,0 +1,112 @@
+"""A study file as checked objects. Whatever can be refused is refused here, before any run."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from surefem.cores import count_jobs
+from surefem.errors import SurefemError, check_choice
+from surefem.model import Model
+from surefem.reliability import Problem
+from surefem.sampling import Inputs, ccd, lhs
+from surefem.surrogates import fit
+from surefem.workflow.study.inputs import build_inputs
+from surefem.workflow.study.models import build_model
+from surefem.workflow.study.reading import call_with_keys, read_study_file, within
+from surefem.workflow.study.schema import StudyFile, SurrogateSection
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    path: Path
+    text: str
+    spec: StudyFile
+    inputs: Inputs
+    model: Model | None
+
+    @property
+    def title(self) -> str:
+        return self.spec.title or self.path.stem
+
+    @property
+    def surrogate(self) -> SurrogateSection | None:
+        """How to fit, or None where the methods call the model itself."""
+        section = self.spec.surrogate
+        if self.model is None or (section and section.kind == "none"):
+            return None
+        if section or self.spec.design is not None or not self.model.vectorised:
+            return section or SurrogateSection()
+        return None
+
+    def problem(self, model: Model | None) -> Problem:
+        """All the limit states, on ``model``."""
+        if not self.spec.limit_states:
+            raise SurefemError('[limit_states] is missing. Add one, such as margin = "R - S".')
+        return Problem(
+            self.inputs, self.spec.limit_states, model=model, quantities=self.spec.quantities
+        )
+
+    def model_inputs(self) -> Inputs:
+        """The inputs that the model reads. A load that only a limit state uses needs no runs."""
+        names = self.model.reads(self.inputs.names) if self.model else ()
+        variables = {**self.inputs.constants, **self.inputs.distributions}
+        random = [name for name in self.inputs.random_names if name in names]
+        if not random:
+            raise SurefemError("The model reads no random input. Check the names in [inputs].")
+        return Inputs(
+            {name: variables[name] for name in self.inputs.names if name in names},
+            correlation=self.inputs.correlation.loc[random, random],
+        )
+
+    def design(self) -> pd.DataFrame:
+        """The planned runs. By default a CCD for up to six inputs, else ten LHS points for each."""
+        inputs = self.model_inputs()
+        default = (
+            {"kind": "ccd"}
+            if inputs.dimension <= 6
+            else {"kind": "lhs", "n": 10 * inputs.dimension}
+        )
+        keys: dict[str, Any] = dict(self.spec.design or default)
+        with within("[design]"), warnings.catch_warnings(action="ignore"):  # they stay in attrs
+            if check_choice("kind", keys.pop("kind", None), ("ccd", "lhs")) == "ccd":
+                return call_with_keys(ccd, keys, inputs=inputs)
+            return call_with_keys(lhs, keys, inputs=inputs, seed=self.spec.seed, extend=None)
+
+    def check(self) -> None:
+        """Refuses what would otherwise go wrong only after the runs."""
+        self.problem(self.model)
+        section = self.surrogate
+        if section is None or self.model is None:
+            return
+        design = self.design()
+        named = section.transform if isinstance(section.transform, dict) else ()
+        outputs = self.model.output_names or named or ("stand-in output",)
+        with within("[surrogate]"):
+            stand_in = dict.fromkeys(outputs, 1.0 + np.arange(len(design)))
+            fit(design, stand_in, section.kind, **section.options("kind"))
+
+
+def load_study(path: str | os.PathLike[str]) -> Study:
+    file = Path(path)
+    with within(file):
+        text, spec = read_study_file(file)
+        inputs = build_inputs(spec.inputs, spec.correlation)
+        model = None
+        if spec.model is not None:
+            with within("[model]"):
+                model = build_model(spec.model, file.absolute().parent)
+                model.reads(inputs.names)
+        elif spec.design is not None or spec.surrogate is not None:
+            raise SurefemError(
+                "[design] and [surrogate] need a [model]. Formulas alone need neither."
+            )
+        with within("[campaign]"):
+            count_jobs(spec.campaign.jobs)
+        return Study(file, text, spec, inputs, model)
