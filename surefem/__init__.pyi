@@ -1,3 +1,7 @@
+from .closed_form import BoltedTunnel as BoltedTunnel
+from .closed_form import ConvergenceConfinement as ConvergenceConfinement
+from .closed_form import GroundCurve as GroundCurve
+from .closed_form import Lining as Lining
 from .errors import RunFailed as RunFailed
 from .errors import SurefemError as SurefemError
 from .fe_adapters import Tunnel as Tunnel

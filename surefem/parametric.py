@@ -14,6 +14,18 @@ Rule = tuple[Any, tuple[str, ...], str]
 """Where a rule holds (a bool or an array of them), the parameters in it, and its wording."""
 
 
+def positive(p: Mapping[str, Any], *names: str) -> Iterator[Rule]:
+    return ((p[name] > 0, (name,), f"{name} must be positive") for name in names)
+
+
+def not_negative(p: Mapping[str, Any], *names: str) -> Iterator[Rule]:
+    return ((p[name] >= 0, (name,), f"{name} cannot be negative") for name in names)
+
+
+def fraction(p: Mapping[str, Any], *names: str) -> Iterator[Rule]:
+    return (((p[n] >= 0) & (p[n] <= 1), (n,), f"{n} must be from 0 to 1") for n in names)
+
+
 class ParametricModel(Model):
     """A model with flat numeric parameters: fixed in the constructor, or else read from columns.
 

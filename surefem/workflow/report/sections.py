@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from surefem.closed_form import ConvergenceConfinement
 from surefem.plotting import BLUE, GREY, RED, axes_for, label, with_unit
 from surefem.reliability import Result
 from surefem.reliability.plots import plot_convergence, plot_histogram, plot_importance
@@ -34,6 +35,10 @@ def sections(study: Study, found: StudyResult) -> Iterator[Section]:
         caption = "Inward displacement of the wall along the tunnel, at the means of the inputs"
         figure = _wall(found.wall_profile, found.inputs.units.get("radius"))
         yield Section("Wall profile", [pictures({caption: figure})])
+    if isinstance(model := study.model, ConvergenceConfinement):
+        means = {name: study.inputs.means[name] for name in model.reads(study.inputs.names)}
+        figures = {"The ground and the lining at the means of the inputs": model.plot(**means)}
+        yield Section("Convergence and confinement", [pictures(figures)])
 
 
 def _inputs(study: Study) -> Iterator[Block]:

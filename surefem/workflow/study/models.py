@@ -8,13 +8,20 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from surefem import closed_form
 from surefem.errors import SurefemError, check_choice, suggest
 from surefem.fe_adapters import Tunnel
 from surefem.function import as_model
 from surefem.model import Model
 from surefem.workflow.study.reading import call_with_keys
 
-BUILT_IN: dict[str, Callable[..., Model]] = {"tunnel": Tunnel}
+BUILT_IN: dict[str, Callable[..., Model]] = {
+    "tunnel": Tunnel,
+    "ground_curve": closed_form.GroundCurve,
+    "lining": closed_form.Lining,
+    "convergence_confinement": closed_form.ConvergenceConfinement,
+    "bolted_tunnel": closed_form.BoltedTunnel,
+}
 
 
 def build_model(section: Mapping[str, Any], folder: Path) -> Model:

@@ -1,0 +1,89 @@
+"""The convergence-confinement method: where the ground curve meets the lining's line."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from surefem.closed_form.ground_curve import Ground, reaction
+from surefem.closed_form.lining import RING, SHELLS, ring, ring_rules
+from surefem.errors import SurefemError, check_choice
+from surefem.parametric import Rule, fraction, not_negative
+from surefem.plotting import BLUE, RED, axes_for, label
+
+
+class ConvergenceConfinement(Ground):
+    """A lined tunnel at equilibrium: p = Kc (u − u_install)/R on the ground curve u(p).
+
+    Say when the lining goes in by ``u_install`` or by ``lambda_d``. The lining is elastic:
+    compare ``lining_stress``, its largest hoop stress, with its strength in a limit state.
+    """
+
+    parameters: ClassVar[Mapping[str, str]] = {
+        **RING,
+        **Ground.parameters,
+        "u_install": "wall displacement when the lining goes in; or give lambda_d",
+        "lambda_d": "share of p0 that has been released when the lining goes in",
+    }
+    output_names = ("u_wall", "plastic_radius", "lining_pressure", "lining_stress")
+
+    def __init__(
+        self, *, criterion: str = "mohr-coulomb", shell: str = "auto", **parameters: float
+    ) -> None:
+        options = {"criterion": criterion, "shell": check_choice("shell", shell, SHELLS)}
+        super().__init__(options, parameters)
+
+    def plot(self, ax: Any = None, **parameters: float) -> Any:
+        """The two curves and their meeting, for the parameters that the constructor left open."""
+        p = self._resolve(type(self)(**(self.options | parameters)).fixed)
+        with np.errstate(all="ignore"):
+            found, start = self._compute(p), _installed(p)
+            pressure = np.linspace(0, p["p0"], 400)
+            u = reaction(p, pressure)[0]
+        ax = axes_for(ax)
+        ax.plot(u, pressure, color=BLUE, label="ground")
+        end = float(found["u_wall"]), float(found["lining_pressure"])
+        ax.plot(
+            [start, start + 1.3 * (end[0] - start)], [0, 1.3 * end[1]], color=RED, label="lining"
+        )
+        ax.plot(*end, "ko", label=f"equilibrium: u = {end[0]:.3g}, p = {end[1]:.3g}")
+        ax.set(xlim=(0, 1.05 * max(start, min(u[0], 4 * end[0]))), ylim=(0, 1.03 * p["p0"]))
+        ax.legend(frameon=False)
+        return label(ax, "inward wall displacement u", "support pressure p")
+
+    def _required(self, given: Collection[str]) -> Collection[str]:
+        if "u_install" in given and "lambda_d" in given:
+            raise SurefemError("Give u_install or lambda_d, not both.")
+        when = "lambda_d" if "lambda_d" in given else "u_install"
+        return list(dict.fromkeys([*super()._required(given), *RING, when]))
+
+    def _rules(self, p: Mapping[str, Any]) -> Iterator[Rule]:
+        yield from super()._rules(p)
+        yield from ring_rules(p)
+        yield from not_negative(p, "u_install")
+        yield from fraction(p, "lambda_d")
+
+    def _compute(self, p: Mapping[str, Any]) -> dict[str, Any]:
+        from scipy.optimize.elementwise import find_root
+
+        stiffness, bearing = ring(p, self.options["shell"])
+        names = [name for name in Ground.parameters if name in p]
+
+        def gap(share: Any, start: Any, stiffness: Any, *ground: Any) -> Any:
+            """Ground less lining displacement at p = share × p0, over R, kept finite."""
+            q = dict(zip(names, ground, strict=True))
+            moved = (reaction(q, share * q["p0"])[0] - start) / q["radius"]
+            return np.arctan(moved - share * q["p0"] / stiffness)
+
+        arguments = (_installed(p), stiffness, *(p[name] for name in names))
+        root = find_root(gap, (0.0, 1.0), args=arguments, tolerances={"xrtol": 1e-13})
+        share = np.where(gap(0.0, *arguments) <= 0, 0.0, np.where(root.success, root.x, np.nan))
+        pressure = share * p["p0"]
+        values = (*reaction(p, pressure), pressure, pressure / bearing)
+        return dict(zip(self.output_names, values, strict=True))
+
+
+def _installed(p: Mapping[str, Any]) -> Any:
+    return p["u_install"] if "u_install" in p else reaction(p, (1 - p["lambda_d"]) * p["p0"])[0]
