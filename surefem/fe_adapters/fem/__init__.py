@@ -1,13 +1,22 @@
 """A staged finite-element solver for plane strain and axisymmetry."""
 
 from surefem.fe_adapters.fem.loads import BodyForce, Pressure, Support, Traction
-from surefem.fe_adapters.fem.materials import Elastic, MohrCoulomb
+from surefem.fe_adapters.fem.materials import (
+    Bolts,
+    DruckerPrager,
+    Elastic,
+    MohrCoulomb,
+    Tresca,
+    VonMises,
+)
 from surefem.fe_adapters.fem.mesh import Mesh, grid
 from surefem.fe_adapters.fem.stages import Analysis, Stage, State
 
 __all__ = [
     "Analysis",
     "BodyForce",
+    "Bolts",
+    "DruckerPrager",
     "Elastic",
     "Mesh",
     "MohrCoulomb",
@@ -16,5 +25,7 @@ __all__ = [
     "State",
     "Support",
     "Traction",
+    "Tresca",
+    "VonMises",
     "grid",
 ]

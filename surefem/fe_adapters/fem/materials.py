@@ -8,18 +8,50 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from surefem.errors import SurefemError
+from surefem.errors import SurefemError, check_choice
 from surefem.fe_adapters.fem import plasticity
 from surefem.fe_adapters.fem.mesh import Mask
 from surefem.model import Array
 
 
+CONES = {"inner": 1, "outer": -1}
+"""The sign of sin φ in m = 3 ± sin φ, for each Drucker-Prager cone."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bolts:
+    """Fully bonded bolts smeared over the ground, along e at ``angle`` degrees from x towards y.
+
+    ``stiffness`` ω and ``strength`` s0 are the bolts' modulus and tensile strength, each times
+    their share of the cross-section. They add ω e⊗e⊗e⊗e to the elastic tensor, and a stress Σ is
+    admissible if Σ − s e⊗e is so for the ground, for some s in [0, s0].
+    """
+
+    stiffness: ArrayLike
+    strength: ArrayLike
+    angle: ArrayLike = 0.0
+
+    def columns(self, count: int) -> Array:
+        """ω, s0 and the xx, yy and xy of e⊗e, for ``count`` elements."""
+        stiffness = _not_negative("The bolts' stiffness", self.stiffness, count)
+        strength = _not_negative("The bolts' strength", self.strength, count)
+        _require((stiffness > 0) | (strength == 0), "Bolts with strength need stiffness", stiffness)
+        angle = np.radians(_column("The bolts' angle", self.angle, count))
+        x, y = np.cos(angle), np.sin(angle)
+        return np.column_stack([stiffness, strength, x * x, y * y, x * y])
+
+
 @dataclass(frozen=True, kw_only=True)
 class Elastic:
-    """Isotropic linear elasticity, with Young's modulus ``E`` and Poisson's ratio ``nu``."""
+    """Isotropic linear elasticity, with Young's modulus ``E`` and Poisson's ratio ``nu``.
+
+    Any material can have ``bolts``, and a ``tensile_strength`` that caps its principal stresses.
+    """
 
     E: ArrayLike
     nu: ArrayLike
+    tensile_strength: ArrayLike | None = None
+    bolts: Bolts | None = None
 
     def table(self, count: int) -> Array:
         """The checked properties of ``count`` elements, as the kernels read them."""
@@ -29,40 +61,98 @@ class Elastic:
         table = np.zeros((count, plasticity.COLUMNS))
         table[:, plasticity.LAME] = E * nu / ((1 + nu) * (1 - 2 * nu))
         table[:, plasticity.SHEAR] = E / (2 * (1 + nu))
+        columns = plasticity.KIND, plasticity.STRENGTH, plasticity.FRICTION, plasticity.DILATION
+        for column, values in zip(columns, self._criterion(count), strict=True):
+            table[:, column] = values
+        cap = self.tensile_strength
+        table[:, plasticity.TENSION] = (
+            np.inf if cap is None else _not_negative("tensile_strength", cap, count)
+        )
+        if isinstance(self.bolts, Bolts):
+            table[:, plasticity.BOLT_STIFFNESS :] = self.bolts.columns(count)
+        elif self.bolts is not None:
+            raise SurefemError(f"bolts must be one Bolts(...), not {self.bolts!r}.")
         return table
+
+    def _criterion(self, count: int) -> tuple[Any, ...]:
+        """The kind, strength, friction and dilation. A lone cut-off lies in an endless cone."""
+        kind = plasticity.ELASTIC if self.tensile_strength is None else plasticity.CONE
+        return kind, np.inf, 0, 0
 
 
 @dataclass(frozen=True, kw_only=True)
-class MohrCoulomb(Elastic):
+class Tresca(Elastic):
+    """Perfect plasticity with σ1 − σ3 ≤ 2 ``c``."""
+
+    c: ArrayLike
+
+    def _criterion(self, count: int) -> tuple[Any, ...]:
+        return plasticity.MOHR_COULOMB, _not_negative("c", self.c, count), 0, 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class VonMises(Elastic):
+    """Perfect plasticity with √J2 ≤ ``c``, the strength in pure shear. In tension it is √3 c."""
+
+    c: ArrayLike
+
+    def _criterion(self, count: int) -> tuple[Any, ...]:
+        return plasticity.CONE, np.sqrt(3) * _not_negative("c", self.c, count), 0, 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Frictional(Elastic):
+    c: ArrayLike
+    phi: ArrayLike
+    psi: ArrayLike | None = None
+
+    def _sines(self, count: int) -> tuple[Array, Array, Array]:
+        """c cos φ, sin φ and sin ψ."""
+        c, phi = _not_negative("c", self.c, count), _column("phi", self.phi, count)
+        psi = phi if self.psi is None else _column("psi", self.psi, count)
+        _require((phi >= 0) & (phi < 90), "phi must be from 0 to below 90 degrees", phi)
+        _require((psi >= 0) & (psi <= phi), "psi must be from 0 to phi", psi)
+        return c * np.cos(np.radians(phi)), np.sin(np.radians(phi)), np.sin(np.radians(psi))
+
+
+@dataclass(frozen=True, kw_only=True)
+class MohrCoulomb(_Frictional):
     """Perfect plasticity with cohesion ``c``, friction ``phi`` and dilation ``psi`` in degrees.
 
     ``psi`` defaults to ``phi``, which is associated flow. ``phi = 0`` is Tresca.
     """
 
-    c: ArrayLike
-    phi: ArrayLike
-    psi: ArrayLike | None = None
+    def _criterion(self, count: int) -> tuple[Any, ...]:
+        return plasticity.MOHR_COULOMB, *self._sines(count)
 
-    def table(self, count: int) -> Array:
-        c, phi = _column("c", self.c, count), _column("phi", self.phi, count)
-        psi = phi if self.psi is None else _column("psi", self.psi, count)
-        _require(c >= 0, "c cannot be negative", c)
-        _require((phi >= 0) & (phi < 90), "phi must be from 0 to below 90 degrees", phi)
-        _require((psi >= 0) & (psi <= phi), "psi must be from 0 to phi", psi)
-        table = super().table(count)
-        table[:, plasticity.KIND] = plasticity.MOHR_COULOMB
-        table[:, plasticity.STRENGTH] = c * np.cos(np.radians(phi))
-        table[:, plasticity.FRICTION] = np.sin(np.radians(phi))
-        table[:, plasticity.DILATION] = np.sin(np.radians(psi))
-        return table
+
+@dataclass(frozen=True, kw_only=True)
+class DruckerPrager(_Frictional):
+    """Perfect plasticity with √(3 J2) + α I1 ≤ k, where α = 2 sin φ/m and k = 6 c cos φ/m.
+
+    The ``"inner"`` cone, m = 3 + sin φ, meets Mohr-Coulomb in triaxial extension, and the
+    ``"outer"``, m = 3 − sin φ, in compression. The flow has ``psi`` in place of ``phi``.
+    """
+
+    cone: str = "inner"
+
+    def _criterion(self, count: int) -> tuple[Any, ...]:
+        sign = CONES[check_choice("cone", self.cone, CONES)]
+        strength, friction, dilation = self._sines(count)
+        m, m_flow = 3 + sign * friction, 3 + sign * dilation
+        return plasticity.CONE, 6 * strength / m, 2 * friction / m, 2 * dilation / m_flow
 
 
 def elastic_stress(table: Array, strain: Array) -> Array:
-    """σ = λ tr(ε) I + 2 G ε, for strains by (..., component, point, element)."""
+    """σ = λ tr(ε) I + 2 G ε + ω (e·ε·e) e⊗e, for strains by (..., component, point, element)."""
     stress = strain * (2 * table[:, plasticity.SHEAR])
     stress[..., 3, :, :] /= 2
     volumetric = strain[..., :3, :, :].sum(axis=-3, keepdims=True)
     stress[..., :3, :, :] += np.ascontiguousarray(table[:, plasticity.LAME]) * volumetric
+    stiffness = table[:, plasticity.BOLT_STIFFNESS]
+    if stiffness.any():
+        along = np.insert(table[:, plasticity.BOLT_XX :].T, 2, 0, axis=0)[:, None]
+        stress += (along * strain).sum(axis=-3, keepdims=True) * (stiffness * along)
     return stress
 
 
@@ -70,7 +160,8 @@ def plastic_relief(table: Array, start: Array, strain: Array) -> tuple[Array, Ar
     """The stress that yielding takes off the elastic trial, the strength used, and who yields."""
     relief, usage = np.zeros(strain.shape), np.zeros(strain.shape[1:])
     yielding = np.zeros(len(table), dtype=bool)
-    plasticity.relieve(table, start, strain, relief, usage, yielding)
+    if plasticity.relieve(table, start, strain, relief, usage, yielding):
+        plasticity.relieve_the_rest(table, start, strain, relief, usage, yielding)
     return relief, usage, yielding
 
 
@@ -82,6 +173,12 @@ def _column(name: str, value: Any, count: int) -> Array:
             f"{name} must be one number, or one for each of the mesh's {count} elements."
         ) from None
     _require(np.isfinite(column), f"{name} must be finite", column)
+    return column
+
+
+def _not_negative(name: str, value: Any, count: int) -> Array:
+    column = _column(name, value, count)
+    _require(column >= 0, f"{name} cannot be negative", column)
     return column
 
 

@@ -34,6 +34,8 @@ class Stage:
     remove: ArrayLike = ()
     activate: Zones = ()
     """Pairs of (elements, material). They join free of stress."""
+    change: Zones = ()
+    """Pairs of (elements, material) that keep their stress, as ground does when it is bolted."""
     release: float | None = None
     """The share of the removed elements' forces that is gone when the stage ends: all, by default.
     In a stage that removes nothing, it is the new total share for the earlier removals."""
@@ -93,12 +95,10 @@ class Analysis:
         self._targets = prescribed(mesh, supports)
         self._loads = element_loads(mesh, self.volumes.T, loads)
         self._stress = _initial_stress(mesh, initial_stress) * self._active
-        relief, self._usage, _ = plastic_relief(self._table, self._stress, 0 * self._stress)
-        excess = np.abs(relief).max(axis=(0, 1))
-        if excess.max() > 1e-9 * np.abs(self._stress).max():
-            raise RunFailed(
-                f"The initial stress exceeds the strength of element {excess.argmax()}."
-            )
+        self._usage = plastic_relief(self._table, self._stress, 0 * self._stress)[1]
+        weak = _overstressed(self._table, self._stress)
+        if weak.any():
+            raise RunFailed(f"The initial stress exceeds the strength of element {weak.argmax()}.")
         self._stiffness = Stiffness(mesh, self._elements)
         self._displacement, self._plastic_force = np.zeros(size), np.zeros(size)
         self._unreleased: list[tuple[Array, float]] = []
@@ -156,6 +156,12 @@ class Analysis:
         table[gone] = 0
         left = table[:, SHEAR] > 0
         table = _with_zones(table, stage.activate)
+        if stage.change:
+            table = _with_zones(table, stage.change, replacing=left)
+            altered = np.flatnonzero((table != self._table).any(axis=1) & left)
+            weak = altered[_overstressed(table[altered], self._stress.take(altered, axis=2))]
+            if weak.size:
+                raise SurefemError(f"The stress in element {weak[0]} exceeds its new strength.")
         unreleased = self._release(stage.release, gone, left)
         targets = self._targets if stage.supports is None else prescribed(self.mesh, stage.supports)
         if stage.loads is not None:
@@ -255,13 +261,22 @@ class Analysis:
         return max(work, 1e-4 * self._work, 1e-10 * stored)
 
 
-def _with_zones(table: Array, zones: Zones) -> Array:
+def _overstressed(table: Array, stress: Array) -> Mask:
+    relief = plastic_relief(table, stress, 0 * stress)[0]
+    return np.abs(relief).max(axis=(0, 1)) > 1e-9 * np.abs(stress).max(initial=0)
+
+
+def _with_zones(table: Array, zones: Zones, replacing: Mask | None = None) -> Array:
+    """Give materials to elements that have none, or else to some of those in ``replacing``."""
     for zone in zones:
         if not isinstance(zone, tuple | list) or len(zone) != 2 or not isinstance(zone[1], Elastic):
             raise SurefemError("Give materials as a list of pairs: [(elements, material), ...].")
         chosen = pick(zone[0], len(table), "element")
         taken = chosen[table[chosen, SHEAR] > 0]
-        if taken.size:
+        if replacing is not None:
+            for element in chosen[~replacing[chosen]]:
+                raise SurefemError(f"Element {element} cannot change material: it is not active.")
+        elif taken.size:
             raise SurefemError(f"Element {taken[0]} already has a material. Remove it first.")
         table[chosen] = zone[1].table(len(table))[chosen]
     return table

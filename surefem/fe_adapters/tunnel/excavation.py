@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from surefem.fe_adapters.fem import Analysis, Elastic, Pressure, Stage, State, Support
+from surefem.fe_adapters.tunnel.bolting import Bolting
 from surefem.fe_adapters.tunnel.layout import Layout
 from surefem.model import Array
 
@@ -31,8 +32,14 @@ def wall_means(layout: Layout, state: State) -> Array:
     return (u[:-1:2] + 4 * u[1::2] + u[2::2]) / 6
 
 
-def excavate(layout: Layout, p0: float, ground: Elastic, lining: Elastic | None) -> Excavation:
-    """In each stage, place the ring that ends one span behind the new face, and dig to the face."""
+def excavate(
+    layout: Layout,
+    p0: float,
+    ground: Elastic,
+    lining: Elastic | None,
+    bolting: Bolting | None = None,
+) -> Excavation:
+    """In each stage, place the bolts and the ring that ends one span behind the new face, and dig."""
     mesh, nodes = layout.mesh, layout.nodes
     analysis = Analysis(
         mesh,
@@ -49,10 +56,16 @@ def excavate(layout: Layout, p0: float, ground: Elastic, lining: Elastic | None)
         ring = range(lined, max(lined, min(dug, face - layout.span_rows)))
         installed[ring.start : ring.stop] = wall[ring.start : ring.stop]
         ring_elements = layout.block(ring, range(layout.core, layout.wall))
+        bolted = []
+        if bolting:
+            solid = np.ones(len(mesh.cells), dtype=bool)
+            solid[layout.block(range(face), range(layout.wall))] = False
+            bolted = [(solid, replace(ground, bolts=bolting.during(layout, dug, face)))]
         stage = Stage(
             name=f"digging to {layout.z[face]:.4g}",
             remove=layout.block(range(dug, face), range(layout.wall)),
             activate=[(ring_elements, lining)] if lining else (),
+            change=bolted,
             repeats=repeats if number > 1 else None,
         )
         state = analysis.advance(stage)

@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from surefem.errors import RunWarning, SurefemError, check_choice, check_number
-from surefem.fe_adapters.fem import Elastic, MohrCoulomb
+from surefem.fe_adapters.fem import DruckerPrager, Elastic, MohrCoulomb, Tresca, VonMises
+from surefem.fe_adapters.fem.materials import CONES
+from surefem.fe_adapters.tunnel.bolting import Bolting, Pattern
 from surefem.fe_adapters.tunnel.excavation import excavate
 from surefem.fe_adapters.tunnel.layout import NEAR_WHOLE, lay_out
 from surefem.fe_adapters.tunnel.solution import TunnelSolution, summarise
@@ -17,7 +19,12 @@ from surefem.parametric import ParametricModel, Rule
 _CRITERIA: dict[str, tuple[type[Elastic], tuple[str, ...]]] = {
     "elastic": (Elastic, ("E", "nu")),
     "mohr-coulomb": (MohrCoulomb, ("E", "nu", "c", "phi", "psi")),
+    "tresca": (Tresca, ("E", "nu", "c")),
+    "von-mises": (VonMises, ("E", "nu", "c")),
+    "drucker-prager": (DruckerPrager, ("E", "nu", "c", "phi", "psi")),
 }
+_FAMILIES = ("radial", "face")
+_BOLT = ("density", "area", "E", "strength", "length")
 _LINING = ("lining_thickness", "lining_E", "lining_nu")
 
 
@@ -25,8 +32,9 @@ class Tunnel(ParametricModel):
     """A deep circular tunnel in isotropic stress, dug and lined round by round (axisymmetric FE).
 
     Give each of ``Tunnel.parameters`` here or as an input, in any consistent units. ``criterion``
-    is ``"mohr-coulomb"`` or ``"elastic"``. ``mesh_density`` scales the number of elements in each
-    direction.
+    is ``"mohr-coulomb"``, ``"tresca"``, ``"von-mises"``, ``"elastic"`` or ``"drucker-prager"``,
+    whose ``cone`` is ``"inner"`` (the default) or ``"outer"``. ``mesh_density`` scales the number
+    of elements in each direction.
     """
 
     parameters: ClassVar[Mapping[str, str]] = {
@@ -34,14 +42,25 @@ class Tunnel(ParametricModel):
         "p0": "initial isotropic stress, compression positive",
         "E": "Young's modulus of the ground",
         "nu": "Poisson's ratio of the ground",
-        "c": "cohesion",
+        "c": "cohesion; for von Mises, the strength in pure shear",
         "phi": "friction angle in degrees",
         "psi": "dilation angle in degrees; phi by default",
+        "tensile_strength": "cap on the principal stresses of the ground; none by default",
         "lining_thickness": "thickness of the lining; 0 for none",
         "lining_E": "Young's modulus of the lining",
         "lining_nu": "Poisson's ratio of the lining",
         "span": "unlined length behind the face just after a round is dug; one round by default",
         "round_length": "length dug in one stage; a third of the radius by default",
+        "radial_density": "radial bolts per unit area of wall; 0 for none",
+        "radial_area": "cross-section of one radial bolt",
+        "radial_E": "Young's modulus of the radial bolts",
+        "radial_strength": "tensile strength of the radial bolts, as a stress",
+        "radial_length": "length of the radial bolts; three radii by default",
+        "face_density": "face bolts per unit area of face; 0 for none",
+        "face_area": "cross-section of one face bolt",
+        "face_E": "Young's modulus of the face bolts",
+        "face_strength": "tensile strength of the face bolts, as a stress",
+        "face_length": "bolted length ahead of the face just after a round; two radii by default",
     }
     output_names = (
         "u_wall",
@@ -55,13 +74,23 @@ class Tunnel(ParametricModel):
     noise = 1e-5
 
     def __init__(
-        self, *, criterion: str = "mohr-coulomb", mesh_density: float = 1.0, **parameters: float
+        self,
+        *,
+        criterion: str = "mohr-coulomb",
+        cone: str | None = None,
+        mesh_density: float = 1.0,
+        **parameters: float,
     ) -> None:
         density = check_number("mesh_density", mesh_density)
         if not 0.5 <= density <= 4:
             raise SurefemError(f"mesh_density must be from 0.5 to 4, not {density:g}.")
         criterion = check_choice("criterion", criterion, _CRITERIA)
-        super().__init__({"criterion": criterion, "mesh_density": density}, parameters)
+        options = {"criterion": criterion, "mesh_density": density}
+        if criterion == "drucker-prager":
+            options["cone"] = check_choice("cone", "inner" if cone is None else cone, CONES)
+        elif cone is not None:
+            raise SurefemError(f"cone is for criterion 'drucker-prager', not '{criterion}'.")
+        super().__init__(options, parameters)
 
     def run(self, point: Mapping[str, float], folder: Path | None = None) -> dict[str, float]:
         solution = self._solve(self._resolve(point))
@@ -83,17 +112,46 @@ class Tunnel(ParametricModel):
         density = self.options["mesh_density"]
         layout = lay_out(p["radius"], thickness, p["round_length"], span, density)
         lining = Elastic(E=p["lining_E"], nu=p["lining_nu"]) if thickness else None
-        ground = material(**{name: p[name] for name in names})
-        return summarise(layout, excavate(layout, p["p0"], ground, lining), notes)
+        given = {**self.options, **p}
+        ground = material(
+            **{n: given[n] for n in (*names, "tensile_strength", "cone") if n in given}
+        )
+        radial, face = (Pattern.of(family, p) for family in _FAMILIES)
+        bolting = Bolting(radial, face) if radial.stiffness or face.stiffness else None
+        if (radial.strength or face.strength) and self._never_yields(p):
+            notes.append(
+                "radial_strength and face_strength have no effect: bolts yield only together "
+                "with the ground, which is elastic."
+            )
+        return summarise(layout, excavate(layout, p["p0"], ground, lining, bolting), notes)
+
+    def _never_yields(self, given: Collection[str]) -> bool:
+        return self.options["criterion"] == "elastic" and "tensile_strength" not in given
 
     def _required(self, given: Collection[str]) -> Collection[str]:
-        _, names = _CRITERIA[self.options["criterion"]]
-        lined = any(name in given for name in _LINING) and self.fixed.get("lining_thickness") != 0
-        return ["radius", "p0", *(n for n in names if n != "psi"), *(_LINING if lined else ())]
+        criterion = self.options["criterion"]
+        _, names = _CRITERIA[criterion]
+        for name in ("c", "phi", "psi"):
+            implied = "c" in names and self.fixed.get(name) == 0
+            if name in given and name not in names and not implied:
+                raise SurefemError(
+                    f"Criterion '{criterion}' does not use '{name}'. Leave it out of the model and "
+                    "the inputs, or choose a criterion that does."
+                )
+        required = ["radius", "p0", *names]
+        for group in (_LINING, *([f"{family}_{n}" for n in _BOLT] for family in _FAMILIES)):
+            if any(name in given for name in group) and self.fixed.get(group[0]) != 0:
+                required.extend(group)
+        optional = ["psi", "radial_length", "face_length"]
+        if self._never_yields(given):
+            optional += ["radial_strength", "face_strength"]
+        return [name for name in required if name not in optional]
 
     def _with_defaults(self, values: dict[str, Any]) -> dict[str, Any]:
         values.setdefault("round_length", values["radius"] / 3)
         values.setdefault("span", values["round_length"])
+        values.setdefault("radial_length", 3 * values["radius"])
+        values.setdefault("face_length", 2 * values["radius"])
         if "phi" in values:
             values.setdefault("psi", values["phi"])
         return values
@@ -101,7 +159,7 @@ class Tunnel(ParametricModel):
     def _rules(self, p: Mapping[str, Any]) -> Iterator[Rule]:
         for name in ("radius", "p0", "E", "lining_E", "round_length", "span"):
             yield p[name] > 0, (name,), f"{name} must be positive"
-        for name in ("c", "phi", "psi", "lining_thickness"):
+        for name in ("c", "phi", "psi", "tensile_strength", "lining_thickness"):
             yield p[name] >= 0, (name,), f"{name} cannot be negative"
         for name in ("nu", "lining_nu"):
             yield -1 < p[name] < 0.5, (name,), f"{name} must lie between -1 and 0.5"
@@ -126,6 +184,17 @@ class Tunnel(ParametricModel):
             "span is measured just after a round is dug, so it must be at least round_length",
         )
         yield p["span"] <= 10 * radius, ("span", "radius"), "span cannot exceed 10 radii"
+        for family in _FAMILIES:
+            density, area, *others, reach = (f"{family}_{name}" for name in _BOLT)
+            yield p[density] >= 0, (density,), f"{density} cannot be negative"
+            for name in (area, *others, reach):
+                yield p[name] > 0, (name,), f"{name} must be positive"
+            yield (
+                p[density] * p[area] < 1,
+                (density, area),
+                f"{density} × {area} is the bolts' share of the surface, and must be below 1",
+            )
+            yield p[reach] <= 10 * radius, (reach, "radius"), f"{reach} cannot exceed 10 radii"
 
 
 def _modelled_span(span: float, round_length: float) -> tuple[float, list[str]]:
