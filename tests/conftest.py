@@ -1,3 +1,5 @@
+import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -56,3 +58,15 @@ def cli():
         return subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=600)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def ccx():
+    """The path of CalculiX. Without it a test is skipped, but in CI it fails."""
+    path = shutil.which("ccx")
+    if path is None:
+        reason = "CalculiX (ccx) is not on PATH: apt-get install calculix-ccx"
+        if os.environ.get("CI") == "true":
+            pytest.fail(reason)
+        pytest.skip(reason)
+    return path

@@ -50,6 +50,22 @@ def run(study: StudyPath, out: Out = None, jobs: Jobs = None) -> None:
     terminal.say_summary(carry_out(load_study(study), out, jobs, terminal.say_stage))
 
 
+@app.command()
+def solve(
+    study: StudyPath,
+    out: Out = None,
+    mesh_study: Annotated[
+        bool, typer.Option("--mesh-study", help="Also solve a tunnel on coarser and finer meshes.")
+    ] = False,
+) -> None:
+    """Run the model once, at the means of the inputs, to check it."""
+    from surefem.workflow.solving import solve_at_means
+    from surefem.workflow.study import load_study
+
+    if not solve_at_means(load_study(study), out, mesh_study=mesh_study):
+        raise typer.Exit(1)
+
+
 def main() -> None:
     """Bad input ends with status 2 and its message."""
     for stream in (sys.stdout, sys.stderr):

@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import os
 import warnings
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, ClassVar
+
+import pandas as pd
 
 from surefem.errors import RunWarning, SurefemError, check_choice, check_number
 from surefem.fe_adapters.fem import DruckerPrager, Elastic, MohrCoulomb, Tresca, VonMises
 from surefem.fe_adapters.fem.materials import CONES
 from surefem.fe_adapters.tunnel.bolting import Bolting, Pattern
+from surefem.fe_adapters.tunnel.deck import write_deck
 from surefem.fe_adapters.tunnel.excavation import excavate
-from surefem.fe_adapters.tunnel.layout import NEAR_WHOLE, lay_out
+from surefem.fe_adapters.tunnel.layout import NEAR_WHOLE, Layout, lay_out
+from surefem.fe_adapters.tunnel.mesh_study import study_meshes
 from surefem.fe_adapters.tunnel.solution import TunnelSolution, summarise
 from surefem.parametric import ParametricModel, Rule
 
@@ -100,17 +105,39 @@ class Tunnel(ParametricModel):
 
     def solve(self, **parameters: float) -> TunnelSolution:
         """The full solution, for the parameters that the constructor left open."""
+        return self._solve(self._complete(parameters))
+
+    def mesh_study(
+        self, densities: Iterable[float] = (0.5, 1, 2), **parameters: float
+    ) -> pd.DataFrame:
+        """By mesh density: elements, outputs, their change from the next finer mesh, seconds."""
+        self._complete(parameters)
+        given = {**self.options, **self.fixed, **parameters}
+        return study_meshes(lambda d: Tunnel(**{**given, "mesh_density": d}), densities)
+
+    def to_calculix(self, path: str | os.PathLike[str], **parameters: float) -> Path:
+        """Writes an elastic or von Mises tunnel as a CalculiX deck: same grid, same stages."""
+        p = self._complete(parameters)
+        layout, notes = self._lay_out(p)
+        for text in notes:
+            warnings.warn(text, RunWarning, stacklevel=2)
+        return write_deck(path, layout, p, self.options["criterion"])
+
+    def _complete(self, parameters: Mapping[str, float]) -> dict[str, float]:
         for name in self.options.keys() & parameters.keys():
-            raise SurefemError(f"'{name}' is an option: give it to Tunnel(...), not to solve().")
+            raise SurefemError(f"'{name}' is an option: give it to Tunnel(...).")
         checked = Tunnel(**{**self.options, **parameters}).fixed
-        return self._solve(self._resolve(checked))
+        return self._resolve(checked)
+
+    def _lay_out(self, p: Mapping[str, float]) -> tuple[Layout, list[str]]:
+        span, notes = _modelled_span(p["span"], p["round_length"])
+        thickness, density = p.get("lining_thickness", 0.0), self.options["mesh_density"]
+        return lay_out(p["radius"], thickness, p["round_length"], span, density), notes
 
     def _solve(self, p: Mapping[str, float]) -> TunnelSolution:
         material, names = _CRITERIA[self.options["criterion"]]
         thickness = p.get("lining_thickness", 0.0)
-        span, notes = _modelled_span(p["span"], p["round_length"])
-        density = self.options["mesh_density"]
-        layout = lay_out(p["radius"], thickness, p["round_length"], span, density)
+        layout, notes = self._lay_out(p)
         lining = Elastic(E=p["lining_E"], nu=p["lining_nu"]) if thickness else None
         given = {**self.options, **p}
         ground = material(
@@ -132,8 +159,7 @@ class Tunnel(ParametricModel):
         criterion = self.options["criterion"]
         _, names = _CRITERIA[criterion]
         for name in ("c", "phi", "psi"):
-            implied = "c" in names and self.fixed.get(name) == 0
-            if name in given and name not in names and not implied:
+            if name in given and criterion == "elastic":
                 raise SurefemError(
                     f"Criterion '{criterion}' does not use '{name}'. Leave it out of the model and "
                     "the inputs, or choose a criterion that does."
@@ -163,6 +189,10 @@ class Tunnel(ParametricModel):
             yield p[name] >= 0, (name,), f"{name} cannot be negative"
         for name in ("nu", "lining_nu"):
             yield -1 < p[name] < 0.5, (name,), f"{name} must lie between -1 and 0.5"
+        criterion = self.options["criterion"]
+        for name in ("phi", "psi"):
+            if name not in _CRITERIA[criterion][1]:
+                yield p[name] == 0, (name,), f"Criterion '{criterion}' needs {name} absent or 0"
         yield p["phi"] < 90, ("phi",), "phi must be below 90 degrees"
         yield p["psi"] <= p["phi"], ("psi", "phi"), "psi cannot exceed phi"
         radius, thickness, length = p["radius"], p["lining_thickness"], p["round_length"]

@@ -2,31 +2,77 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from surefem.errors import RunFailed
 from surefem.fe_adapters.fem import Mesh, State
+from surefem.fe_adapters.fem.export import write_vtu
+from surefem.fe_adapters.fem.mesh import Mask
+from surefem.fe_adapters.tunnel import plots
 from surefem.fe_adapters.tunnel.excavation import Excavation, wall_means
 from surefem.fe_adapters.tunnel.layout import OUTER, Layout
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class TunnelSolution:
     """One run of a tunnel. Displacements ``u`` are positive towards the opening."""
 
     outputs: dict[str, float]
-    wall_profile: pd.DataFrame = field(repr=False)
+    wall_profile: pd.DataFrame
     """``u`` at the excavated radius, by ``distance`` behind the face (negative ahead of it)."""
-    face_profile: pd.DataFrame = field(repr=False)
+    face_profile: pd.DataFrame
     """``u`` of the face along the axis, by radius ``r``."""
     warnings: tuple[str, ...]
-    mesh: Mesh = field(repr=False)
+    mesh: Mesh
     """x is the radius and y the distance along the axis, in the direction of advance."""
-    fields: State = field(repr=False)
+    fields: State
     """Displacement, stress (tension positive) and strength used, after the last round."""
+    _layout: Layout
+
+    def plot(self) -> Any:
+        """One figure with the mesh, the plastic zone, the displacement and both profiles."""
+        return plots.plot_overview(self)
+
+    def plot_mesh(self, ax: Any = None) -> Any:
+        """The whole mesh after the last round, with the lining in black."""
+        return plots.plot_mesh(self, ax)
+
+    def plot_plastic_zone(self, ax: Any = None) -> Any:
+        """The ground that has yielded at any time, and the share of its strength the rest used."""
+        return plots.plot_plastic_zone(self, ax)
+
+    def plot_displacement(self, ax: Any = None) -> Any:
+        """Contours of the size of the displacement near the tunnel."""
+        return plots.plot_displacement(self, ax)
+
+    def plot_profile(self, ax: Any = None) -> Any:
+        """The displacement along the wall, with ``u_wall`` over the window that it averages."""
+        return plots.plot_profile(self, ax)
+
+    def plot_face(self, ax: Any = None) -> Any:
+        """The displacement of the face, from the axis to the wall."""
+        return plots.plot_face(self, ax)
+
+    def to_vtu(self, path: str | os.PathLike[str]) -> Path:
+        """Writes the mesh and fields for ParaView. x is the radius, y the axis and z the hoop."""
+        return write_vtu(path, self.mesh, self.fields)
+
+    def __repr__(self) -> str:
+        lines = [f"  {name:<17}{value:.5g}" for name, value in self.outputs.items()]
+        lines += [f"  Warning: {text}" for text in self.warnings]
+        return "\n".join([f"TunnelSolution on {len(self.mesh.cells):,} elements", *lines])
+
+    @property
+    def _lining(self) -> Mask:
+        layout, lining = self._layout, np.zeros_like(self.fields.active)
+        lining[layout.block(range(layout.faces[-1]), range(layout.wall))] = True
+        return lining & self.fields.active
 
 
 def summarise(layout: Layout, result: Excavation, notes: list[str]) -> TunnelSolution:
@@ -66,6 +112,7 @@ def summarise(layout: Layout, result: Excavation, notes: list[str]) -> TunnelSol
         warnings=(*notes, *_warnings(outputs, radius, result)),
         mesh=mesh,
         fields=state,
+        _layout=layout,
     )
 
 
@@ -74,7 +121,8 @@ def _plastic_radius(layout: Layout, result: Excavation) -> float:
 
     Outside the plastic zone the share m of the strength used falls as 1/r², so every elastic point
     gives the estimate r √m. Their mean has weights (1 − m)² m⁶, which favour the nearest points and
-    vanish as a point yields: the result moves smoothly, not from one Gauss point to the next.
+    vanish as a point yields: the result moves smoothly, not from one Gauss point to the next. It
+    does not see the local lobes of yielding that a stiff lining close to the face leaves.
     """
     ground = layout.block(layout.window, range(layout.wall, len(layout.r) - 1))
     r, used = layout.mesh.gauss_points[ground, :, 0], result.state.usage[ground]

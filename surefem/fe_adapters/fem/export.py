@@ -1,0 +1,46 @@
+"""The fields of a stage as a file for ParaView and other viewers."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+from surefem.errors import SurefemError
+from surefem.fe_adapters.fem.mesh import Mesh
+from surefem.fe_adapters.fem.shape import WEIGHTS
+from surefem.fe_adapters.fem.stages import State
+from surefem.tables.writing import replacing
+
+
+def write_vtu(path: str | os.PathLike[str], mesh: Mesh, state: State) -> Path:
+    """Writes the active elements, in the plane z = 0.
+
+    Nodes carry ``displacement``. Elements carry their number in the mesh (``element``), the Gauss
+    mean of ``stress`` (xx, yy, zz, xy, yz, xz; tension positive), the largest ``strength_used``
+    and the share that has ``yielded``.
+    """
+    import meshio
+
+    file = Path(path)
+    if file.suffix.lower() != ".vtu":
+        raise SurefemError(f"Viewers know a VTU file by its name: end '{file.name}' in .vtu.")
+    active = np.flatnonzero(state.active)
+    nodes, cells = np.unique(mesh.cells[active], return_inverse=True)
+    by_element = {
+        "element": active,
+        "stress": np.pad(np.average(state.stress[active], 1, WEIGHTS), ((0, 0), (0, 2))),
+        "strength_used": state.usage[active].max(axis=1),
+        "yielded": np.average(state.usage[active] >= 1, 1, WEIGHTS),
+    }
+    third = ((0, 0), (0, 1))
+    grid = meshio.Mesh(
+        np.pad(mesh.points[nodes], third),
+        [("quad9", cells.reshape(-1, 9))],
+        point_data={"displacement": np.pad(state.displacement[nodes], third)},
+        cell_data={name: [values] for name, values in by_element.items()},
+    )
+    with replacing(file) as draft:
+        grid.write(draft, file_format="vtu")
+    return file
