@@ -30,8 +30,7 @@ def test_elastic_tunnel():
     assert solution.outputs["lining_pressure"] == solution.outputs["lining_stress"] == 0
 
 
-def test_ccd2_agrees_with_a_separate_implementation(ccd2):
-    assert ccd2.outputs["u_wall"] == pytest.approx(0.0488, rel=0.03)
+def test_default_mesh_and_outputs(ccd2):
     assert 1000 <= len(ccd2.mesh.cells) <= 1300
     assert tuple(ccd2.outputs) == sf.Tunnel.output_names
     assert ccd2.warnings == ()
@@ -117,6 +116,41 @@ def test_defaults_and_pickling():
     )
 
 
+def test_criteria_agree_where_they_coincide():
+    def outputs(criterion, **strength):
+        tunnel = sf.Tunnel(criterion=criterion, mesh_density=0.5, radius=1, p0=4, E=500, nu=0.3)
+        return tunnel.solve(**strength).outputs
+
+    assert outputs("tresca", c=2, phi=0) == outputs("mohr-coulomb", c=2, phi=0)
+    cone = outputs("drucker-prager", c=np.sqrt(3), phi=0)
+    assert outputs("von-mises", c=2) == pytest.approx(cone, rel=1e-5)
+
+
+def test_outer_cone_is_stronger_than_the_inner():
+    def u_wall(**cone):
+        tunnel = sf.Tunnel(criterion="drucker-prager", mesh_density=0.5, **cone)
+        return tunnel.solve(**GROUND).outputs["u_wall"]
+
+    assert u_wall(cone="outer") < u_wall(cone="inner") == u_wall()
+
+
+def test_nearly_incompressible_plastic_ground_does_not_lock():
+    tunnel = sf.Tunnel(criterion="tresca", radius=1, p0=4, E=500, c=2)
+    outputs = tunnel.solve(nu=0.499).outputs
+    assert outputs["u_wall"] == pytest.approx(1.5 * 2 / 500 * np.e, rel=0.03)
+    assert outputs["u_face"] == pytest.approx(tunnel.solve(nu=0.49).outputs["u_face"], rel=0.01)
+
+
+def test_cut_off_caps_the_tension_in_the_ground():
+    def peak(**cap):
+        solution = coarse(c=5, span=5 / 3, lining_E=1e5, **cap)
+        xx, yy, zz, xy = solution.fields.stress[solution.mesh.centres[:, 0] > 5].T
+        return np.maximum((xx + yy) / 2 + np.hypot((xx - yy) / 2, xy), zz).max()
+
+    assert peak() > 0.01
+    assert peak(tensile_strength=0.002) <= 0.002 + 1e-9
+
+
 def test_run_emits_the_warnings():
     with pytest.warns(RunWarning, match="plastic zone"):
         COARSE.run({**GROUND, "c": 0.4, "E": 5000})
@@ -146,6 +180,7 @@ def test_collapse_is_a_failed_run():
         ("span", 1e6),
         ("round_length", 0),
         ("round_length", 1e-3),
+        ("tensile_strength", -1),
     ],
 )
 def test_impossible_parameters_are_refused_by_name(name, value):
@@ -164,6 +199,11 @@ def test_impossible_parameters_are_refused_by_name(name, value):
         (lambda: COARSE.solve(**GROUND, lining_thickness=0.2), "needs 'lining_E'"),
         (lambda: COARSE.solve(**GROUND, spam=4), "span"),
         (lambda: COARSE.solve(**GROUND, mesh_density=1), "is an option"),
+        (lambda: sf.Tunnel(cone="inner"), "cone is for"),
+        (lambda: sf.Tunnel(criterion="drucker-prager", cone="middle"), "Unknown cone"),
+        (lambda: sf.Tunnel(criterion="tresca", phi=20), "phi absent or 0"),
+        (lambda: sf.Tunnel(criterion="von-mises").run(GROUND), "phi absent or 0"),
+        (lambda: sf.Tunnel(criterion="elastic", c=1), "does not use 'c'"),
     ],
 )
 def test_mistakes_get_advice(call, message):

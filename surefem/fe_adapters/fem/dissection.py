@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -30,9 +31,21 @@ class Tree(NamedTuple):
 
 
 def dissect(mesh: Mesh) -> Tree:
-    """Halve the elements again and again, by the cut along x or y through the fewest sides."""
-    cells = mesh.cells.tolist()
-    users = np.bincount(mesh.cells.ravel()).tolist()
+    """Halve the elements again and again, by the cut along x or y through the fewest sides.
+
+    The tree depends only on the cells and on the order of their centres, so the runs of a study,
+    whose meshes differ at most by a stretch, share one. Do not write to it.
+    """
+    ranks = mesh.centres.argsort(axis=0, kind="stable").argsort(axis=0)
+    return _dissect(mesh.cells.astype(np.int64).tobytes(), ranks.astype(np.int64).tobytes())
+
+
+@functools.lru_cache(maxsize=4)
+def _dissect(packed_cells: bytes, packed_ranks: bytes) -> Tree:
+    nodes = np.frombuffer(packed_cells, dtype=np.int64).reshape(-1, 9)
+    ranks = np.frombuffer(packed_ranks, dtype=np.int64).reshape(-1, 2)
+    cells = nodes.tolist()
+    users = np.bincount(nodes.ravel()).tolist()
     order: list[int] = []
     fronts: list[int] = []
     rows: list[list[int]] = []
@@ -49,7 +62,7 @@ def dissect(mesh: Mesh) -> Tree:
                 for node in cells[element]:
                     uses[node] = uses.get(node, 0) + 1
         else:
-            for side, half in enumerate(_halve(mesh, elements, pairs)):
+            for side, half in enumerate(_halve(ranks, elements, pairs)):
                 children[side], border = visit(*half)
                 for node, count in border.items():
                     uses[node] = uses.get(node, 0) + count
@@ -60,7 +73,7 @@ def dissect(mesh: Mesh) -> Tree:
         rows.append([len(uses) - len(border), len(fronts), first, len(order), *children, *padded])
         return len(rows) - 1, border
 
-    visit(np.arange(len(cells)), _neighbours(mesh))
+    visit(np.arange(len(cells)), _neighbours(nodes))
     table = np.array(rows, dtype=np.int64)
     return Tree(
         children=table[:, 4:6].copy(),
@@ -73,21 +86,21 @@ def dissect(mesh: Mesh) -> Tree:
     )
 
 
-def _neighbours(mesh: Mesh) -> Indices:
+def _neighbours(cells: Indices) -> Indices:
     """The pairs of elements that share a side, as two rows."""
-    middles = mesh.cells[:, 4:8].ravel()
+    middles = cells[:, 4:8].ravel()
     order = np.argsort(middles, kind="stable")
     shared = np.flatnonzero(np.diff(middles[order]) == 0)
     return np.array([order[shared], order[shared + 1]]) // 4
 
 
-def _halve(mesh: Mesh, elements: Indices, pairs: Indices) -> list[tuple[Indices, Indices]]:
+def _halve(ranks: Indices, elements: Indices, pairs: Indices) -> list[tuple[Indices, Indices]]:
     """Both halves, each with its neighbouring pairs as places in its list of elements."""
     count = len(elements)
     sizes = np.arange((count + 2) // 3, 2 * count // 3 + 1)
     cuts = []
     for axis in range(2):
-        order = mesh.centres[elements, axis].argsort(kind="stable")
+        order = ranks[elements, axis].argsort()
         ranked = np.sort(order.argsort()[pairs], axis=0)
         opened = np.bincount(ranked[0], minlength=count) - np.bincount(ranked[1], minlength=count)
         cost = (opened.cumsum()[sizes - 1] + 0.5) / (sizes * (count - sizes))

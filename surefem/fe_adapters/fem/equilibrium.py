@@ -43,25 +43,30 @@ def equilibrate(
     elastic: Array,
     guess: Array,
     allowed: float,
+    hasty: bool,
 ) -> Step | None:
     """The step from the stress ``start``, or None if the iteration stalls.
 
     ``elastic`` is the step if nothing yielded and ``guess`` a first plastic force. The unbalanced
-    force ρ is brought down to ρᵀK⁻¹ρ ≤ ``allowed``.
+    force ρ is brought down to ρᵀK⁻¹ρ ≤ ``allowed``. A ``hasty`` attempt, for which a smaller
+    step can stand in, also ends if the error is still above its first value after a few looks.
     """
     force = guess.copy()
     watched = np.zeros(len(table), dtype=bool)
     zone: _Zone | None = None
-    error = best = np.inf
+    error = best = first = np.inf
     iterations = stalled = 0
     while stalled < _PATIENCE:
-        step = elastic + stiffness.solve(force) if force.any() else elastic
-        strain = elements.strains(step)
-        relief, usage, yielding = plastic_relief(table, start, strain)
-        spread = (yielding & ~watched).any()
-        if not spread and (error <= allowed or not (force.any() or yielding.any())):
-            stress = start + elastic_stress(table, strain) - relief
-            return Step(step, stress, usage, force, iterations)
+        if zone is None and force.any():  # the guess shows where to look first
+            yielding, spread = watched, True
+        else:
+            step = elastic + stiffness.solve(force) if force.any() else elastic
+            strain = elements.strains(step)
+            relief, usage, yielding = plastic_relief(table, start, strain)
+            spread = bool((yielding & ~watched).any())
+            if not spread and (error <= allowed or not (force.any() or yielding.any())):
+                stress = start + elastic_stress(table, strain) - relief
+                return Step(step, stress, usage, force, iterations)
         if zone is None or spread:
             near = force != 0
             near[elements.dofs[0][:, yielding]] = True
@@ -75,7 +80,10 @@ def equilibrate(
         if not np.isfinite(error):
             return None
         force[zone.dofs] = zone.force
+        first = first if iterations else error
         iterations += count
+        if hasty and iterations >= 3 * _CHECK_EVERY and error > max(first, allowed):
+            return None
         best, stalled = (error, 0) if error < best / 4 else (best, stalled + 1)
         if error <= allowed:
             stalled = 0

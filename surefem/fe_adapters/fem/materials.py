@@ -13,7 +13,6 @@ from surefem.fe_adapters.fem import plasticity
 from surefem.fe_adapters.fem.mesh import Mask
 from surefem.model import Array
 
-
 CONES = {"inner": 1, "outer": -1}
 """The sign of sin φ in m = 3 ± sin φ, for each Drucker-Prager cone."""
 

@@ -13,7 +13,7 @@ from surefem.model import Array
 
 ELASTIC, MOHR_COULOMB, CONE = range(3)
 KIND, LAME, SHEAR, STRENGTH, FRICTION, DILATION = range(6)
-"""Columns of the property table: criterion, λ, G, then c cos φ, sin φ, sin ψ or a cone's k, α, β."""
+"""Property columns: criterion, λ, G, then c cos φ, sin φ, sin ψ or a cone's k, α, β."""
 TENSION, BOLT_STIFFNESS, BOLT_STRENGTH, BOLT_XX, BOLT_YY, BOLT_XY = range(6, 12)
 """More columns: the tensile strength (∞ for no cut-off), and the bolts' ω, s0 and e⊗e."""
 COLUMNS = 12
@@ -96,7 +96,7 @@ def _return_to_pyramid(xx: float, yy: float, zz: float, xy: float, law: Law) -> 
     return centre + shrink * half, centre - shrink * half, zz, shrink * xy, 1.0
 
 
-@kernel()
+@kernel(forceinline=True)
 def return_stress(xx: float, yy: float, zz: float, xy: float, law: Law) -> Returned:
     """The return to the shear criterion alone.
 

@@ -208,8 +208,11 @@ class Analysis:
                 elements.forces(elastic_stress(table, elements.strains(moved)))
             )
         response = moved + stiffness.solve(total - drag)
-        work = self._work_scale(response)
-        allowed = self._tolerance**2 * work
+        work = float(response @ total)
+        if moved.any():
+            strain = elements.strains(response)
+            work = float(np.vdot(elastic_stress(table, strain), strain * elements.volumes))
+        allowed = self._tolerance**2 * self._work_scale(work)
 
         whole = steps << _HALVINGS
         done, size, taken, iterations = 0, 1 << _HALVINGS, 0, 0
@@ -220,8 +223,9 @@ class Analysis:
             if done:
                 load = unbalanced - (1 - (done + size) / whole) * total - share * drag
                 elastic = share * moved + stiffness.solve(load)
+            hasty = 1 < size < 1 << _HALVINGS
             step = equilibrate(
-                elements, stiffness, table, self._stress, elastic, rate * size, allowed
+                elements, stiffness, table, self._stress, elastic, rate * size, allowed, hasty
             )
             if step is None:
                 if size == 1:
@@ -239,7 +243,7 @@ class Analysis:
             if size < 1 << _HALVINGS and done % (2 * size) == 0:
                 size *= 2
         # The iteration trusts the factors, so the stresses are checked against the loads afresh.
-        if not unbalanced @ stiffness.solve(unbalanced) <= 100 * allowed < np.inf:
+        if not stiffness.energy(unbalanced) <= 100 * allowed < np.inf:
             raise RunFailed("the stresses do not balance the loads: the model is near a mechanism")
         return State(
             displacement=self._displacement.reshape(-1, 2).copy(),
@@ -251,12 +255,10 @@ class Analysis:
             steps=taken,
         )
 
-    def _work_scale(self, response: Array) -> float:
+    def _work_scale(self, work: float) -> float:
         """The elastic work of this stage, with a floor for a stage that changes next to nothing."""
-        strain, volumes = self._elements.strains(response), self._elements.volumes
-        work = float(np.vdot(elastic_stress(self._table, strain), strain * volumes))
         self._work = max(self._work, work)
-        squares = ((self._stress**2).sum(axis=0) * volumes).sum(axis=0)
+        squares = np.einsum("cqe,cqe,qe->e", self._stress, self._stress, self._elements.volumes)
         stored = float((squares / self._table[:, SHEAR])[self._active].sum())
         return max(work, 1e-4 * self._work, 1e-10 * stored)
 

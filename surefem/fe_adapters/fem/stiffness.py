@@ -28,12 +28,14 @@ class Stiffness:
         self._tree = tree = dissect(mesh)
         self._dofs = np.ascontiguousarray(elements.dofs.reshape(18, -1).T)
         self._matrices = np.zeros((len(mesh.cells), 18, 18))
+        self._diagonals = np.zeros((len(mesh.cells), 18))
         self._table: Array | None = None
         self._held = np.ones(elements.size, dtype=bool)
         sizes = np.diff(tree.start)
         self._row_start = np.append(0, np.cumsum(tree.inner * sizes))
         self._border_start = np.append(0, np.cumsum((sizes - tree.inner) ** 2))
         self._rows = np.zeros(self._row_start[-1])
+        self._factors = tree.start, tree.inner, tree.dofs, self._row_start, self._rows
         self._borders = np.zeros(self._border_start[-1])
         self._front = np.zeros(sizes.max() ** 2)
         self._line = np.zeros(sizes.max())
@@ -49,14 +51,14 @@ class Stiffness:
             stresses = elastic_stress(table[fresh], strains) * part.volumes
             left = np.ascontiguousarray(strains.reshape(18, 36, -1).transpose(2, 0, 1))
             self._matrices[fresh] = left @ np.ascontiguousarray(stresses.reshape(18, 36, -1).T)
-        parts = self.holding(changed | (held != self._held)[self._dofs].any(axis=1))
+            self._diagonals[fresh] = self._matrices[fresh].diagonal(axis1=1, axis2=2)
+        parts = self.holding(changed | (held != self._held)[self._elements.dofs].any(axis=(0, 1)))
         self._table, self._held = table.copy(), held.copy()
-        entries = self._matrices.diagonal(axis1=1, axis2=2)
-        least = _SINGULAR * np.bincount(self._dofs.ravel(), entries.ravel(), len(held))
+        least = _SINGULAR * np.bincount(self._dofs.ravel(), self._diagonals.ravel(), len(held))
         tree = self._tree
         loose = _factor(
             parts,
-            (tree.start, tree.inner, tree.dofs, self._row_start, self._rows),
+            self._factors,
             (tree.children, self._border_start, self._borders),
             (tree.elements, self._dofs, self._matrices),
             (held, least),
@@ -78,6 +80,10 @@ class Stiffness:
         """K⁻¹ f. Forces at held unknowns are ignored."""
         return self._substitute(self._all, force.copy())
 
+    def energy(self, force: Array) -> float:
+        """fᵀK⁻¹f, at half the cost of a solution."""
+        return float(_condense(self._all, self._factors, self._line, force.copy()))
+
     def solve_within(self, parts: Indices, dofs: Indices, force: Array) -> Array:
         """K⁻¹ f at ``dofs``, for a force on ``dofs`` alone, all of which lie in ``parts``."""
         work = np.zeros(len(self._held))
@@ -85,9 +91,8 @@ class Stiffness:
         return self._substitute(parts, work).take(dofs)
 
     def _substitute(self, parts: Indices, work: Array) -> Array:
-        tree = self._tree
-        factors = tree.start, tree.inner, tree.dofs, self._row_start, self._rows
-        _substitute(parts, factors, self._line, work)
+        _condense(parts, self._factors, self._line, work)
+        _expand(parts, self._factors, self._line, work)
         return work
 
 
@@ -97,14 +102,6 @@ def _add_scaled(y: Array, at: int, x: Array, source: int, count: int, scale: flo
     to, origin = np.uint64(at), np.uint64(source)
     for j in range(np.uint64(count)):
         y[to + np.uint64(j)] += scale * x[origin + np.uint64(j)]
-
-
-@kernel(fastmath=_FAST)
-def _dot(y: Array, at: int, x: Array, count: int) -> float:
-    total, origin = 0.0, np.uint64(at)
-    for j in range(np.uint64(count)):
-        total += y[origin + np.uint64(j)] * x[j]
-    return total
 
 
 @kernel(fastmath=_FAST)
@@ -172,25 +169,43 @@ def _factor(
 
 
 @kernel(fastmath=_FAST)
-def _substitute(parts: Indices, factors: tuple, line: Array, work: Array) -> None:
-    """Turn the force in ``work`` into the displacement: up the tree, then down."""
+def _condense(parts: Indices, factors: tuple, line: Array, work: Array) -> float:
+    """Pass the force f in ``work`` up the tree. Returns fᵀK⁻¹f."""
     start, inner, dofs, row_start, rows = factors
+    energy = 0.0
     for t in parts:
-        first, k, m = start[t], inner[t], start[t + 1] - start[t]
+        first, k, m = np.uint64(start[t]), np.uint64(inner[t]), np.uint64(start[t + 1] - start[t])
         for j in range(m):
             line[j] = 0.0
-        for i in range(k):
-            force = work[dofs[first + i]]
-            if force != 0:
-                _add_scaled(line, np.int64(0), rows, row_start[t] + i * m, m, force)
+        for i in range(np.uint64(0), k, np.uint64(2)):  # both directions of a node in one pass
+            dof, upper = np.uint64(dofs[first + i]), np.uint64(row_start[t]) + i * m
+            x, y, lower = work[dof], work[dof + np.uint64(1)], upper + m
+            if x != 0 or y != 0:
+                for j in range(m):
+                    line[j] += x * rows[upper + j] + y * rows[lower + j]
         for j in range(k):
-            work[dofs[first + j]] = line[j]
+            dof = np.uint64(dofs[first + j])
+            energy += work[dof] * line[j]
+            work[dof] = line[j]
         for j in range(k, m):
-            work[dofs[first + j]] -= line[j]
+            work[np.uint64(dofs[first + j])] -= line[j]
+    return energy
+
+
+@kernel(fastmath=_FAST)
+def _expand(parts: Indices, factors: tuple, line: Array, work: Array) -> None:
+    """Turn what ``_condense`` left in ``work`` into the displacement, down the tree."""
+    start, inner, dofs, row_start, rows = factors
     for back in range(len(parts)):
         t = parts[len(parts) - 1 - back]
-        first, k, m = start[t], inner[t], start[t + 1] - start[t]
+        first, k, m = np.uint64(start[t]), np.uint64(inner[t]), np.uint64(start[t + 1] - start[t])
         for j in range(m - k):
-            line[j] = work[dofs[first + k + j]]
-        for i in range(k):
-            work[dofs[first + i]] -= _dot(rows, row_start[t] + i * m + k, line, m - k)
+            line[j] = work[np.uint64(dofs[first + k + j])]
+        for i in range(np.uint64(0), k, np.uint64(2)):
+            dof, upper = np.uint64(dofs[first + i]), np.uint64(row_start[t]) + i * m + k
+            x, y, lower = 0.0, 0.0, upper + m
+            for j in range(m - k):
+                x += rows[upper + j] * line[j]
+                y += rows[lower + j] * line[j]
+            work[dof] -= x
+            work[dof + np.uint64(1)] -= y

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from surefem.errors import RunFailed
 from surefem.fe_adapters.fem import Analysis, Elastic, Pressure, Stage, State, Support
 from surefem.fe_adapters.tunnel.bolting import Bolting
 from surefem.fe_adapters.tunnel.layout import Layout
@@ -39,7 +40,7 @@ def excavate(
     lining: Elastic | None,
     bolting: Bolting | None = None,
 ) -> Excavation:
-    """In each stage, place the bolts and the ring that ends one span behind the new face, and dig."""
+    """Each stage places the bolts and the ring that ends one span behind the new face, and digs."""
     mesh, nodes = layout.mesh, layout.nodes
     analysis = Analysis(
         mesh,
@@ -71,4 +72,9 @@ def excavate(
         state = analysis.advance(stage)
         wall, dug, lined = wall_means(layout, state), face, ring.stop
         cut_stages += state.steps > 1
+        if max(wall.max(), -state.displacement[nodes[2 * face, 0], 1]) >= layout.r[layout.wall]:
+            raise RunFailed(
+                f"The tunnel closes in stage {number + 1}: the wall or the face moves more than "
+                "the radius. The ground is too weak, or E, c and p0 are not in the same unit."
+            )
     return Excavation(state, analysis.volumes, installed, cut_stages)

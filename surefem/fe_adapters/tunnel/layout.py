@@ -50,9 +50,10 @@ class Layout:
         return np.arange(len(self.mesh.points)).reshape(2 * len(self.z) - 1, -1)
 
     def one_round_back(self) -> Indices:
-        """For each node, its like one round behind, or −1."""
+        """For each node, its like one round behind (itself in the first round), or −1."""
         source = np.full(self.nodes.shape, -1)
         shift, end = 2 * self.round_rows, 2 * self.regular_rows + 1
+        source[:shift] = self.nodes[:shift]
         source[shift:end] = self.nodes[: end - shift]
         return source.ravel()
 
