@@ -41,12 +41,7 @@ class ParametricModel(Model):
     def __init__(self, options: Mapping[str, Any], fixed: Mapping[str, Any]) -> None:
         """``options`` are the settings that cannot be random, such as a yield criterion."""
         self.options = dict(options)
-        self.fixed: dict[str, float] = {}
-        for name, value in fixed.items():
-            if name not in self.parameters:
-                hint = suggest(name, [*self.parameters, *self.options])
-                raise SurefemError(f"{type(self).__name__} has no parameter '{name}'. {hint}")
-            self.fixed[name] = check_number(name, value)
+        self.fixed = self._numbers(fixed)
         self.input_names = tuple(n for n in self._required(self.fixed) if n not in self.fixed)
         self._check(self.fixed, SurefemError)
 
@@ -109,6 +104,14 @@ class ParametricModel(Model):
         if self.vectorised:
             self._check(self._with_defaults({**self.fixed, **columns}), RunFailed)
         return super()._evaluate_or_raise(columns)
+
+    def _numbers(self, given: Mapping[str, Any]) -> dict[str, float]:
+        """Keyword arguments as parameters, refusing other names and values."""
+        for name in given:
+            if name not in self.parameters:
+                hint = suggest(name, [*self.parameters, *self.options])
+                raise SurefemError(f"{type(self).__name__} has no parameter '{name}'. {hint}")
+        return {name: check_number(name, value) for name, value in given.items()}
 
     def _resolve(self, point: Mapping[str, float]) -> dict[str, float]:
         """All parameters of one run. An impossible one fails the run by name."""

@@ -37,7 +37,7 @@ class ConvergenceConfinement(Ground):
 
     def plot(self, ax: Any = None, **parameters: float) -> Any:
         """The two curves and their meeting, for the parameters that the constructor left open."""
-        p = self._resolve(type(self)(**(self.options | parameters)).fixed)
+        p = self._resolve(self._numbers(parameters))
         with np.errstate(all="ignore"):
             found, start = self._compute(p), _installed(p)
             pressure = np.linspace(0, p["p0"], 400)

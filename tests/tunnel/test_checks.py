@@ -47,6 +47,16 @@ def test_the_red_zone_reaches_the_plastic_radius_of_plane_strain():
     assert reach == pytest.approx(7.05, abs=0.15)  # half the spacing of the Gauss points there
 
 
+@pytest.mark.parametrize("c", [1.5, 2.2])
+def test_plastic_radius_includes_the_lobes_behind_a_stiff_lining(c):
+    tunnel = sf.Tunnel(lining_thickness=0.15, lining_E=30000, lining_nu=0.25)
+    solution = tunnel.solve(**GROUND | {"c": c})
+    ground = solution.plot_plastic_zone().axes[0].collections[0]
+    red = [p.vertices for p, v in zip(ground.get_paths(), ground.get_array(), strict=True) if v > 1]
+    reach = 5 + sum(area(cell) for cell in red if 70 / 3 < cell[:, 0].mean() < 100 / 3) / 10
+    assert solution.outputs["plastic_radius"] == pytest.approx(reach, rel=0.02)
+
+
 def test_the_lining_is_drawn_up_to_one_span_behind_the_face(lined):
     lining = lined.plot_mesh().axes[0].collections[1]
     length = 190 / 3 - 5 / 3

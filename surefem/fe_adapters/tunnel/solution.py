@@ -121,8 +121,11 @@ def _plastic_radius(layout: Layout, result: Excavation) -> float:
 
     Outside the plastic zone the share m of the strength used falls as 1/r², so every elastic point
     gives the estimate r √m. Their mean has weights (1 − m)² m⁶, which favour the nearest points and
-    vanish as a point yields: the result moves smoothly, not from one Gauss point to the next. It
-    does not see the local lobes of yielding that a stiff lining close to the face leaves.
+    vanish as a point yields: the result moves smoothly, not from one Gauss point to the next.
+
+    A stiff lining near the face leaves a yielded lobe at each ring, which that field does not show.
+    So the mean reach of the lobes past it is added, taking the reach on each radial line of Gauss
+    points as the largest r m.
     """
     ground = layout.block(layout.window, range(layout.wall, len(layout.r) - 1))
     r, used = layout.mesh.gauss_points[ground, :, 0], result.state.usage[ground]
@@ -130,7 +133,13 @@ def _plastic_radius(layout: Layout, result: Excavation) -> float:
     weights = (1 - used) ** 2 * used**6 * result.volumes[ground] / r**2
     if not weights.any():
         return layout.r[-1] if used.max() >= 1 else radius
-    return max(radius, np.average(r * np.sqrt(used), weights=weights))
+    smooth = max(radius, np.average(r * np.sqrt(used), weights=weights))
+    z = layout.mesh.gauss_points[ground, :, 1] / radius
+    line = np.unique(z.round(7), return_inverse=True)[1].ravel()
+    reach = np.zeros(line.max() + 1)
+    np.maximum.at(reach, line, (r * used).ravel())
+    lobes = np.maximum(reach - max(smooth, reach.min()), 0)
+    return smooth + np.average(lobes[line], weights=result.volumes[ground].ravel())
 
 
 def _warnings(outputs: dict[str, float], radius: float, result: Excavation) -> list[str]:
