@@ -64,6 +64,9 @@ The wall displacement of a lined tunnel is a saw-tooth along each round. The pub
 read off it, whereas `u_wall` is its mean. The two differ most where a stiff lining comes close to
 the face, in CCD1 and CCD3. Likewise `u_install` is the mean along the new ring.
 
+In Tunnel C, `u_face` differs most in the weakest ground with few or no bolts. The cause is not
+known.
+
 ## Tunnel A
 
 R = 5 m, Mohr-Coulomb, `nu` = 0.2, `psi` = 10, `lining_nu` = 0.25. CCD1 has a 0.15 m lining of

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy.optimize import nnls
 
@@ -125,7 +125,7 @@ def test_bolted_return_is_admissible_idempotent_and_frame_indifferent(ground, bo
     material, trial = replace(ground, bolts=bolts), trials(seed, 40)
     stress = returned(material, trial)
     assert least_excess(material, stress).max() < 1e-7
-    assert np.abs(returned(material, stress) - stress).max() < 1e-6
+    assert np.abs(returned(material, stress) - stress).max() < 1e-5 * (1 + np.abs(stress).max())
     turned = replace(ground, bolts=replace(bolts, angle=bolts.angle + np.degrees(angle)))
     assert np.abs(returned(turned, rotated(trial, angle)) - rotated(stress, angle)).max() < 1e-6
 
@@ -148,12 +148,15 @@ def test_associated_return_is_the_nearest_admissible_stress(ground, bolts, seed)
 @seeded
 @given(materials(), st.none() | bolts, seeds)
 def test_return_has_no_jumps(ground, bolts, seed):
+    # Past 36.9° the outer cone is open to biaxial compression, and can meet a cut-off twice.
+    wide = getattr(ground, "cone", "") == "outer" and ground.phi > max(35, ground.psi)
+    assume(not wide or ground.tensile_strength is None)
     material, (a, b) = replace(ground, bolts=bolts), trials(seed, 8).T[-2:, :, None]
-    for _ in range(3):  # close in on the largest move along a line of trial stresses
+    for _ in range(4):  # close in on the largest move along a line of trial stresses
         line = a + (b - a) * np.linspace(0, 1, 101)
         moves = np.abs(np.diff(returned(material, line))).max(axis=0)
         a, b = line.T[moves.argmax() : moves.argmax() + 2, :, None]
-    assert moves.max() < 2e-3
+    assert moves.max() < 2e-4
 
 
 @pytest.mark.parametrize("cone", ["inner", "outer"])

@@ -151,6 +151,13 @@ def test_cut_off_caps_the_tension_in_the_ground():
     assert peak(tensile_strength=0.002) <= 0.002 + 1e-9
 
 
+def test_cracks_in_elastic_ground_stay_near_the_wall():
+    tunnel = sf.Tunnel(criterion="elastic", mesh_density=0.5, tensile_strength=0)
+    solution = tunnel.solve(radius=5, p0=4, E=500, nu=0.2)
+    assert (solution.fields.usage >= 1).any()
+    assert 5 <= solution.outputs["plastic_radius"] < 5.5
+
+
 def test_run_emits_the_warnings():
     with pytest.warns(RunWarning, match="plastic zone"):
         COARSE.run({**GROUND, "c": 0.4, "E": 5000})

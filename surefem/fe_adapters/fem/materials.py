@@ -74,9 +74,13 @@ class Elastic:
         return table
 
     def _criterion(self, count: int) -> tuple[Any, ...]:
-        """The kind, strength, friction and dilation. A lone cut-off lies in an endless cone."""
+        """The kind, strength, friction and dilation.
+
+        A lone cut-off lies in a cone that no small strain reaches. The cone is finite, so that the
+        share of the strength used still tells loaded ground from unloaded.
+        """
         kind = plasticity.ELASTIC if self.tensile_strength is None else plasticity.CONE
-        return kind, np.inf, 0, 0
+        return kind, 1e6 * _column("E", self.E, count), 0, 0
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -213,7 +213,8 @@ def _bolted_relief(trial: tuple, law: Law, more: tuple) -> tuple:
     gap = modulus * found[5] + (found[4] - 1) * size
     bracket = 0.0, modulus * slack[5], strength, gap
     for _ in range(_MOST_TRIES):
-        if abs(gap) <= small or abs(bracket[2] - bracket[0]) <= small:
+        # A stress that was returned before has a double root, which needs the finer test.
+        if abs(gap) <= small / 100 or abs(bracket[2] - bracket[0]) <= small:
             break
         y = _secant(bracket)
         found = _ground_relief(trial, y, law, more)
