@@ -125,7 +125,8 @@ def _plastic_radius(layout: Layout, result: Excavation) -> float:
 
     A stiff lining near the face leaves a yielded lobe at each ring, which that field does not show.
     So the mean reach of the lobes past it is added, taking the reach on each radial line of Gauss
-    points as the largest r m.
+    points as the largest r m². Lobes under 0.03 R are no more than the steps between Gauss points,
+    and are faded out.
     """
     ground = layout.block(layout.window, range(layout.wall, len(layout.r) - 1))
     r, used = layout.mesh.gauss_points[ground, :, 0], result.state.usage[ground]
@@ -137,9 +138,10 @@ def _plastic_radius(layout: Layout, result: Excavation) -> float:
     z = layout.mesh.gauss_points[ground, :, 1] / radius
     line = np.unique(z.round(7), return_inverse=True)[1].ravel()
     reach = np.zeros(line.max() + 1)
-    np.maximum.at(reach, line, (r * used).ravel())
+    np.maximum.at(reach, line, (r * used**2).ravel())
     lobes = np.maximum(reach - max(smooth, reach.min()), 0)
-    return smooth + np.average(lobes[line], weights=result.volumes[ground].ravel())
+    mean = np.average(lobes[line], weights=result.volumes[ground].ravel())
+    return smooth + mean**5 / (mean**4 + (0.03 * radius) ** 4)
 
 
 def _warnings(outputs: dict[str, float], radius: float, result: Excavation) -> list[str]:
