@@ -5,7 +5,9 @@ from __future__ import annotations
 import difflib
 import math
 import numbers
+import warnings
 from collections.abc import Iterable
+from contextvars import ContextVar
 
 
 class SurefemError(ValueError):
@@ -22,6 +24,18 @@ class RunTimeout(RunFailed):
 
 class RunWarning(UserWarning):
     """A run finished, but there is a doubt about it. A campaign stores the text with the run."""
+
+
+run_doubts: ContextVar[list[str] | None] = ContextVar("run_doubts", default=None)
+"""Where a campaign collects the warnings of the run that this thread is making."""
+
+
+def warn_of_run(text: str) -> None:
+    """Passes a doubt about the present run to its campaign or, without one, to the user."""
+    if (doubts := run_doubts.get()) is not None:
+        doubts.append(text)
+    else:
+        warnings.warn(text, RunWarning, stacklevel=3)
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:

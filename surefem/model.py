@@ -125,6 +125,20 @@ class Model:
         """Everything that decides the outputs. A campaign reuses runs only while it is the same."""
         return self
 
+    # For a model that works through files.
+
+    def prepare(self, point: Mapping[str, float], folder: Path) -> None:
+        """Creates ``folder`` with the input files of one run, to be solved elsewhere."""
+        raise SurefemError("This model has no input files. Export the design as .csv or .xlsx.")
+
+    def readers(self) -> Any:
+        """What turns a run's files into outputs. It is left out of ``signature``."""
+        return None
+
+    def reread(self, point: Mapping[str, float], folder: Path) -> dict[str, float] | None:
+        """Like ``run``, from the files that a run left; None if they do not suffice to tell."""
+        return None
+
     def _evaluate_or_raise(self, columns: Columns) -> dict[str, Array]:
         return self.evaluate(columns) if self.vectorised else self._run_rows(columns, strict=True)
 

@@ -88,6 +88,10 @@ class Problem:
         return self._model.noise if self._model else 0.0
 
     @property
+    def warnings(self) -> tuple[str, ...]:
+        return self._model.warnings if self._model else ()
+
+    @property
     def region(self) -> Region | None:
         return self._model.region if self._model else None
 

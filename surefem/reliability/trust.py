@@ -15,7 +15,7 @@ _REMEDY = "The surrogate is extrapolating there, and Pf may be far off. Add runs
 
 def model_warnings(problem: Problem) -> list[str]:
     """What the model has to say about any result on it."""
-    return list(problem.model.warnings) if problem.model else []
+    return list(problem.warnings)
 
 
 def design_point_warnings(problem: Problem, point: Mapping[str, float]) -> list[str]:

@@ -54,7 +54,7 @@ def test_plastic_radius_includes_the_lobes_behind_a_stiff_lining(c):
     ground = solution.plot_plastic_zone().axes[0].collections[0]
     red = [p.vertices for p, v in zip(ground.get_paths(), ground.get_array(), strict=True) if v > 1]
     reach = 5 + sum(area(cell) for cell in red if 70 / 3 < cell[:, 0].mean() < 100 / 3) / 10
-    assert solution.outputs["plastic_radius"] == pytest.approx(reach, rel=0.02)
+    assert solution.outputs["plastic_radius"] == pytest.approx(reach, abs=0.15)  # as above
 
 
 def test_the_lining_is_drawn_up_to_one_span_behind_the_face(lined):

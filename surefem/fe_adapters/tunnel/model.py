@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, ClassVar
 
 import pandas as pd
 
-from surefem.errors import RunWarning, SurefemError, check_choice, check_number
+from surefem.errors import SurefemError, check_choice, check_number, warn_of_run
 from surefem.fe_adapters.fem import DruckerPrager, Elastic, MohrCoulomb, Tresca, VonMises
 from surefem.fe_adapters.fem.materials import CONES
 from surefem.fe_adapters.tunnel.bolting import Bolting, Pattern
@@ -100,7 +99,7 @@ class Tunnel(ParametricModel):
     def run(self, point: Mapping[str, float], folder: Path | None = None) -> dict[str, float]:
         solution = self._solve(self._resolve(point))
         for text in solution.warnings:
-            warnings.warn(text, RunWarning, stacklevel=2)
+            warn_of_run(text)
         return solution.outputs
 
     def solve(self, **parameters: float) -> TunnelSolution:
@@ -120,7 +119,7 @@ class Tunnel(ParametricModel):
         p = self._complete(parameters)
         layout, notes = self._lay_out(p)
         for text in notes:
-            warnings.warn(text, RunWarning, stacklevel=2)
+            warn_of_run(text)
         return write_deck(path, layout, p, self.options["criterion"])
 
     def _complete(self, parameters: Mapping[str, float]) -> dict[str, float]:
