@@ -14,9 +14,14 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from surefem.errors import SurefemError, suggest
+from surefem.tables.decoding import decode
 from surefem.workflow.study.schema import StudyFile
 
 MAX_BYTES = 2_000_000
+
+_ODD_SPACES = str.maketrans(
+    dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " ") | dict.fromkeys("\u200b\ufeff", "")
+)
 
 T = TypeVar("T")
 
@@ -38,10 +43,7 @@ def read_study_file(path: Path) -> tuple[str, StudyFile]:
         raise SurefemError(f"Cannot read the study file: {error.strerror}.") from None
     if len(data) > MAX_BYTES:
         raise SurefemError(f"A study file may have at most {MAX_BYTES:,} bytes.")
-    try:
-        text = data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        raise SurefemError("Save the file as UTF-8.") from None
+    text = _tidy(decode(data))
     try:
         return text, StudyFile.model_validate(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
@@ -65,6 +67,11 @@ def call_with_keys(function: Callable[..., T], keys: Mapping[str, Any], **given:
         if name not in keys and parameters[name].default is inspect.Parameter.empty:
             raise SurefemError(f"The key '{name}' is missing.")
     return function(**keys, **given)
+
+
+def _tidy(text: str) -> str:
+    """Plain line ends and spaces, in place of what editors and pasting leave."""
+    return re.sub(r"\r\r\n|\r\n?", "\n", text).translate(_ODD_SPACES)
 
 
 def _syntax_message(message: str, text: str) -> str:

@@ -1,0 +1,138 @@
+"""Reads a table from a file as people save it."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from surefem.errors import SurefemError, check_choice, listing
+from surefem.tables.columns import convert
+from surefem.tables.decoding import decode
+from surefem.tables.delimited import split_text
+from surefem.tables.grid import MAX_BYTES, Grid, check_size
+from surefem.tables.layout import SUMMARY, Layout, find_layout
+from surefem.tables.numbers import is_number
+from surefem.tables.workbook import split_workbook
+
+
+class LineNumbers(tuple[int, ...]):
+    """A tuple that costs nothing when pandas deep-copies ``attrs``, as it does at every step."""
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> LineNumbers:
+        return self
+
+
+def read_table(
+    path: str | os.PathLike[str],
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> pd.DataFrame:
+    """A CSV, TSV, aligned text or xlsx file as a DataFrame.
+
+    ``sheet``, ``encoding`` and ``decimal`` ("." or ",") are needed only where the file leaves them
+    in doubt. ``attrs["units"]`` maps a column to its entry in a units row, ``attrs["lines"]`` has
+    the line of each row, and ``attrs["skipped"]`` those of the notes and totals below the table.
+    """
+    if decimal is not None:
+        check_choice("decimal", decimal, (".", ","))
+    try:
+        grid = _read_grid(Path(path), sheet, encoding)
+        layout = find_layout(grid)
+        frame = pd.DataFrame(convert(_columns(layout), layout.lines, decimal, grid.delimiter))
+    except SurefemError as error:
+        raise SurefemError(f"{path}: {error}") from None
+    lines, totals = layout.lines, layout.totals
+    if _ends_in_totals(frame, lines):
+        frame, lines, totals = frame.iloc[:-1].copy(), lines[:-1], [lines[-1], *totals]
+    if totals:
+        warnings.warn(
+            f"{path}: left out line {listing(totals)} as totals or statistics. "
+            "If it is a run, move it up or give it another label.",
+            stacklevel=2,
+        )
+    if doubts := _summaries_inside(frame, lines):
+        warnings.warn(
+            f"{path}: kept line {listing(doubts)} as a run, though its label suggests totals or "
+            "statistics. Delete it if it is no run.",
+            stacklevel=2,
+        )
+    frame.attrs = {
+        "units": {n: u for n, u in zip(layout.names, layout.units, strict=True) if n and u},
+        "lines": LineNumbers(lines),
+        "skipped": LineNumbers(sorted(totals + layout.notes)),
+    }
+    return frame
+
+
+def _read_grid(path: Path, sheet: str | None, encoding: str | None) -> Grid:
+    try:
+        check_size(size=path.stat().st_size)
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise SurefemError(f"Cannot read the table: {error.strerror}.") from None
+    check_size(size=len(data))
+    if data.startswith(b"PK\x03\x04"):
+        return split_workbook(data, sheet)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise SurefemError("This is an xls workbook, or has a password. Save it as plain xlsx.")
+    if sheet is not None:
+        raise SurefemError("This file is text and has no sheets. Leave out 'sheet'.")
+    return split_text(decode(data, encoding))
+
+
+def _columns(layout: Layout) -> dict[str, list[str]]:
+    cells = [cell for row in layout.rows for cell in row]
+    columns: dict[str, list[str]] = {}
+    for i, name in enumerate(layout.names):
+        column = cells[i :: len(layout.names)]
+        if not name:
+            if not "".join(column).strip():
+                continue
+            row = next((row for row, cell in enumerate(column) if is_number(cell)), None)
+            if columns and row is not None:  # the rows may have slipped against the header
+                raise SurefemError(
+                    f"Line {layout.lines[row]} has {column[row]!r:.40} in column {i + 1}, which "
+                    "has no header. Name the column, or delete it."
+                )
+            name = f"column {i + 1}"
+        if columns.setdefault(name, column) is not column:
+            raise SurefemError(f"Two columns are named {name!r:.60}. Rename or delete one.")
+    return columns
+
+
+def _ends_in_totals(frame: pd.DataFrame, lines: list[int]) -> bool:
+    """Whether the last row, whatever its label, holds the sums or means of those above.
+
+    A design's centre point is a mean too, so means count only in a row that is set apart, by a
+    blank line or by a blank in a column that is otherwise full.
+    """
+    numbers = frame.select_dtypes("number").to_numpy(dtype=float)
+    if len(frame) < 4 or not numbers.size:
+        return False
+    blank = (frame.isna() | frame.eq("")).to_numpy()
+    gap = lines[-1] - lines[-2] > lines[-2] - lines[-3]
+    apart = gap or bool((blank[-1] & ~blank[:-1].any(axis=0)).any())
+    used = np.isfinite(numbers[-1]) & np.isfinite(numbers[:-1]).any(axis=0)
+    last, above = numbers[-1, used], numbers[:-1, used]
+    with np.errstate(all="ignore"):
+        sums = np.isclose(last, np.nansum(above, axis=0), rtol=1e-4, atol=0)
+        means = np.isclose(last, np.nanmean(above, axis=0), rtol=1e-3, atol=0)
+        varied = (np.nanmax(above, axis=0) > np.nanmin(above, axis=0)) & (last != 0)
+    if apart:
+        return bool((sums | means).all() and varied.any())
+    return bool(sums.all() and varied.sum() >= 2)
+
+
+def _summaries_inside(frame: pd.DataFrame, lines: list[int]) -> list[int]:
+    first = frame.iloc[:, 0] if frame.shape[1] else pd.Series([], dtype=float)
+    if pd.api.types.is_numeric_dtype(first):
+        return []
+    return [line for line, label in zip(lines, first, strict=True) if SUMMARY.fullmatch(label)]
