@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,7 +13,8 @@ import numpy as np
 from surefem.errors import SurefemError
 from surefem.tables.escaping import unescape
 from surefem.tables.grid import Stored, Uncomputed
-from surefem.tables.numbers import is_missing, number_with, plain
+from surefem.tables.layout import Layout
+from surefem.tables.numbers import is_missing, is_number, number_with, plain
 
 AMBIGUOUS = re.compile(r"\s*[+-]?[1-9]\d{0,2}\.\d{3}\s*")
 _WORDS = re.compile(r"status|reason|(?:warning|note|comment|remark)s?|message|description", re.I)
@@ -31,13 +33,34 @@ class _Column:
     doubtful: list[int] = field(default_factory=list)  # rows whose value depends on the mark
 
 
+def name_columns(layout: Layout) -> dict[str, list[str]]:
+    """The cells under each header, without the blank columns."""
+    cells = [cell for row in layout.rows for cell in row]
+    columns: dict[str, list[str]] = {}
+    for i, name in enumerate(layout.names):
+        column = cells[i :: len(layout.names)]
+        if not name:
+            if not "".join(column).strip():
+                continue
+            row = next((row for row, cell in enumerate(column) if is_number(cell)), None)
+            if columns and row is not None:  # the rows may have slipped against the header
+                raise SurefemError(
+                    f"Line {layout.lines[row]} has {column[row]!r:.40} in column {i + 1}, which "
+                    "has no header. Name the column, or delete it."
+                )
+            name = f"column {i + 1}"
+        if columns.setdefault(name, column) is not column:
+            raise SurefemError(f"Two columns are named {name!r:.60}. Rename or delete one.")
+    return columns
+
+
 def convert(
     cells: dict[str, list[str]], lines: list[int], decimal: str | None, delimiter: str | None
 ) -> dict[str, Any]:
     """Each column's values. Its own cells settle its decimal mark, or else the other columns."""
     columns = []
     for name, each in cells.items():
-        clean = _read_clean(name, each) if decimal != "," else None
+        clean = _read_clean(name, each, decimal)
         columns.append(clean or _read_cells(name, each, lines, decimal, delimiter is None))
     marks = {mark for column in columns for mark in column.proof}
     if delimiter == "," and not marks:
@@ -46,11 +69,18 @@ def convert(
     return {column.name: _settle(column, decimal, marks, lines) for column in columns}
 
 
-def _read_clean(name: str, cells: list[str]) -> _Column | None:
+def _read_clean(name: str, cells: list[str], decimal: str | None) -> _Column | None:
     """The quick way, for a column of nothing but plain numbers, some with a telling point."""
     joined = "".join(cells)
-    if not joined or not joined.isascii() or joined.encode().translate(None, b"0123456789+-.eE "):
+    mark = "," if "," in joined else "."
+    if not joined or joined.encode().translate(None, b"0123456789+-eE " + mark.encode()):
         return None
+    if decimal not in (None, mark):
+        return None
+    if mark == ",":
+        pointed = [cell.replace(",", ".") for cell in cells]
+        column = _read_clean(name, pointed, None)
+        return column and _Column(name, cells, {",": column.values["."]}, {",": column.proof["."]})
     values: Any
     try:
         if not any(sign in joined for sign in ".eE"):
@@ -72,6 +102,8 @@ def _read_cells(
 ) -> _Column:
     column = _Column(name, cells, {})
     points, commas, strays, numbers = [], [], [], 0
+    point: float | None
+    comma: float | None
     seen: dict[str, tuple[float | None, float | None]] = {}
     for row, cell in enumerate(cells):
         if isinstance(cell, Uncomputed):
@@ -85,7 +117,7 @@ def _read_cells(
             if cell not in seen:
                 word = plain(cell)
                 seen[cell] = number_with(".", word), number_with(",", word)
-            point, comma = seen[cell]  # type: ignore[assignment]
+            point, comma = seen[cell]
         if point is not None or comma is not None:
             numbers += 1
             if point is None or comma is None:
@@ -114,7 +146,9 @@ def _read_cells(
 
 
 def _as_text(name: str, cells: list[str], in_workbook: bool) -> _Column:
-    texts: list[Any] = [cell.strip() if in_workbook else unescape(cell.strip()) for cell in cells]
+    texts: list[Any] = [unicodedata.normalize("NFC", cell.strip()) for cell in cells]
+    if not in_workbook:
+        texts = [unescape(text) for text in texts]
     if texts and all(text.lower() in ("true", "false") for text in texts):
         texts = [text.lower() == "true" for text in texts]
     return _Column(name, cells, {".": texts, ",": texts})

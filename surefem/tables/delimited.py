@@ -19,7 +19,7 @@ _ALIGNED = {
     "  ": re.compile(r"\S+(?: \S+)*"),  # for names and labels with single spaces in them
 }
 _DECLARED = re.compile(r'"?sep=([^\r\n])"?[;,\t ]*(?=[\r\n])', re.I)
-_REMARK = re.compile(r"\s*(?:#+|%|!|//)\s")
+_REMARK = re.compile(r"\s*(?:##?|%|!|//)\s")
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 200, 200_000
 
 
@@ -57,7 +57,6 @@ def _words(line: str, delimiter: str) -> list[str]:
 def _split_aligned(lines: list[str], delimiter: str) -> Grid:
     rows, cells = [], 0
     for line in lines:
-        check_size(columns=len(line) // 1000)
         rows.append(_words(line, delimiter))
         cells += len(rows[-1])
         check_size(columns=len(rows[-1]), cells=cells)
@@ -69,7 +68,9 @@ def _split_delimited(lines: list[str], delimiter: str) -> Grid:
     rows, starts, done = [], [], 0
     try:
         for row in reader:
-            if reader.line_num > done + 1 and _is_run(lines[done + 1].split(delimiter), len(row)):
+            if reader.line_num > done + 1 and all(
+                _is_run(line.split(delimiter), len(row)) for line in lines[done : done + 2]
+            ):
                 raise csv.Error("a quote takes in the next row")
             rows.append(row)
             starts.append(done + 1)
@@ -101,16 +102,13 @@ def _merit(sample: list[str], delimiter: str) -> tuple[bool, bool, float, bool]:
     if not widths:
         return False, False, 0, delimiter in _DELIMITERS and min(map(len, rows), default=0) > 1
     width = widths.most_common(1)[0][0]
+    open_end = 2 * sum(row[-1:] == [""] for row in rows) >= len(rows)
     fits, inside, digits = False, 0, 0
     for row, found in zip(rows, numbers, strict=True):
         if found:
             inside += sum(map(str.isdigit, "".join(found)))
             digits += sum(map(str.isdigit, "".join(row)))
-        elif len(row) == width or (len(row) == width - 1 and width in widths and _open_end(rows)):
+        elif len(row) == width or (len(row) == width - 1 and open_end):
             fits = True
     share = inside / digits if digits else 0
     return fits, delimiter in _DELIMITERS and width > 1 and share > 0.5, share, width > 1
-
-
-def _open_end(rows: list[list[str]]) -> bool:
-    return 2 * sum(row[-1:] == [""] for row in rows) >= len(rows)

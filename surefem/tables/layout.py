@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from statistics import median_low
 
@@ -11,7 +12,7 @@ from surefem.tables.escaping import unescape
 from surefem.tables.grid import Grid, Uncomputed
 from surefem.tables.numbers import is_missing, is_number, plain
 
-_COMMENT = re.compile(r"\s*(?:#+|%|!|//|\*\*)\s*")
+COMMENT = re.compile(r"\s*(?:#+|%|!|//|\*\*)\s*")
 _RULE = re.compile(r"[-=_+:| ]*(?:---|===|___)[-=_+:| ]*")
 _SYMBOL = r"(?:[kMGmcµμ]?(?:m|N|Pa|g|s|Nm|J|W|Hz|rad)|t|h|d|K|in|ft|psi|ksi|psf|kips?|lbf?|bar)"
 _UNIT = re.compile(
@@ -47,8 +48,9 @@ def find_layout(grid: Grid) -> Layout:
     at = _find_header(rows[:_TOP], lines)
     header = rows[at]
     names = [unescape(" ".join(cell.replace("\u200b", "").split())) for cell in header]
+    names = [unicodedata.normalize("NFC", name) for name in names]
     if _is_comment(header) and names[0] != "#":
-        names[0] = _COMMENT.sub("", names[0], count=1)
+        names[0] = COMMENT.sub("", names[0], count=1)
     body = [i for i in range(at + 1, len(rows)) if rows[i] != header and not _is_comment(rows[i])]
     units = rows[body.pop(0)] if body and _is_units(rows[body[0]]) else []
     totals: list[int] = []
@@ -82,7 +84,7 @@ def _has_content(row: list[str]) -> bool:
 
 
 def _is_comment(row: list[str]) -> bool:
-    mark = _COMMENT.match(row[0])
+    mark = COMMENT.match(row[0])
     if not mark:
         return False
     if not any(map(is_number, row[1:])):
@@ -100,6 +102,12 @@ def _is_units(row: list[str]) -> bool:
         return False
     known = sum(_UNIT.fullmatch(cell[:50]) is not None for cell in cells)
     return 2 * known >= len(cells) + ("1" in cells)
+
+
+def _is_failed_run(row: list[str]) -> bool:
+    """Whether a row has nothing but marks for no number, after its label if it has one."""
+    cells = _filled(row)
+    return all(is_missing(plain(cell)) and cell != "error" for cell in cells[1:] or cells)
 
 
 def _is_note(cells: list[str], width: int) -> bool:
@@ -120,7 +128,7 @@ def _find_header(rows: list[list[str]], lines: list[int]) -> int:
     usual = median_low(counts[i] for i in data)
     first = next(i for i in data if counts[i] >= usual)
     above = [i for i in range(first) if i not in data]
-    above = [i for i in above if not all(is_missing(plain(cell)) for cell in rows[i])]
+    above = [i for i in above if not _is_failed_run(rows[i])] or above
     wide = [i for i in above if counts[i] + (not rows[i][0].strip()) >= usual]
     wide = [i for i in wide if not _is_comment(rows[i])] or wide
     if not above:
@@ -145,7 +153,7 @@ def _check_hashes(rows: list[list[str]], lines: list[int]) -> None:
     marked = [
         (line, row[0])
         for row, line in zip(rows, lines, strict=True)
-        if _COMMENT.match(row[0]) and not is_missing(plain(row[0]))
+        if COMMENT.match(row[0]) and not is_missing(plain(row[0]))
     ]
     if 0 < len(marked) < len(rows):
         raise SurefemError(

@@ -12,6 +12,12 @@ from surefem.errors import SurefemError, listing
 _UNIT_SUFFIX = re.compile(r"(?<=\S) ?(?:\([^()]*\)|\[[^\[\]]*\])$")
 
 
+def unit_in(header: str) -> str:
+    """The unit of a header such as "E (MPa)", or the empty text."""
+    suffix = _UNIT_SUFFIX.search(header)
+    return suffix[0].strip()[1:-1].strip() if suffix else ""
+
+
 def match_columns(frame: pd.DataFrame, names: Iterable[str]) -> dict[str, str]:
     """The header for each of ``names`` that the table has.
 

@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 
 from surefem.errors import SurefemError, check_choice, listing
-from surefem.tables.columns import convert
+from surefem.tables.bulk import read_bulk
+from surefem.tables.columns import convert, name_columns
 from surefem.tables.decoding import decode
 from surefem.tables.delimited import split_text
-from surefem.tables.grid import MAX_BYTES, Grid, check_size
+from surefem.tables.grid import MAX_BYTES, check_size
 from surefem.tables.layout import SUMMARY, Layout, find_layout
-from surefem.tables.numbers import is_number
+from surefem.tables.matching import unit_in
 from surefem.tables.workbook import split_workbook
 
 
@@ -37,15 +38,14 @@ def read_table(
     """A CSV, TSV, aligned text or xlsx file as a DataFrame.
 
     ``sheet``, ``encoding`` and ``decimal`` ("." or ",") are needed only where the file leaves them
-    in doubt. ``attrs["units"]`` maps a column to its entry in a units row, ``attrs["lines"]`` has
-    the line of each row, and ``attrs["skipped"]`` those of the notes and totals below the table.
+    in doubt. ``attrs["units"]`` maps a column to its unit, from a units row or the header.
+    ``attrs["lines"]`` has the line of each row, and ``attrs["skipped"]`` those of the notes and
+    totals below the table.
     """
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))
     try:
-        grid = _read_grid(Path(path), sheet, encoding)
-        layout = find_layout(grid)
-        frame = pd.DataFrame(convert(_columns(layout), layout.lines, decimal, grid.delimiter))
+        frame, layout = _read(_load(Path(path)), sheet, encoding, decimal)
     except SurefemError as error:
         raise SurefemError(f"{path}: {error}") from None
     lines, totals = layout.lines, layout.totals
@@ -63,15 +63,16 @@ def read_table(
             "statistics. Delete it if it is no run.",
             stacklevel=2,
         )
+    units = {n: u or unit_in(n) for n, u in zip(layout.names, layout.units, strict=True)}
     frame.attrs = {
-        "units": {n: u for n, u in zip(layout.names, layout.units, strict=True) if n and u},
+        "units": {name: unit for name, unit in units.items() if name and unit},
         "lines": LineNumbers(lines),
         "skipped": LineNumbers(sorted(totals + layout.notes)),
     }
     return frame
 
 
-def _read_grid(path: Path, sheet: str | None, encoding: str | None) -> Grid:
+def _load(path: Path) -> bytes:
     try:
         check_size(size=path.stat().st_size)
         with path.open("rb") as file:
@@ -79,33 +80,26 @@ def _read_grid(path: Path, sheet: str | None, encoding: str | None) -> Grid:
     except OSError as error:
         raise SurefemError(f"Cannot read the table: {error.strerror}.") from None
     check_size(size=len(data))
-    if data.startswith(b"PK\x03\x04"):
-        return split_workbook(data, sheet)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise SurefemError("This is an xls workbook, or has a password. Save it as plain xlsx.")
-    if sheet is not None:
+    return data
+
+
+def _read(
+    data: bytes, sheet: str | None, encoding: str | None, decimal: str | None
+) -> tuple[pd.DataFrame, Layout]:
+    if data.startswith(b"PK\x03\x04"):
+        grid = split_workbook(data, sheet)
+    elif sheet is not None:
         raise SurefemError("This file is text and has no sheets. Leave out 'sheet'.")
-    return split_text(decode(data, encoding))
-
-
-def _columns(layout: Layout) -> dict[str, list[str]]:
-    cells = [cell for row in layout.rows for cell in row]
-    columns: dict[str, list[str]] = {}
-    for i, name in enumerate(layout.names):
-        column = cells[i :: len(layout.names)]
-        if not name:
-            if not "".join(column).strip():
-                continue
-            row = next((row for row, cell in enumerate(column) if is_number(cell)), None)
-            if columns and row is not None:  # the rows may have slipped against the header
-                raise SurefemError(
-                    f"Line {layout.lines[row]} has {column[row]!r:.40} in column {i + 1}, which "
-                    "has no header. Name the column, or delete it."
-                )
-            name = f"column {i + 1}"
-        if columns.setdefault(name, column) is not column:
-            raise SurefemError(f"Two columns are named {name!r:.60}. Rename or delete one.")
-    return columns
+    else:
+        text = decode(data, encoding)
+        if decimal != "," and (quick := read_bulk(text)):
+            return quick
+        grid = split_text(text)
+    layout = find_layout(grid)
+    columns = convert(name_columns(layout), layout.lines, decimal, grid.delimiter)
+    return pd.DataFrame(columns), layout
 
 
 def _ends_in_totals(frame: pd.DataFrame, lines: list[int]) -> bool:

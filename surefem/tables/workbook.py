@@ -62,7 +62,7 @@ def _inspect(data: bytes) -> bool:
 def _choose(book: Any, sheet: str | None) -> tuple[str, list[list[str]]]:
     names = [each.title for each in book.worksheets]
     if sheet is not None:
-        if sheet not in names:
+        if (sheet := str(sheet)) not in names:
             raise SurefemError(f"There is no sheet {sheet!r}. {suggest(sheet, names)}")
         return sheet, _cells(book[sheet])
     shown = [each for each in book.worksheets if each.sheet_state == "visible"]
