@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import codecs
+import re
+import warnings
+from contextlib import suppress
 
 from surefem.errors import SurefemError
 
@@ -13,6 +16,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+# cp1252, with Latin-1 for the five bytes that it leaves undefined
+_WESTERN = [bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256)]
 
 
 def decode(data: bytes, encoding: str | None = None) -> str:
@@ -52,9 +57,16 @@ def _wide(data: bytes) -> str | None:
 
 
 def _guess(data: bytes) -> str:
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            return data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    return data.decode("latin-1")
+    with suppress(UnicodeDecodeError):
+        return data.decode("utf-8")
+    text = data.decode("utf-8", "surrogateescape")
+    strays = len(data) - len(text.encode("utf-8", "ignore"))
+    if len(data) - len(text) > strays:  # UTF-8 with a few bytes pasted in
+        return text.translate({0xDC00 + byte: _WESTERN[byte] for byte in range(128, 256)})
+    if re.search(rb"[\xa1-\xff]{4}", data):
+        warnings.warn(
+            "The file's encoding is neither UTF-8 nor Western, so its text may be garbled. "
+            "Numbers are not affected. Save it as UTF-8.",
+            stacklevel=3,
+        )
+    return data.decode("latin-1").translate(_WESTERN)

@@ -6,6 +6,7 @@ import inspect
 import re
 import tomllib
 import typing
+import unicodedata
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -70,7 +71,8 @@ def call_with_keys(function: Callable[..., T], keys: Mapping[str, Any], **given:
 
 
 def _tidy(text: str) -> str:
-    """Plain line ends and spaces, in place of what editors and pasting leave."""
+    """Plain line ends, spaces and accents, in place of what editors and pasting leave."""
+    text = unicodedata.normalize("NFC", text)
     return re.sub(r"\r\r\n|\r\n?", "\n", text).translate(_ODD_SPACES)
 
 
@@ -84,6 +86,10 @@ def _syntax_message(message: str, text: str) -> str:
         hint = " Decimals take a point, not a comma."
     elif re.search(r"=\s*-?(\.\d|\d+\.(?!\d))", line):
         hint = " A decimal point needs a digit on each side, as in 0.5."
+    elif re.search(r"=\s*[−–]", line):
+        hint = " Use the keyboard's minus sign."
+    elif line.startswith("```"):
+        hint = " Delete the lines of backticks."
     elif "\\" in line:
         hint = " Write paths with / or in 'single quotes'."
     elif "Invalid value" in message:
