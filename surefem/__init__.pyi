@@ -4,6 +4,14 @@ from .closed_form import GroundCurve as GroundCurve
 from .closed_form import Lining as Lining
 from .errors import RunFailed as RunFailed
 from .errors import SurefemError as SurefemError
+from .fe_adapters import CalculiX as CalculiX
+from .fe_adapters import CalculiXDat as CalculiXDat
+from .fe_adapters import Column as Column
+from .fe_adapters import Dakota as Dakota
+from .fe_adapters import External as External
+from .fe_adapters import Json as Json
+from .fe_adapters import Parser as Parser
+from .fe_adapters import Pattern as Pattern
 from .fe_adapters import Tunnel as Tunnel
 from .formula import Formula as Formula
 from .model import Model as Model

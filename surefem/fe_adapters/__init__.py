@@ -1,5 +1,26 @@
 """Finite-element models: the built-in ones, and the adapters for other solvers."""
 
+from surefem.fe_adapters.external import (
+    CalculiX,
+    CalculiXDat,
+    Column,
+    Dakota,
+    External,
+    Json,
+    Parser,
+    Pattern,
+)
 from surefem.fe_adapters.tunnel import Tunnel, TunnelSolution
 
-__all__ = ["Tunnel", "TunnelSolution"]
+__all__ = [
+    "CalculiX",
+    "CalculiXDat",
+    "Column",
+    "Dakota",
+    "External",
+    "Json",
+    "Parser",
+    "Pattern",
+    "Tunnel",
+    "TunnelSolution",
+]

@@ -13,6 +13,7 @@ from surefem.errors import SurefemError, check_choice, suggest
 from surefem.fe_adapters import Tunnel
 from surefem.function import as_model
 from surefem.model import Model
+from surefem.workflow.study.external import EXTERNAL, build_external
 from surefem.workflow.study.reading import call_with_keys
 
 BUILT_IN: dict[str, Callable[..., Model]] = {
@@ -28,9 +29,12 @@ def build_model(section: Mapping[str, Any], folder: Path) -> Model:
     """Paths in the section are relative to ``folder``."""
     keys = dict(section)
     from_files = {"python": _python}
+    kinds = [*BUILT_IN, *from_files, *EXTERNAL]
     if "kind" not in keys:
-        raise SurefemError(f"The key 'kind' is missing. {suggest('', [*BUILT_IN, *from_files])}")
-    kind = check_choice("kind", keys.pop("kind"), [*BUILT_IN, *from_files])
+        raise SurefemError(f"The key 'kind' is missing. {suggest('', kinds)}")
+    kind = check_choice("kind", keys.pop("kind"), kinds)
+    if kind in EXTERNAL:
+        return build_external(kind, keys, folder, load_function)
     if kind in BUILT_IN:
         return call_with_keys(BUILT_IN[kind], keys)
     return call_with_keys(from_files[kind], keys, folder=folder)

@@ -1,0 +1,139 @@
+"""Argument lists with markers, and the scripts and programs that they name."""
+
+from __future__ import annotations
+
+import os
+import re
+import shutil
+import sys
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from surefem.errors import SurefemError
+from surefem.fe_adapters.external.files import Carried, Loader, Located
+from surefem.fe_adapters.external.template import Template
+
+_SCRIPT = re.compile(r"\.(py|sh|bash|tcl|m|jl|r|pl|rb|js|lua|bat|cmd|ps1|jar)$", re.I)
+_IMPORT = re.compile(rb"^[ \t]*(?:from[ \t]+(\w+)|import[ \t]+([\w., \t]+))", re.M)
+
+
+@dataclass(frozen=True)
+class _Named:
+    """A file in a command. It runs where it lies or, if it is not there as it was, as a copy."""
+
+    prefix: str
+    name: str
+    originals: dict[str, Located]
+    copies: dict[str, Carried] = field(default_factory=dict)
+
+    def place(self, folder: Path, portable: bool) -> str:
+        in_place = not portable and all(file.is_unchanged() for file in self.originals.values())
+        if in_place or not self.copies:
+            return self.prefix + str(self.originals[self.name].path)
+        for name, copy in self.copies.items():
+            if not (folder / name).exists():
+                copy.write(folder / name)
+            elif (folder / name).read_bytes() != copy.data:
+                raise SurefemError(f"Two different files are both named '{name}'. Rename one.")
+        return self.prefix + os.path.join(os.curdir, self.name)
+
+    def signature(self) -> object:
+        return self.prefix, {name: file.digest for name, file in self.originals.items()}
+
+
+class Commands:
+    """``local`` are the names that belong to the folder of a run: its inputs and results."""
+
+    def __init__(
+        self,
+        command: Any,
+        base: Path,
+        local: Collection[str],
+        loader: Loader,
+        template: Callable[[str, str], Template],
+    ) -> None:
+        self.lines: list[list[Template | _Named]] = []
+        for words in as_lines(command):
+            line: list[Template | _Named] = []
+            for i, word in enumerate(words):
+                text = template(word, f"the argument '{word}'")
+                named = None if text.markers else _find(word, i == 0, base, local, loader)
+                line.append(named or text)
+            self.lines.append(line)
+        words_ = [word for line in self.lines for word in line]
+        self.templates = [word for word in words_ if isinstance(word, Template)]
+        self.copied = {name for w in words_ if isinstance(w, _Named) for name in w.copies}
+
+    def render(self, point: Mapping[str, float], folder: Path, portable: bool) -> list[list[str]]:
+        return [
+            [w.place(folder, portable) if isinstance(w, _Named) else w.render(point) for w in line]
+            for line in self.lines
+        ]
+
+    def signature(self) -> object:
+        lines = [[word.signature() for word in line] for line in self.lines]
+        return [["python" if word == [sys.executable] else word for word in w] for w in lines]
+
+
+def as_lines(command: Any) -> list[list[str]]:
+    """One command or several, as lists of text."""
+    nested = isinstance(command, list | tuple) and all(isinstance(c, list | tuple) for c in command)
+    lines = command if nested else [command]
+    if not lines or not all(
+        isinstance(line, list | tuple)
+        and line
+        and all(isinstance(w, str | os.PathLike | int | float) and "\0" not in str(w) for w in line)
+        for line in lines
+    ):
+        raise SurefemError(
+            'command must be a list of arguments, such as ["solver", "job.inp"], or a list of '
+            f"such lists, not {command!r:.80}. It never goes through a shell."
+        )
+    for word in (word for line in lines for word in line):
+        if word in (">", ">>", "<", "|", "&&", "2>&1"):
+            raise SurefemError(
+                f"'{word}' needs a shell, and commands get none. What they print is in "
+                "stdout.log; several commands go in a list of lists."
+            )
+    return [[str(word) for word in line] for line in lines]
+
+
+def _find(
+    word: str, is_program: bool, base: Path, local: Collection[str], loader: Loader
+) -> _Named | None:
+    option = None if is_program else re.match(r"[-\w]+=", word)  # noGUI=script.py
+    prefix = option[0] if option else ""
+    given = Path(word[len(prefix) :])
+    path = base / given
+    if word == sys.executable or given.as_posix() in local or not os.path.isfile(path):
+        return None
+    if is_program and not os.path.dirname(word) and shutil.which(word):
+        return None
+    with path.open("rb") as file:
+        is_script = bool(_SCRIPT.search(path.name)) or file.read(2) == b"#!"
+    if is_script or (is_program and not given.is_absolute()):
+        paths = _with_imports(path)
+        originals = {name: Located.at(file) for name, file in paths.items()}
+        copies = {name: loader.load(file) for name, file in paths.items()}
+        return _Named(prefix, path.name, originals, copies)
+    if given.is_absolute():
+        return _Named(prefix, path.name, {path.name: Located.at(path)})
+    raise SurefemError(
+        f"The command names {path}, but runs in a folder of its own. If that is an input, list it "
+        "under 'files' or 'templates'; if it is left from an earlier run, move it away."
+    )
+
+
+def _with_imports(script: Path) -> dict[str, Path]:
+    """A script and, for Python, the modules beside it that it imports."""
+    found = [script]
+    for path in found:
+        if path.suffix == ".py":
+            for module, modules in _IMPORT.findall(path.read_bytes()):
+                for name in re.findall(r"\w+", (module or modules).decode()):
+                    beside = script.with_name(f"{name}.py")
+                    if beside.is_file() and beside not in found:
+                        found.append(beside)
+    return {path.name: path for path in found}

@@ -1,0 +1,304 @@
+"""Any program as a Model: write its input files, run it, read its output files."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import shlex
+import shutil
+import tempfile
+import time
+from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from surefem.errors import (
+    RunFailed,
+    RunTimeout,
+    SurefemError,
+    check_choice,
+    check_count,
+    check_number,
+    warn_of_run,
+)
+from surefem.fe_adapters.external import logs
+from surefem.fe_adapters.external.commands import Commands, as_lines
+from surefem.fe_adapters.external.files import (
+    COMMANDS,
+    RECORD,
+    STDERR,
+    STDOUT,
+    Carried,
+    Loader,
+    Located,
+    named_paths,
+)
+from surefem.fe_adapters.external.folders import contents, empty_but_for_logs, fresh
+from surefem.fe_adapters.external.options import (
+    check_delimiters,
+    check_env,
+    check_names,
+    check_outputs,
+    check_patterns,
+    several,
+)
+from surefem.fe_adapters.external.pattern import compile_regex
+from surefem.fe_adapters.external.process import execute
+from surefem.fe_adapters.external.readers import Reader
+from surefem.fe_adapters.external.template import Template, check_format, encoding_of
+from surefem.formula.operations import CONSTANTS
+from surefem.model import Model
+
+PathLike = str | os.PathLike[str]
+Paths = Mapping[str, PathLike] | Sequence[PathLike]
+
+
+class External(Model):
+    """Runs ``command``, a list of arguments or several such lists, in a fresh folder per point.
+
+    ``templates`` maps each file to write to the path of its template, in which ``{{ formula }}``
+    or ``{{ formula : format }}`` is replaced; arguments take markers too. ``files`` are copied
+    and ``shared`` are linked. ``outputs`` maps names to readers. ``timeout`` is in seconds, for
+    all the commands of one attempt. Relative paths start at ``base``.
+    """
+
+    vectorised = False
+    concurrent = False
+
+    def __init__(
+        self,
+        command: Sequence[Any],
+        *,
+        templates: Paths = (),
+        outputs: Mapping[str, Reader],
+        timeout: float | None = None,
+        files: Paths = (),
+        shared: Paths = (),
+        env: Mapping[str, str] | None = None,
+        delimiters: Sequence[str] = ("{{", "}}"),
+        format: str = "",
+        exit_codes: Sequence[int] = (0,),
+        fail_on: Sequence[str] | Mapping[str, Sequence[str]] = (),
+        retries: int = 0,
+        keep: str = "all",
+        noise: float = 0.0,
+        base: PathLike = ".",
+    ) -> None:
+        self.timeout = None if timeout is None else check_number("timeout", timeout, above=0)
+        self.retries = check_count("retries", retries, least=0, most=100)
+        self.keep = check_choice("keep", keep, ("all", "outputs", "failed", "none"))
+        self.noise = check_number("noise", noise, below=1) and check_number("noise", noise, above=0)
+        self._outputs = check_outputs(outputs)
+        self.output_names = tuple(outputs)
+        self._codes = sorted(check_count("exit_codes", c, least=0) for c in several(exit_codes))
+        self._patterns = check_patterns(fail_on)
+        self._env = check_env({} if env is None else env)
+        pair, spec = check_delimiters(delimiters), check_format(format, "format")
+
+        root, loader = Path(base).absolute(), Loader()
+        self._templates: dict[str, tuple[Template, tuple[str, str], bool]] = {}
+        names = []
+        for name, path in named_paths("templates", templates, root):
+            source = loader.load(path)
+            codec = encoding_of(source.data)
+            template = Template(source.data.decode(*codec), name, pair, spec)
+            self._templates[name] = template, codec, source.executable
+            names.append(name)
+        copies = [c for n, p in named_paths("files", files, root) for c in loader.load_tree(n, p)]
+        links = [(name, Located.at(path)) for name, path in named_paths("shared", shared, root)]
+        self._copies, self._shared = dict(copies), dict(links)
+        names += [name for name, _ in (*copies, *links)] + self._generated()
+        self._given = set(names)
+        self._commands = Commands(
+            command,
+            root,
+            self._given | self._results(),
+            loader,
+            lambda text, where: Template(text, where, pair, spec),
+        )
+        check_names(names, self._commands.copied, self._results())
+        self._given |= self._commands.copied
+        self._programs = [Path(line[0]).name for line in as_lines(command)]
+        self._marked = [t for t, _, _ in self._templates.values()] + self._commands.templates
+        used = (name for t in self._marked for m in t.markers for name in m.expression.names)
+        self._names = tuple(dict.fromkeys(used))
+        self.input_names = tuple(name for name in self._names if name not in CONSTANTS)
+
+    def reads(self, available: Collection[str]) -> tuple[str, ...]:
+        for template in self._marked:
+            template.check(available)
+        names = (*super().reads(available), *(n for n in self._names if n in available))
+        if not names:
+            raise SurefemError(
+                "No template or argument has a marker, so every run would be the same. "
+                "Write {{ name }} where an input belongs, or state your delimiters."
+            )
+        return tuple(dict.fromkeys(names))
+
+    def run(self, point: Mapping[str, float], folder: Path | None = None) -> dict[str, float]:
+        self.reads(point)
+        place = fresh(Path(tempfile.mkdtemp(prefix="surefem-")) if folder is None else folder)
+        discard = folder is None
+        try:
+            outputs = self._attempts(point, place)
+            discard = discard or self.keep in ("failed", "none")
+            if self.keep == "outputs":
+                self._prune(place)
+            return outputs
+        except RunFailed as error:
+            discard = self.keep == "none"
+            if folder is None and not discard:
+                raise type(error)(f"{error} The files are in {place}") from None
+            raise
+        finally:
+            if discard:
+                shutil.rmtree(place, ignore_errors=True)
+
+    def prepare(self, point: Mapping[str, float], folder: Path) -> None:
+        self.reads(point)
+        self._write(point, fresh(folder), portable=True)
+
+    def reread(self, point: Mapping[str, float], folder: Path) -> dict[str, float] | None:
+        folder = Path(folder).absolute()
+        if not (folder / RECORD).is_file():  # solved elsewhere, if at all
+            if set(contents(folder)) <= {*self._given, COMMANDS}:
+                return None
+            outputs = self._read(folder)
+            warn_of_run("The run was solved elsewhere, so its exit status could not be checked.")
+            return outputs
+        try:
+            record = json.loads((folder / RECORD).read_bytes())
+        except ValueError:
+            return None
+        codes = record["codes"]
+        if not codes or any(code is None or code < 0 for code in codes):
+            return None
+        if len(codes) < len(self._programs) and codes[-1] in self._codes:
+            return None
+        needed = self._results()
+        if any(name in needed and not (folder / name).exists() for name in record["files"]):
+            return None
+        return self._judge(record, folder)
+
+    def signature(self) -> Any:
+        return {
+            "commands": self._commands.signature(),
+            "env": self._env,
+            "templates": {n: (t.signature(), c) for n, (t, c, _) in self._templates.items()},
+            "files": {name: copy.data for name, copy in self._copies.items()},
+            "shared": {name: file.digest for name, file in self._shared.items()},
+        }
+
+    def readers(self) -> Any:
+        outputs = {name: (type(r).__name__, vars(r)) for name, r in self._outputs.items()}
+        return [type(self).__name__, outputs, self._codes, self._patterns]
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(self._programs)})"
+
+    # What a preset adds to.
+
+    def _generated(self) -> list[str]:
+        """The input files that ``_render`` makes without a template."""
+        return []
+
+    def _results(self) -> set[str]:
+        """The files that decide the outcome of a run."""
+        return {STDOUT, STDERR, *(r.file for r in self._outputs.values()), *self._patterns}
+
+    def _kept(self) -> set[str]:
+        """The files that ``keep="outputs"`` leaves."""
+        return {RECORD, COMMANDS, *self._results(), *self._templates}
+
+    def _render(self, point: Mapping[str, float]) -> dict[str, Carried]:
+        return {
+            name: Carried(template.render(point).encode(*codec), executable)
+            for name, (template, codec, executable) in self._templates.items()
+        }
+
+    def _check_logs(self, folder: Path) -> None:
+        for name, regexes in self._patterns.items():
+            if (folder / name).is_file():
+                for regex in regexes:
+                    if line := logs.find(compile_regex(regex), folder / name):
+                        raise RunFailed(f"{name} says: {logs.steady(line, folder):.200}")
+            elif name != STDERR or not (folder / STDOUT).is_file():
+                warn_of_run(f"There is no {name}, so it was not searched for signs of failure.")
+
+    def _read(self, folder: Path) -> dict[str, float]:
+        self._check_logs(folder)
+        outputs = {}
+        for name, reader in self._outputs.items():
+            if not (folder / reader.file).is_file():
+                raise RunFailed(f"The solver wrote no {reader.file}.{logs.tail(folder)}")
+            try:
+                outputs[name] = reader.read(folder / reader.file)
+            except RunFailed as error:
+                why = str(error).replace(str(folder), ".")
+                raise RunFailed(f"Reading '{name}' from {reader.file}: {why}") from None
+        return outputs
+
+    # One run.
+
+    def _write(self, point: Mapping[str, float], folder: Path, portable: bool) -> list[list[str]]:
+        for name, file in {**self._render(point), **self._copies}.items():
+            file.write(folder / name)
+        for name, located in self._shared.items():
+            located.link(folder / name)
+        lines = self._commands.render(point, folder, portable)
+        text = ["# Run these in this folder. The logs let surefem look for signs of failure."]
+        text += [f"export {shlex.quote(f'{name}={value}')}" for name, value in self._env.items()]
+        for program, *arguments in lines:
+            program = f"./{program}" if program in self._given else program
+            text.append(f"{shlex.join([program, *arguments])} >> {STDOUT} 2>> {STDERR}")
+        (folder / COMMANDS).write_bytes(os.fsencode("\n".join(text) + "\n"))
+        return lines
+
+    def _attempts(self, point: Mapping[str, float], folder: Path) -> dict[str, float]:
+        for attempt in range(1, self.retries + 1):
+            try:
+                return self._attempt(point, folder)
+            except RunFailed:
+                empty_but_for_logs(folder, attempt)
+        return self._attempt(point, folder)
+
+    def _attempt(self, point: Mapping[str, float], folder: Path) -> dict[str, float]:
+        record: dict[str, Any] = {"format_version": 1, "codes": [], "strays": False, "files": []}
+        (folder / RECORD).write_text(json.dumps(record))  # without codes: it has not finished
+        lines = self._write(point, folder, portable=False)
+        deadline = time.monotonic() + (self.timeout or math.inf)
+        for line in lines:
+            code, strays = execute(line, folder, self._env, deadline)
+            record["codes"].append(code)
+            record["strays"] |= strays
+            if code not in self._codes:
+                break
+        logs.check_disk(folder)
+        record["files"] = contents(folder)
+        (folder / RECORD).write_text(json.dumps(record))
+        return self._judge(record, folder)
+
+    def _judge(self, record: Mapping[str, Any], folder: Path) -> dict[str, float]:
+        if record["strays"]:
+            warn_of_run(
+                "The command returned while processes of its own still ran, and they were ended. "
+                "Its results may be incomplete: make the command wait for the solver."
+            )
+        for program, code in zip(self._programs, record["codes"], strict=False):
+            if code is None:
+                raise RunTimeout(f"{program} ran past {self.timeout:g} s.{logs.tail(folder)}")
+            if code not in self._codes:
+                how = f"was ended by signal {-code}" if code < 0 else f"exited with status {code}"
+                try:
+                    self._check_logs(folder)
+                except RunFailed as error:
+                    raise RunFailed(f"{program} {how}. {error}") from None
+                raise RunFailed(f"{program} {how}.{logs.tail(folder)}")
+        return self._read(folder)
+
+    def _prune(self, folder: Path) -> None:
+        kept = self._kept()
+        for name in contents(folder):
+            if name not in kept and not name.endswith((STDOUT, STDERR)):
+                (folder / name).unlink()

@@ -1,0 +1,185 @@
+"""Readers take one number from one file of a run."""
+
+from __future__ import annotations
+
+import json
+import math
+import numbers
+import statistics
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from pathlib import Path
+from typing import Any
+
+from surefem.errors import RunFailed, SurefemError, check_choice, suggest, warn_of_run
+from surefem.fe_adapters.external.files import inner_name
+from surefem.fe_adapters.external.template import encoding_of
+from surefem.tables.numbers import parse_number
+
+MAX_BYTES = 1_000_000_000
+
+_REDUCTIONS: dict[str, Callable[[list[float]], float]] = {
+    "min": min,
+    "max": max,
+    "absmax": lambda values: max(map(abs, values)),
+    "mean": statistics.fmean,
+    "sum": math.fsum,
+}
+
+
+class Reader:
+    file: str
+
+    def read(self, path: Path) -> float:
+        """The number in the file at ``path``, which exists, or ``RunFailed``."""
+        raise NotImplementedError
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "file", inner_name(self.file))
+        if (take := getattr(self, "take", None)) is not None:
+            check_choice("take", take, ["first", "last", *_REDUCTIONS])
+
+
+def read_text(path: Path) -> str:
+    if path.stat().st_size > MAX_BYTES:
+        raise RunFailed(f"It has more than {MAX_BYTES:,} bytes. Read it with a Parser.")
+    data = path.read_bytes()
+    try:
+        text = data.decode(encoding_of(data)[0])
+    except UnicodeDecodeError:
+        text = data.decode("latin-1")
+    return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def number(value: Any) -> float:
+    """A finite number from a number or its text."""
+    try:
+        if isinstance(value, str):
+            result = parse_number(value.strip())
+        else:
+            result = float(value) if isinstance(value, numbers.Real) else math.nan
+    except (ValueError, OverflowError):
+        result = math.nan
+    if not math.isfinite(result):
+        raise RunFailed(f"'{str(value).strip():.40}' is not a finite number.")
+    return result
+
+
+def pick(values: Sequence[Any], take: str | None) -> float:
+    """One number from several. Without a stated choice they must agree."""
+    if not values:
+        raise RunFailed("It holds no value.")
+    if take in ("first", "last"):
+        return number(values[0 if take == "first" else -1])
+    found = [number(value) for value in values]
+    if take is not None:
+        return _REDUCTIONS[take](found)
+    if len(set(found)) > 1:
+        raise RunFailed(
+            f"Several values differ. Choose with take: first, last, {', '.join(_REDUCTIONS)}."
+        )
+    return found[0]
+
+
+@dataclass(frozen=True)
+class Column(Reader):
+    """A column of a table, by its header. ``row`` maps other headers to the values to look for."""
+
+    file: str
+    column: str
+    _: KW_ONLY
+    row: Mapping[str, float | str] | None = None
+    take: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.row, Mapping | None):
+            raise SurefemError('row must map a header to a value, as in {"Node Label": 12}.')
+
+    def read(self, path: Path) -> float:
+        from surefem.tables import read_table
+
+        options: dict[str, Any] = {"encoding": self.encoding, "decimal": self.decimal}
+        try:
+            table = read_table(path, **{key: value for key, value in options.items() if value})
+        except SurefemError as error:
+            raise RunFailed(str(error).replace(str(path), self.file)) from None
+        if table.attrs.get("skipped") and (self.take or not self.row):
+            warn_of_run(f"Lines below the table in {self.file} were left out as notes or totals.")
+        for header, key in (self.row or {}).items():
+            cells = table[_header(header, list(table))]
+            table = table[[_is_key(cell, key) for cell in cells]] if len(table) else table
+            if table.empty:
+                raise RunFailed(f"No row has {header} = {key}.")
+        return pick(table[_header(self.column, list(table))].tolist(), self.take)
+
+
+def _header(wanted: str, headers: list[str]) -> str:
+    if wanted in headers:
+        return wanted
+    alike = [h for h in headers if str(h).casefold().split() == str(wanted).casefold().split()]
+    if len(alike) != 1:
+        raise RunFailed(f"There is no column '{wanted}'. {suggest(wanted, headers)}")
+    return alike[0]
+
+
+def _is_key(cell: Any, key: Any) -> bool:
+    try:
+        return math.isclose(number(cell), number(key), rel_tol=1e-12)
+    except RunFailed:
+        return str(cell).strip() == str(key).strip()
+
+
+@dataclass(frozen=True)
+class Json(Reader):
+    """The value at ``key``, such as ``"steps.-1.u"`` or ``["steps", -1, "u"]``."""
+
+    file: str
+    key: str | Sequence[str | int]
+    _: KW_ONLY
+    take: str | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.key, str | list | tuple):
+            raise SurefemError(f"key must be text or a list, not {self.key!r}.")
+
+    def read(self, path: Path) -> float:
+        try:
+            value = json.loads(read_text(path))
+        except (json.JSONDecodeError, RecursionError) as error:
+            raise RunFailed(f"It is not valid JSON: {getattr(error, 'msg', 'too deep')}.") from None
+        steps = self.key
+        if isinstance(steps, str):
+            steps = [steps] if isinstance(value, dict) and steps in value else steps.split(".")
+        for step in steps:
+            try:
+                value = value[int(step)] if isinstance(value, list) else value[str(step)]
+            except (LookupError, TypeError, ValueError):
+                hint = f" {suggest(step, value)}" if isinstance(value, dict) else ""
+                raise RunFailed(f"There is no entry '{step}'.{hint}") from None
+        return pick(value if isinstance(value, list) else [value], self.take)
+
+
+@dataclass(frozen=True)
+class Parser(Reader):
+    """Your own function, which takes the path of ``file`` and returns a number."""
+
+    file: str
+    function: Callable[[Path], float]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not callable(self.function):
+            raise SurefemError(f"Parser needs a function of a path, not {self.function!r:.60}.")
+
+    def read(self, path: Path) -> float:
+        try:
+            value: Any = self.function(path)
+        except (RunFailed, ImportError, MemoryError):
+            raise
+        except Exception as error:
+            raise RunFailed(f"{type(error).__name__}: {error}") from error
+        return number(value.item() if getattr(value, "size", None) == 1 else value)
