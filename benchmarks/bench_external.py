@@ -22,6 +22,7 @@ def bare(folder: Path) -> float:
     start = time.perf_counter()
     for _ in range(RUNS):
         subprocess.run(COMMAND, cwd=folder, check=True)
+        (folder / "out.txt").unlink()  # overwriting a file is slower than writing a new one
     return (time.perf_counter() - start) / RUNS
 
 

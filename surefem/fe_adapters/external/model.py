@@ -265,7 +265,7 @@ class External(Model):
 
     def _attempt(self, point: Mapping[str, float], folder: Path) -> dict[str, float]:
         record: dict[str, Any] = {"format_version": 1, "codes": [], "strays": False, "files": []}
-        (folder / RECORD).write_text(json.dumps(record))  # without codes: it has not finished
+        (folder / RECORD).touch()  # while it is empty, the run has not finished
         lines = self._write(point, folder, portable=False)
         deadline = time.monotonic() + (self.timeout or math.inf)
         for line in lines:
@@ -276,7 +276,8 @@ class External(Model):
                 break
         logs.check_disk(folder)
         record["files"] = contents(folder)
-        (folder / RECORD).write_text(json.dumps(record))
+        with (folder / RECORD).open("a") as file:  # truncating would force a flush on ext4
+            json.dump(record, file)
         return self._judge(record, folder)
 
     def _judge(self, record: Mapping[str, Any], folder: Path) -> dict[str, float]:
