@@ -8,7 +8,7 @@ demo: $(VENV)/.has-run
 	$(BIN)/surefem run examples/tunnel_a.toml --out out/tunnel_a
 
 test: $(VENV)/.has-test
-	$(BIN)/python -m pytest -n 2 -q
+	$(BIN)/python -m pytest -n 2 --dist loadgroup -q
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .

@@ -94,7 +94,7 @@ class _Walk:
 
     def _compound(self, value: Any) -> Iterator[str | bytes]:
         if isinstance(value, Model) and (signature := value.signature()) is not value:
-            yield from self.parts(signature)
+            yield from self.parts([signature, value.readers()])
         elif isinstance(value, Mapping):
             yield from self.parts([(key, value[key]) for key in sorted(value, key=repr)])
         elif isinstance(value, set | frozenset):

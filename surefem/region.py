@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 from surefem.errors import listing
 from surefem.model import Array, Columns, count_rows
 
+FAILED_RUNS = "failed_runs"
+"""The key in a DataFrame's ``attrs`` under which the inputs of failed runs reach ``fit``."""
+
 _MARGIN = 0.02
 """A point this share of the range past the last run still counts as inside."""
 
@@ -21,7 +24,11 @@ class Region:
     that was the same in every run has a range of no width.
     """
 
-    def __init__(self, runs: Columns) -> None:
+    def __init__(self, runs: Columns, failed: Columns | None = None) -> None:
+        """``failed`` are the inputs of the runs that gave no result."""
+        self._runs, self._failed = runs, failed or {}
+        self.run_count = count_rows(runs)
+        self.failed_count = count_rows(failed) if failed else 0
         self.ranges = {name: (float(x.min()), float(x.max())) for name, x in runs.items()}
         self._varied = [name for name, (low, high) in self.ranges.items() if high > low]
         points = np.unique(self._scaled(runs), axis=0)
@@ -39,6 +46,15 @@ class Region:
             outside |= self._distance(self._scaled(columns)) > (1 + 2 * _MARGIN) * self._radius
         return outside
 
+    def nearest_failed(self, columns: Columns) -> NDArray[np.bool_]:
+        """Which rows are nearer to a failed run than to any other, in shares of each range."""
+        from scipy.spatial.distance import cdist
+
+        names = [name for name in self._varied if name in columns]
+        points, done, failed = (self._scaled(c, names) for c in (columns, self._runs, self._failed))
+        blocks = np.array_split(points, 1 + len(points) * len(done) // 2**22)
+        return np.concatenate([cdist(b, failed).min(1) < cdist(b, done).min(1) for b in blocks])
+
     def explain(self, point: Mapping[str, float]) -> str:
         """Why a point is outside, in words."""
         beyond = [
@@ -54,9 +70,10 @@ class Region:
         margin = _MARGIN * (high - low) + 1e-12 * abs(high)
         return (values < low - margin) | (values > high + margin)
 
-    def _scaled(self, columns: Columns) -> Array:
-        scaled = np.empty((count_rows(columns), len(self._varied)))
-        for j, name in enumerate(self._varied):
+    def _scaled(self, columns: Columns, names: list[str] | None = None) -> Array:
+        names = self._varied if names is None else names
+        scaled = np.empty((count_rows(columns), len(names)))
+        for j, name in enumerate(names):
             low, high = self.ranges[name]
             scaled[:, j] = (columns[name] - low) / (high - low)
         return scaled

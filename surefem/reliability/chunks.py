@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import secrets
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import NamedTuple, TypeVar
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from surefem.cluster import connected, share
 from surefem.errors import check_seed
 
 T = TypeVar("T")
 
 MAX_SAMPLES = 10**12
+_CHUNKS_PER_TASK = 64
 
 
 class Chunk(NamedTuple):
@@ -51,22 +54,40 @@ def split(n: int, dimension: int, seed: int) -> Iterator[Chunk]:
         start += size
 
 
-def in_order(work: Callable[[Chunk], T], chunks: Iterator[Chunk], jobs: int) -> Generator[T]:
-    """``work`` on each chunk, on ``jobs`` threads, with few results in memory at a time."""
+def in_order(
+    work: Callable[[Chunk], T], chunks: Iterator[Chunk], jobs: int, client: Any = None
+) -> Generator[T, None, None]:
+    """``work`` on each chunk, on threads or a cluster, with few results in memory at a time."""
     # The first chunks go alone: they compile, build tables and meet any error just once.
     yield from map(work, itertools.islice(chunks, 8))
-    if jobs == 1:
+    if client is not None:
+        with connected(client) as cluster:
+            submit = functools.partial(cluster.submit, _each, share(cluster, work), pure=False)
+            batches = iter(lambda: list(itertools.islice(chunks, _CHUNKS_PER_TASK)), [])
+            ahead = 3 * max(1, sum(cluster.nthreads().values()))
+            for results in _ahead(submit, batches, ahead):
+                yield from results
+    elif jobs == 1:
         yield from map(work, chunks)
-        return
-    waiting: deque[Future[T]] = deque()
-    with threadpool_limits(1), ThreadPoolExecutor(jobs) as pool:
-        try:
-            for chunk in chunks:
-                waiting.append(pool.submit(work, chunk))
-                if len(waiting) >= 4 * jobs:
-                    yield waiting.popleft().result()
-            while waiting:
+    else:
+        with threadpool_limits(1), ThreadPoolExecutor(jobs) as pool:
+            yield from _ahead(lambda chunk: pool.submit(work, chunk), chunks, 4 * jobs)
+
+
+def _each(work: Callable[[Chunk], T], chunks: list[Chunk]) -> list[T]:
+    return [work(chunk) for chunk in chunks]
+
+
+def _ahead(submit: Callable[[Any], Any], items: Iterator[Any], most: int) -> Iterator[Any]:
+    """The results of the futures in order, with at most ``most`` submitted at a time."""
+    waiting: deque[Any] = deque()
+    try:
+        for item in items:
+            waiting.append(submit(item))
+            if len(waiting) >= most:
                 yield waiting.popleft().result()
-        finally:
-            for future in waiting:
-                future.cancel()
+        while waiting:
+            yield waiting.popleft().result()
+    finally:
+        for future in waiting:
+            future.cancel()

@@ -28,7 +28,7 @@ def form(
     in standard deviations. By default the step follows the model's noise and grows if the search
     stalls. ``probe`` spends about two calls per input on looking for other failure regions.
     """
-    return first_order(problem, step, tolerance, iterations, probe)[0]
+    return trust.assess(problem, first_order(problem, step, tolerance, iterations, probe)[0])
 
 
 def first_order(
@@ -48,8 +48,7 @@ def first_order(
         )
     except SearchFailed as failure:
         reason = f"The search found no design point: {failure}. Use a sampling method."
-        warnings = (reason, *trust.model_warnings(problem))
-        return Result(method="form", converged=False, calls=g.calls, warnings=warnings), g, None
+        return Result(method="form", converged=False, calls=g.calls, warnings=(reason,)), g, None
     best = found.points[0]
     point = problem.point(best.u)
     names = problem.inputs.random_names
@@ -62,7 +61,6 @@ def first_order(
         warnings=(
             *_search_warnings(found, steps[0]),
             *trust.design_point_warnings(problem, point),
-            *trust.model_warnings(problem),
         ),
         design_point={name: point[name] for name in names},
         importance=importance_of(problem, best),

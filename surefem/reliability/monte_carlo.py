@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.special import betaincinv
 
+from surefem.cluster import check_client
 from surefem.cores import count_jobs
 from surefem.errors import SurefemError, check_count, check_number
 from surefem.model import Array
@@ -30,13 +31,14 @@ def monte_carlo(
     seed: int | None = None,
     target_cov: float | None = None,
     jobs: int | None = None,
+    client: Any = None,
 ) -> Result:
     """Pf as the share of ``n`` samples that fail, with the exact binomial interval.
 
     With ``target_cov`` it stops as soon as the coefficient of variation of Pf is that small, and
     ``n`` is the most that it may draw. ``n`` defaults to 10⁶, or to 10⁸ with a target. A sample at
-    which g is undefined counts as a failure. ``jobs`` threads (default: all cores) share the work;
-    the result for a seed does not depend on their number.
+    which g is undefined counts as a failure. ``jobs`` threads (default: all cores) share the work,
+    or else the Dask ``client``; the result for a seed does not depend on the workers.
     """
     check_problem(problem)
     if target_cov is not None:
@@ -47,11 +49,11 @@ def monte_carlo(
         )
     n = check_count("n", (10**8 if target_cov else 10**6) if n is None else n, most=MAX_SAMPLES)
     seed = fixed_seed(seed)
-    threads = 1 if problem.costly else count_jobs(jobs)
+    threads, client = (1, None) if problem.costly else (count_jobs(jobs), check_client(client))
     total = _Tally()
     trace: list[tuple[int, int]] = []
     work = functools.partial(_sample, problem)
-    tallies = in_order(work, split(n, problem.inputs.dimension, seed), threads)
+    tallies = in_order(work, split(n, problem.inputs.dimension, seed), threads, client)
     with progress("Monte Carlo", n) as advance, closing(tallies):
         for tally in tallies:
             total.add(tally)
@@ -61,7 +63,7 @@ def monte_carlo(
             if target_cov and total.failures >= 10 and total.cov <= target_cov:
                 break
     trace = list(dict.fromkeys([*trace, (total.samples, total.failures)]))
-    return _result(problem, total, trace, seed, target_cov)
+    return trust.assess(problem, _result(problem, total, trace, seed, target_cov))
 
 
 def binomial_interval(failures: int, n: int) -> tuple[float, float]:
@@ -175,7 +177,7 @@ def _result(
         interval=interval,
         cov=total.cov if converged else None,
         calls=n,
-        warnings=(*warnings, *trust.model_warnings(problem)),
+        warnings=tuple(warnings),
         seed=seed,
         details=details,
     )

@@ -17,6 +17,11 @@ from surefem.sampling import Inputs
 
 LimitState = str | Callable[..., Any]
 
+FAILED_RUNS = ("leave_out", "count", "stop")
+_STOPPED = (
+    'failed_runs is "stop". Mend the cause and retry the runs, or choose "leave_out" or "count".'
+)
+
 
 class Problem:
     """Failure is ``g <= 0``.
@@ -24,6 +29,9 @@ class Problem:
     ``limit_state`` is a formula over the inputs, the model's outputs and the ``quantities``
     (named intermediate formulas); a function with those names as arguments; or a dict of either,
     which is a series system: any mode failing is failure.
+
+    ``failed_runs`` says what solver runs without a result mean: ``"leave_out"`` (with a warning),
+    ``"count"`` them as failures of the structure, or ``"stop"``.
     """
 
     def __init__(
@@ -33,6 +41,7 @@ class Problem:
         *,
         model: Any = None,
         quantities: Mapping[str, str | float] | None = None,
+        failed_runs: str = "leave_out",
     ) -> None:
         if not isinstance(inputs, Inputs):
             raise SurefemError(f"The inputs must be sf.Inputs(...), not {type(inputs).__name__}.")
@@ -40,6 +49,7 @@ class Problem:
             raise SurefemError("Every input is a constant. Give at least one a distribution.")
         self.inputs = inputs
         self.model = None if model is None else as_model(model)
+        self.failed_runs = check_choice("failed_runs", failed_runs, FAILED_RUNS)
         self.quantities = dict(quantities or {})
         self.limit_states = (
             dict(limit_state) if isinstance(limit_state, Mapping) else {"g": limit_state}
@@ -54,6 +64,8 @@ class Problem:
             self._connect(self.model.output_names if self.model else ())
         else:  # a function's outputs are known after its first call
             self._connected = False
+        if failed_runs == "stop" and self.region and self.region.failed_count:
+            raise SurefemError(f"{self.region.failed_count:,} run(s) gave no result. {_STOPPED}")
 
     def mode(self, name: str) -> Problem:
         """The problem of one limit state alone."""
@@ -67,6 +79,7 @@ class Problem:
             "limit_state": self.limit_states,
             "model": self.model,
             "quantities": self.quantities,
+            "failed_runs": self.failed_runs,
         }
         for name in changes:
             check_choice("argument", name, arguments)
@@ -100,6 +113,8 @@ class Problem:
         values = dict(x)
         if self._model is not None:
             outputs = self._model.evaluate({name: x[name] for name in self._reads})
+            if self.failed_runs == "stop" and self.costly and _any_failed(outputs):
+                raise SurefemError(f"A run gave no result. {_STOPPED}")
             if not self._connected:
                 if not outputs:  # no run has succeeded yet
                     return {}
@@ -152,8 +167,11 @@ class Problem:
         if self.model is not None:
             self._model = self.model.only(self.outputs) if self.outputs else None
             self._reads = self._model.reads(self.inputs.names) if self._model else ()
-        self.used = tuple(n for n in self.inputs.names if n in used or n in self._reads)
         self._connected = True
+
+
+def _any_failed(outputs: Columns) -> bool:
+    return not outputs or any(np.isnan(values).any() for values in outputs.values())
 
 
 class _Mode:

@@ -10,6 +10,7 @@ from scipy.special import log_ndtr, ndtr
 
 from surefem.errors import check_choice
 from surefem.model import Array
+from surefem.reliability import trust
 from surefem.reliability.form import first_order
 from surefem.reliability.problem import Problem
 from surefem.reliability.result import Result, beta_of
@@ -33,7 +34,13 @@ def sorm(
     ``details`` has all three. The other options are those of ``form``.
     """
     check_choice("approximation", approximation, APPROXIMATIONS)
-    first, g, point = first_order(problem, step, tolerance, iterations, probe)
+    first = first_order(problem, step, tolerance, iterations, probe)
+    return trust.assess(problem, second_order(*first, approximation))
+
+
+def second_order(
+    first: Result, g: Counted, point: DesignPoint | None, approximation: str
+) -> Result:
     if point is None:
         return dataclasses.replace(first, method="sorm")
     kappa = curvatures(g, point)

@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from surefem.model import to_columns
+from surefem.reliability.failed_runs import account_for_failed_runs
 from surefem.reliability.problem import Problem
+from surefem.reliability.result import Result, with_warnings
 
 TOLERATED_OUTSIDE = 0.05
 """The share of failure samples outside the training region from which a result warns."""
@@ -13,9 +15,9 @@ TOLERATED_OUTSIDE = 0.05
 _REMEDY = "The surrogate is extrapolating there, and Pf may be far off. Add runs near that point."
 
 
-def model_warnings(problem: Problem) -> list[str]:
-    """What the model has to say about any result on it."""
-    return list(problem.warnings)
+def assess(problem: Problem, result: Result) -> Result:
+    """A method's result, with what the model and its failed runs have to add."""
+    return with_warnings(account_for_failed_runs(problem, result), problem.warnings)
 
 
 def design_point_warnings(problem: Problem, point: Mapping[str, float]) -> list[str]:

@@ -47,7 +47,7 @@ class Surrogate(Model):
         used = {name for fit in fits.values() for name in fit.features}
         self.input_names = tuple(name for name in training.x if name in used)
         self.output_names = tuple(fits)
-        self.region = Region(training.x)
+        self.region = Region(training.x, training.failed)
         self.warnings = tuple(filter(None, (_doubt(name, fit) for name, fit in fits.items())))
 
     @property

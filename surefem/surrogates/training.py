@@ -10,12 +10,15 @@ import pandas as pd
 
 from surefem.errors import SurefemError, listing
 from surefem.model import Array, count_rows, to_columns
+from surefem.region import FAILED_RUNS
 
 
 @dataclass(frozen=True)
 class Training:
     x: dict[str, Array]
     y: dict[str, Array]
+    failed: dict[str, Array]
+    """The inputs of the runs that gave no result; empty if there are none."""
 
     @property
     def varied(self) -> tuple[str, ...]:
@@ -50,10 +53,21 @@ def check_training(x: Any, y: Any) -> Training:
                 f"'{name}' is missing or infinite in row(s) {listing(bad)} (from 0). Decide what "
                 "those runs mean, then leave them out: a run that broke down may be a collapse."
             )
-    training = Training(*({n: v.copy() for n, v in part.items()} for part in (inputs, outputs)))
+    training = Training(
+        *({n: v.copy() for n, v in part.items()} for part in (inputs, outputs, _failed(x, inputs)))
+    )
     if not training.varied:
         raise SurefemError("All runs are at the same point. A fit needs distinct points.")
     return training
+
+
+def _failed(x: Any, inputs: dict[str, Array]) -> dict[str, Array]:
+    """The failed runs that a campaign attached to ``x``. An added column is at its mean."""
+    failed = getattr(x, "attrs", {}).get(FAILED_RUNS)
+    if not failed:
+        return {}
+    count = len(next(iter(failed.values())))
+    return to_columns({n: failed.get(n, np.full(count, v.mean())) for n, v in inputs.items()})
 
 
 def _check_order(x: Any, y: Any) -> None:

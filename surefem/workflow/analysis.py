@@ -9,20 +9,21 @@ from typing import Any
 
 import pandas as pd
 
-from surefem.errors import RunFailed, SurefemError, listing
+from surefem.errors import RunFailed, SurefemError, check_choice, listing
 from surefem.fe_adapters import Tunnel
 from surefem.fingerprint import fingerprint
-from surefem.model import Model
 from surefem.reliability import Problem, Result, form, monte_carlo, sorm
 from surefem.reliability.agreement import cross_check
 from surefem.reliability.result import TITLES, with_warnings
 from surefem.sampling import Inputs
 from surefem.surrogates import Surrogate, fit
 from surefem.tables import write_table
-from surefem.workflow.campaign import Campaign, Runs
+from surefem.workflow.campaign import Runs
 from surefem.workflow.campaign.runs import headline
 from surefem.workflow.campaign.store import open_store
 from surefem.workflow.study import Study
+from surefem.workflow.study.reading import within
+from surefem.workflow.study.schema import SurrogateSection
 
 Say = Callable[[str], None]
 
@@ -56,9 +57,14 @@ class StudyResult:
         return f"{self.title}\n{self.to_frame().to_string(index=False)}"
 
 
-def analyse(study: Study, folder: Path, jobs: int | None, say: Say) -> StudyResult:
+def analyse(study: Study, folder: Path, jobs: int | None, retry: bool, say: Say) -> StudyResult:
     found = StudyResult(study.title, folder, study.inputs)
-    model = _model_for_methods(study, found, jobs, say)
+    model = study.model
+    if (section := study.surrogate) is not None:
+        found.runs = _gather_runs(study, found, jobs, retry, say)
+        model = found.surrogate = _fit(study, section, found.runs, say)
+    elif model is not None and not model.vectorised:
+        model = study.campaign(folder, jobs).model
     problem = study.problem(model)
     for name in problem.limit_states:
         mode = problem.mode(name)
@@ -66,10 +72,10 @@ def analyse(study: Study, folder: Path, jobs: int | None, say: Say) -> StudyResu
         for method in study.spec.reliability.methods:
             say(f"{TITLES[method]} for {name}")
             result = _apply(method, mode, study, jobs)
-            results[method] = with_warnings(result, found.runs.warnings if found.runs else ())
+            results[method] = with_warnings(result, found.runs.doubts if found.runs else ())
         found.limit_states[name] = cross_check(results)
-    outputs = model.output_names if model else ()
-    used = _used(study, outputs)
+    read = study.model.reads(study.inputs.names) if study.model else ()
+    used = {*read, *(found.runs.input_names if found.runs else ()), *study.formula_names()}
     if unused := [name for name in study.inputs.names if name not in used]:
         found.warnings.append(
             f"Neither the model nor a limit state uses {listing(unused)}. Is a name misspelt?"
@@ -79,40 +85,44 @@ def analyse(study: Study, folder: Path, jobs: int | None, say: Say) -> StudyResu
     return found
 
 
-def _model_for_methods(
-    study: Study, found: StudyResult, jobs: int | None, say: Say
-) -> Model | None:
-    """The surrogate, after the runs that it needs; or else the study's own model."""
-    model, section = study.model, study.surrogate
-    if model is None or (section is None and model.vectorised):
-        return model
-    campaign = Campaign(model, found.folder, jobs=jobs)
-    if section is None:
-        return campaign.model
-    design = study.design()
-    found.warnings += design.attrs.get("warnings", [])
-    say(f"Running the model at {len(design.drop_duplicates()):,} points, {campaign.jobs} at a time")
-    runs = found.runs = campaign.run(design)
-    write_table(runs.table, found.folder / "runs.csv")
+def _gather_runs(study: Study, found: StudyResult, jobs: int | None, retry: bool, say: Say) -> Runs:
+    if study.table is not None:
+        runs, warnings = study.table.read(study.inputs, study.needed_outputs())
+    else:
+        design, campaign = study.design(), study.campaign(found.folder, jobs)
+        where = "on the cluster" if campaign.client else f"{campaign.jobs} at a time"
+        say(f"Running the model at {len(design.drop_duplicates()):,} points, {where}")
+        runs, warnings = campaign.run(design, retry=retry), design.attrs.get("warnings", [])
+    found.warnings += warnings
+    target = found.folder / "runs.csv"
+    if study.table is None or target.resolve() != study.table.path.resolve():
+        write_table(runs.table, target)
     say(f"Runs: {headline(runs)}")
-    if runs.x.empty:
-        raise SurefemError(f"Every run failed. The first reason: {runs.failed['reason'].iloc[0]}")
-    outputs = list(study.problem(_Outputs(runs.output_names)).outputs)
+    if len(failed := runs.failed):
+        first = f"The first reason: {failed['reason'].iloc[0]}"
+        if runs.x.empty:
+            raise SurefemError(f"Every run failed. {first}")
+        if study.spec.campaign.failed_runs == "stop":
+            raise SurefemError(
+                f'{len(failed):,} run(s) gave no result, and failed_runs is "stop". The others are '
+                f"kept: mend the cause, then run with --retry. {first}"
+            )
+        say(f"{len(failed):,} run(s) gave no result. {first}")
+    return runs
+
+
+def _fit(study: Study, section: SurrogateSection, runs: Runs, say: Say) -> Surrogate:
+    outputs = study.needed_outputs()
+    for name in outputs:
+        check_choice("model output", name, runs.output_names)
     if not outputs:
         raise SurefemError(f"No limit state uses an output of the model: {listing(runs.y)}.")
     options = section.options("kind")
     if isinstance(section.transform, dict):
         options["transform"] = {n: t for n, t in section.transform.items() if n in outputs}
     say(f"Fitting {listing(outputs)}")
-    found.surrogate = fit(runs.x, runs.y[outputs], section.kind, seed=study.spec.seed, **options)
-    return found.surrogate
-
-
-class _Outputs(Model):
-    """Stands in for a model, to ask a Problem which outputs it uses."""
-
-    def __init__(self, names: tuple[str, ...]) -> None:
-        self.output_names = names
+    with within("[surrogate]"):
+        return fit(runs.x, runs.y[outputs], section.kind, seed=study.spec.seed, **options)
 
 
 def _apply(method: str, problem: Problem, study: Study, jobs: int | None) -> Result:
@@ -120,15 +130,16 @@ def _apply(method: str, problem: Problem, study: Study, jobs: int | None) -> Res
     options: dict[str, Any] = getattr(section, method).options()
     if method == "monte_carlo":
         shared = {"n": section.samples, "target_cov": section.target_cov}
-        return monte_carlo(problem, **{**shared, **options}, seed=study.spec.seed, jobs=jobs)
+        return monte_carlo(
+            problem,
+            **{**shared, **options},
+            seed=study.spec.seed,
+            jobs=jobs,
+            client=study.spec.campaign.scheduler,
+        )
     if method == "sorm":
         return sorm(problem, **{**section.form.options(), **options})
     return form(problem, **options)
-
-
-def _used(study: Study, outputs: tuple[str, ...]) -> set[str]:
-    read = study.model.reads(study.inputs.names) if study.model else ()
-    return {*read, *study.problem(_Outputs(outputs) if outputs else None).used}
 
 
 def _wall_profile(tunnel: Tunnel, inputs: Inputs, folder: Path) -> pd.DataFrame | None:

@@ -1,6 +1,7 @@
 """The command line. Each command imports what it needs, so that ``--help`` answers at once."""
 
 import io
+import signal
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -22,6 +23,9 @@ Out = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="The output folder. Default: STUDY with .run for .toml."),
 ]
+Exchange = Annotated[
+    Path, typer.Argument(metavar="PATH", help="A .csv or .xlsx table, or a folder of run folders.")
+]
 Jobs = Annotated[int | None, typer.Option(metavar="N", help="How many runs go at once.")]
 
 
@@ -41,13 +45,41 @@ def _options(
 
 
 @app.command()
-def run(study: StudyPath, out: Out = None, jobs: Jobs = None) -> None:
+def init(
+    study: Annotated[Path, typer.Argument(metavar="[STUDY]", help="The file to write.")] = Path(
+        "study.toml"
+    ),
+) -> None:
+    """Write a commented starter study."""
+    from surefem.workflow.starter import write_starter
+
+    write_starter(study)
+    typer.echo(f"Wrote {study}. Edit it, then: surefem check {study}")
+
+
+@app.command()
+def check(study: StudyPath, out: Out = None) -> None:
+    """Validate a study and try one run, which is kept."""
+    from surefem.workflow.checking import check_study
+    from surefem.workflow.study import load_study
+
+    if not check_study(load_study(study), out):
+        raise typer.Exit(1)
+
+
+@app.command()
+def run(
+    study: StudyPath,
+    out: Out = None,
+    jobs: Jobs = None,
+    retry: Annotated[bool, typer.Option("--retry", help="Solve failed runs again.")] = False,
+) -> None:
     """Run a study, or resume it, and write its results and report."""
     from surefem.workflow import terminal
     from surefem.workflow.running import carry_out
     from surefem.workflow.study import load_study
 
-    terminal.say_summary(carry_out(load_study(study), out, jobs, terminal.say_stage))
+    terminal.say_summary(carry_out(load_study(study), out, jobs, retry, terminal.say_stage))
 
 
 @app.command()
@@ -66,11 +98,47 @@ def solve(
         raise typer.Exit(1)
 
 
+@app.command()
+def status(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The output folder of a study.")],
+) -> None:
+    """Show a campaign's counts, reasons and time left, also while it runs."""
+    from surefem.workflow.campaign.status import read_status
+    from surefem.workflow.terminal import say_status
+
+    say_status(read_status(folder.with_suffix(".run") if folder.suffix == ".toml" else folder))
+
+
+@app.command("export")
+def export_runs(study: StudyPath, path: Exchange, out: Out = None) -> None:
+    """Write the runs that are not done, to be solved elsewhere."""
+    from surefem.workflow.exchange import export_study
+    from surefem.workflow.study import load_study
+
+    typer.echo(export_study(load_study(study), path, out))
+
+
+@app.command("import")
+def import_runs(study: StudyPath, path: Exchange, out: Out = None) -> None:
+    """Store the results of exported runs."""
+    from surefem.workflow.exchange import import_study
+    from surefem.workflow.study import load_study
+
+    typer.echo(import_study(load_study(study), path, out))
+
+
+def _interrupt(*_: object) -> None:
+    typer.echo("\nStopping. The finished runs are kept: the same command resumes.", err=True)
+    raise KeyboardInterrupt
+
+
 def main() -> None:
     """Bad input ends with status 2 and its message."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a Windows pipe may have no β
+    for number in (signal.SIGINT, signal.SIGTERM):  # a queue's time limit stops it as Ctrl-C does
+        signal.signal(number, _interrupt)
     try:
         app(prog_name="surefem")
     except SurefemError as error:

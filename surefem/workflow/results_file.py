@@ -49,6 +49,7 @@ def render_results(study: Study, found: StudyResult) -> str:
             **counts,
             "solved": runs.solved,
             "reused": runs.reused,
+            "failed_runs": study.spec.campaign.failed_runs,
         }
     if (surrogate := found.surrogate) is not None:
         document["surrogate"] = surrogate.scores.to_dict("index")

@@ -18,13 +18,14 @@ def run_study(
     *,
     out: str | os.PathLike[str] | None = None,
     jobs: int | None = None,
+    retry: bool = False,
 ) -> StudyResult:
     """Runs a study file, and writes results.json, runs.csv and report.html to ``out``.
 
     ``out`` also holds the campaign, so that running again resumes. It defaults to a folder beside
-    the file, with ``.run`` in place of ``.toml``.
+    the file, with ``.run`` in place of ``.toml``. ``retry`` solves failed runs again.
     """
-    return carry_out(load_study(path), out, jobs, lambda text: None)
+    return carry_out(load_study(path), out, jobs, retry, lambda text: None)
 
 
 def output_folder(study: Study, out: str | os.PathLike[str] | None) -> Path:
@@ -32,12 +33,14 @@ def output_folder(study: Study, out: str | os.PathLike[str] | None) -> Path:
 
 
 def carry_out(
-    study: Study, out: str | os.PathLike[str] | None, jobs: int | None, say: Say
+    study: Study, out: str | os.PathLike[str] | None, jobs: int | None, retry: bool, say: Say
 ) -> StudyResult:
     folder = output_folder(study, out)
     with within(study.path):
         study.check()
-        found = analyse(study, folder, study.spec.campaign.jobs if jobs is None else jobs, say)
+        found = analyse(
+            study, folder, study.spec.campaign.jobs if jobs is None else jobs, retry, say
+        )
     write_text(render_results(study, found), folder / "results.json")
     say("Writing the report")
     write_text(render_report(study, found), folder / "report.html")

@@ -23,7 +23,7 @@ from surefem.workflow.campaign.attempt import Task, attempt
 from surefem.workflow.running import output_folder
 from surefem.workflow.study import Study
 from surefem.workflow.study.reading import within
-from surefem.workflow.terminal import say, say_stage, say_table, say_warning
+from surefem.workflow.terminal import say, say_stage, say_table, say_values, say_warning
 
 _PLOTS = {
     "overview.png": TunnelSolution.plot,
@@ -47,7 +47,7 @@ def solve_at_means(study: Study, out: str | os.PathLike[str] | None, *, mesh_stu
             raise SurefemError("There is nothing to solve. Add a [model] or [limit_states].")
         problem = _problem(study)
     say(study.title, "bold")
-    _say_values("Inputs, at their means", "input", means, study.inputs.units)
+    say_values("Inputs, at their means", "input", means, study.inputs.units)
     point = {name: means[name] for name in model.reads(means)} if model else {}
     try:
         outputs = _run(model, point, folder) if model else {}
@@ -132,19 +132,9 @@ def _study_meshes(tunnel: Tunnel, point: dict[str, float], folder: Path) -> None
             say_warning(str(warning.message))
 
 
-def _say_values(
-    heading: str, kind: str, values: Mapping[str, float], units: Mapping[str, str] | None = None
-) -> None:
-    table = pd.DataFrame({kind: list(values), "value": list(values.values())})
-    if units:
-        table["unit"] = [units.get(name, "") for name in values]
-    say(f"\n{heading}", "bold")
-    say_table(table)
-
-
 def _say_outputs(outputs: Mapping[str, float], doubts: tuple[str, ...]) -> None:
     if outputs:
-        _say_values("Outputs", "output", outputs)
+        say_values("Outputs", "output", outputs)
     for text in doubts:
         say_warning(text)
 

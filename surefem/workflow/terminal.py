@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 
 import pandas as pd
 from rich import box
@@ -12,6 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from surefem.workflow.analysis import StudyResult
+from surefem.workflow.campaign.status import Status
 from surefem.workflow.report.blocks import cell_text
 from surefem.workflow.verdict import verdict_on
 
@@ -41,6 +43,41 @@ def say_table(frame: pd.DataFrame) -> None:
     for row in frame.itertuples(index=False):
         table.add_row(*(_text(cell_text(cell)) for cell in row))
     Console().print(Padding(table, (0, 0, 0, 1), expand=False))
+
+
+def say_values(
+    heading: str, kind: str, values: Mapping[str, float], units: Mapping[str, str] | None = None
+) -> None:
+    table = pd.DataFrame({kind: list(values), "value": list(values.values())})
+    if units:
+        table["unit"] = [units.get(name, "") for name in values]
+    say(f"\n{heading}", "bold")
+    say_table(table)
+
+
+def duration(seconds: float) -> str:
+    for unit, length, least in (("days", 86400, 2), ("h", 3600, 1.5), ("min", 60, 1.5)):
+        if seconds >= least * length:
+            return f"{seconds / length:.1f} {unit}"
+    return f"{seconds:.2g} s"
+
+
+def say_status(status: Status) -> None:
+    state = "running" if status.running else "stopped" if status.counts["waiting"] else "finished"
+    counts = ", ".join(f"{n:,} {name}" for name, n in status.counts.items())
+    say(f"The campaign is {state}: {counts}.", "bold")
+    if status.seconds_per_run is not None:
+        say(f"A run takes {duration(status.seconds_per_run)} on average.")
+    if status.running:
+        left = status.seconds_left
+        say(f"Time left: {'not known yet' if left is None else 'about ' + duration(left)}.")
+    for reason, count in status.reasons[:10]:
+        say(f"{count:,} × {reason}", "yellow")
+    if len(status.reasons) > 10:
+        say(f"… and {len(status.reasons) - 10:,} other reasons.")
+    if status.others:
+        say(f"{status.others:,} more runs are stored, of other designs or versions of the model.")
+    say(f"Model: {status.model:.300}", "dim")
 
 
 def say_summary(found: StudyResult) -> None:

@@ -9,13 +9,12 @@ INPUTS = '[inputs]\nR = { dist = "lognormal", mean = 10, sd = 3, unit = "kN" }\n
 MODEL = '[model]\nkind = "python"\nfile = "beam.py"\nfunction = "beam"\n'
 LIMITS = '[quantities]\ntwice = "2 * S"\n[limit_states]\n"[red]sag" = "spare - twice"\n'
 BEAM = """
-import warnings
-from surefem.errors import RunFailed, RunWarning
+from surefem.errors import RunFailed, warn_of_run
 
 def beam(R, S):
     if S > R:
         raise RunFailed("It broke.")
-    warnings.warn("The mesh is coarse.", RunWarning)
+    warn_of_run("The mesh is coarse.")
     return {"spare": R - S}
 """
 TUNNEL = """

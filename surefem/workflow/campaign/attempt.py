@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 import time
-import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from surefem.errors import RunFailed, RunTimeout, RunWarning
+from surefem.errors import RunFailed, RunTimeout, run_doubts
 from surefem.model import Model
+
+CRASHED = "The worker process died: the model crashed, or memory ran out."
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,22 +31,47 @@ class Outcome:
     seconds: float = 0.0
 
 
+Finished = Generator[list[tuple[Task, Outcome]], None, None]
+"""Outcomes as they arrive; those of one list are committed together."""
+
+
+class _CannotTell(Exception):
+    pass
+
+
 def attempt(model: Model, task: Task) -> tuple[Task, Outcome]:
     """Runs the model. ``RunFailed`` is the run's own failure; other errors stop the campaign."""
+    return task, _outcome_of(model.run, task)
+
+
+def read_again(model: Model, task: Task) -> Outcome | None:
+    """The outcome from the files in the task's folder, if they suffice."""
+    try:
+        return _outcome_of(model.reread, task) if task.folder.is_dir() else None
+    except _CannotTell:
+        return None
+
+
+def _outcome_of(work: Callable[..., Mapping[str, float] | None], task: Task) -> Outcome:
     started = time.perf_counter()
     outputs: dict[str, float] = {}
+    doubts: list[str] = []
     status, reason = "done", ""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", RunWarning)
-        try:
-            outputs = finite_outputs(model.run(task.point, task.folder))
-        except RunFailed as error:
-            status, reason = "timeout" if isinstance(error, RunTimeout) else "failed", str(error)
-    texts = dict.fromkeys(str(w.message) for w in caught if issubclass(w.category, RunWarning))
-    return task, Outcome(status, outputs, reason, tuple(texts), time.perf_counter() - started)
+    token = run_doubts.set(doubts)
+    try:
+        found = work(task.point, task.folder)
+        if found is None:
+            raise _CannotTell
+        outputs = _finite(found)
+    except RunFailed as error:
+        status, reason = "timeout" if isinstance(error, RunTimeout) else "failed", str(error)
+    finally:
+        run_doubts.reset(token)
+    seconds = time.perf_counter() - started
+    return Outcome(status, outputs, reason, tuple(dict.fromkeys(doubts)), seconds)
 
 
-def finite_outputs(outputs: Mapping[str, float]) -> dict[str, float]:
+def _finite(outputs: Mapping[str, float]) -> dict[str, float]:
     if not outputs:
         raise RunFailed("The model gave no output.")
     for name, value in outputs.items():

@@ -2,28 +2,36 @@
 
 from __future__ import annotations
 
-import hashlib
+import dataclasses
 import os
-from collections.abc import Collection, Mapping
+import shutil
+import time
 from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from surefem.cluster import check_client
 from surefem.cores import count_jobs
-from surefem.errors import RunFailed, SurefemError
-from surefem.fingerprint import fingerprint
+from surefem.errors import SurefemError
 from surefem.function import as_model
-from surefem.model import Array, Columns, Model, count_rows, to_columns
+from surefem.model import Model
 from surefem.progress import progress
-from surefem.workflow.campaign.attempt import Task
+from surefem.workflow.campaign import offline
+from surefem.workflow.campaign.attempt import Finished, Outcome, Task, read_again
 from surefem.workflow.campaign.local import run_locally
-from surefem.workflow.campaign.runs import Runs, check_names, tabulate
-from surefem.workflow.campaign.store import open_store
+from surefem.workflow.campaign.lock import solving_lock
+from surefem.workflow.campaign.plan import Plan, plan_runs
+from surefem.workflow.campaign.remote import run_remotely
+from surefem.workflow.campaign.runs import Runs, tabulate
+from surefem.workflow.campaign.store import Store, open_store
+from surefem.workflow.campaign.stored_model import StoredModel
 
-MAX_ROWS = 2_000_000
+_FULL_DISK_BYTES = 1_000_000
+"""With less room than this, a failed run is the disk's fault and is not stored."""
+
+PathLike = str | os.PathLike[str]
 
 
 class Campaign:
@@ -32,110 +40,121 @@ class Campaign:
     Running again solves only what is missing. Runs are reused only for the same model at the same
     point; those of a model that has since changed stay in the store. ``jobs`` defaults to all cores
     for the built-in models and to 1 for the user's own, which may need a licence or shared files.
+    With ``client``, a Dask client or a scheduler's address, the runs go to that cluster instead.
     """
 
     def __init__(
-        self, model: Any, folder: str | os.PathLike[str], *, jobs: int | None = None
+        self, model: Any, folder: PathLike, *, jobs: int | None = None, client: Any = None
     ) -> None:
         if not isinstance(folder, str | os.PathLike):
             raise SurefemError(f"The campaign folder must be a path, not {folder!r:.60}.")
         self._model = as_model(model)
         self.folder = Path(folder).absolute()
         self.jobs = 1 if jobs is None and not self._model.concurrent else count_jobs(jobs)
+        self.client = check_client(client)
 
     @property
     def model(self) -> Model:
         """The model behind this campaign: its evaluations are parallel, stored and reused."""
-        return _Stored(self)
+        return StoredModel(self._model, self.run)
 
     def run(self, design: pd.DataFrame, *, retry: bool = False) -> Runs:
         """The runs at each row of ``design``. ``retry`` solves stored failures again."""
-        columns = _check_design(design)
-        model = self._model
-        check_names(list(columns), model.output_names)
-        names = sorted(model.reads(list(columns)))
-        index = (
-            design.index if isinstance(design, pd.DataFrame) else pd.RangeIndex(count_rows(columns))
-        )
-        rows = np.array([columns[name] + 0.0 for name in names]).T.reshape(len(index), len(names))
-        keys = _keys(names, rows)
-        version = fingerprint(model)
+        plan, solved = plan_runs(self._model, design), 0
         with open_store(self.folder) as store:
-            outcomes = store.outcomes(version, set(keys))
-            if retry:
-                outcomes = {key: o for key, o in outcomes.items() if o.status == "done"}
-            reused, tasks = len(outcomes), {}
-            for key, row in zip(keys, rows, strict=True):
-                if key not in outcomes and key not in tasks:
-                    point = dict(zip(names, row.tolist(), strict=True))
-                    tasks[key] = Task(
-                        key, point, self.folder / "runs" / f"{version[:8]}-{key[:12]}"
-                    )
-            if tasks:
-                store.register(version, repr(model))
-                arriving = run_locally(model, list(tasks.values()), self.jobs)
-                with progress("Solver runs", len(tasks)) as advance, closing(arriving):
-                    for finished in arriving:
-                        store.save(version, finished)
-                        outcomes.update({task.key: outcome for task, outcome in finished})
-                        advance(len(finished))
-        ordered = [outcomes[key] for key in keys]
+            outcomes, stale = store.outcomes(plan, self._model.output_names)
+            if stale or _missing(plan, outcomes, retry):
+                with solving_lock(self.folder):
+                    outcomes = self._current_outcomes(plan, store)  # another process may have ended
+                    missing = _missing(plan, outcomes, retry)
+                    outcomes.update(self._solve(plan, store, missing))
+                    solved = len(missing)
         return tabulate(
-            columns, index, ordered, model.output_names, solved=len(tasks), reused=reused
+            plan.columns,
+            plan.index,
+            [outcomes[key] for key in plan.keys],
+            self._model.output_names,
+            solved=solved,
+            reused=len(plan.first_rows) - solved,
         )
+
+    def export_runs(self, design: pd.DataFrame, path: PathLike) -> int:
+        """Writes the points that are not done, to be solved elsewhere, and gives their number.
+
+        ``path`` is a .csv or .xlsx table, or else a folder that gets the input files of each run.
+        """
+        plan = plan_runs(self._model, design)
+        with open_store(self.folder) as store, solving_lock(self.folder):
+            keys = _missing(plan, self._current_outcomes(plan, store), retry=True)
+        offline.export_runs(self._model, plan, keys, Path(path))
+        return len(keys)
+
+    def import_runs(self, design: pd.DataFrame, path: PathLike, **options: Any) -> int:
+        """Stores the results in an exported table or folder, and gives their number.
+
+        ``options`` are those of ``read_table``. Points without a result are left to be run.
+        """
+        plan = plan_runs(self._model, design)
+        with open_store(self.folder) as store, solving_lock(self.folder):
+            finished = offline.collect_runs(self._model, plan, Path(path).absolute(), options)
+            done = {k for k, o in self._current_outcomes(plan, store).items() if o.status == "done"}
+            finished = [(t, o) for t, o in finished if o.status == "done" or t.key not in done]
+            store.begin(plan, repr(self._model), 0)
+            store.save(plan, finished, by_readers=Path(path).is_dir())
+        return len(finished)
 
     def __repr__(self) -> str:
         return f"Campaign({self._model!r}, {str(self.folder)!r}, jobs={self.jobs})"
 
+    def _current_outcomes(self, plan: Plan, store: Store) -> dict[str, Outcome]:
+        """The stored outcomes, after reading again those that other readers had read."""
+        outcomes, stale = store.outcomes(plan, self._model.output_names)
+        again = []
+        for key, (folder, seconds) in stale.items():
+            task = Task(key, plan.point(key), folder)
+            if outcome := read_again(self._model, task):
+                outcomes[key] = dataclasses.replace(outcome, seconds=seconds)
+                again.append((task, outcomes[key]))
+        store.save(plan, again)
+        return outcomes
 
-class _Stored(Model):
-    """A campaign's model, evaluated through the campaign."""
+    def _solve(self, plan: Plan, store: Store, keys: list[str]) -> dict[str, Outcome]:
+        if not keys:
+            return {}
+        # A solver left over from a killed campaign may still write to its folder: never reuse one.
+        stamp, parent = f"{time.time_ns() // 1000:x}", self.folder / "runs"
+        tasks = [Task(k, plan.point(k), parent / f"{plan.first_rows[k]:04d}-{stamp}") for k in keys]
+        store.begin(plan, repr(self._model), len(tasks))
+        outcomes = {}
+        try:
+            with (
+                progress("Solver runs", len(tasks)) as advance,
+                closing(self._start(tasks)) as work,
+            ):
+                for finished in work:
+                    if any(outcome.status != "done" for _, outcome in finished):
+                        self._check_room()
+                    store.save(plan, finished)
+                    outcomes.update({task.key: outcome for task, outcome in finished})
+                    advance(len(finished))
+        except OSError as error:
+            raise SurefemError(
+                f"The campaign stopped: {error}. The finished runs are kept in {self.folder}; mend "
+                "the cause and run again."
+            ) from error
+        return outcomes
 
-    vectorised = False
-    concurrent = False
+    def _start(self, tasks: list[Task]) -> Finished:
+        if self.client is None:
+            return run_locally(self._model, tasks, self.jobs)
+        return run_remotely(self._model, tasks, self.client)
 
-    def __init__(self, campaign: Campaign) -> None:
-        self.campaign = campaign
-        inner = campaign._model
-        self.input_names, self.output_names = inner.input_names, inner.output_names
-        self.noise, self.region, self.warnings = inner.noise, inner.region, inner.warnings
-
-    def reads(self, available: Collection[str]) -> tuple[str, ...]:
-        return self.campaign._model.reads(available)
-
-    def evaluate(self, columns: Columns) -> dict[str, Array]:
-        runs = self.campaign.run(pd.DataFrame(dict(columns)))
-        self.output_names = runs.output_names
-        return to_columns(runs.table, runs.output_names)
-
-    def run(self, point: Mapping[str, float], folder: Path | None = None) -> dict[str, float]:
-        return {name: float(y[0]) for name, y in self._evaluate_or_raise(to_columns(point)).items()}
-
-    def signature(self) -> Any:
-        return self.campaign._model
-
-    def _evaluate_or_raise(self, columns: Columns) -> dict[str, Array]:
-        runs = self.campaign.run(pd.DataFrame(dict(columns)))
-        for row, reason in runs.failed["reason"].items():
-            raise RunFailed(f"Row {row}: {reason}")
-        return to_columns(runs.y)
-
-
-def _check_design(design: Any) -> dict[str, Array]:
-    columns = to_columns(design)
-    rows = count_rows(columns) if columns else 0
-    if not 0 < rows <= MAX_ROWS:
-        raise SurefemError(f"The design has {rows:,} rows; a campaign takes 1 to {MAX_ROWS:,}.")
-    for name, values in columns.items():
-        if not np.isfinite(values).all():
-            row = int(np.argmin(np.isfinite(values)))
-            raise SurefemError(f"The design has {values[row]} for '{name}' in row {row} (from 0).")
-    return columns
+    def _check_room(self) -> None:
+        if shutil.disk_usage(self.folder).free < _FULL_DISK_BYTES:
+            raise OSError("a run failed and the disk is full")
 
 
-def _keys(names: list[str], rows: Array) -> list[str]:
-    """Points are the same if they agree to 15 digits, which is what a spreadsheet keeps."""
-    pattern = ",".join(f"{name.replace('%', '%%')}=%.15g" for name in names)
+def _missing(plan: Plan, outcomes: dict[str, Outcome], retry: bool) -> list[str]:
     return [
-        hashlib.sha256((pattern % tuple(row)).encode()).hexdigest()[:32] for row in rows.tolist()
+        k for k in plan.first_rows if k not in outcomes or (retry and outcomes[k].status != "done")
     ]

@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+import functools
+import os
 import pickle
+import shutil
+import threading
+import time
 import warnings
-from collections.abc import Generator
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
 
 import joblib
 import numpy as np
+import psutil
 from threadpoolctl import threadpool_limits
 
 from surefem.errors import SurefemError
 from surefem.model import Model, stack_rows
-from surefem.workflow.campaign.attempt import Outcome, Task, attempt
-
-Finished = Generator[list[tuple[Task, Outcome]]]
-"""Outcomes as they arrive; those of one list are committed together."""
+from surefem.workflow.campaign.attempt import CRASHED, Finished, Outcome, Task, attempt
 
 
 def run_locally(model: Model, tasks: list[Task], jobs: int) -> Finished:
@@ -59,8 +62,7 @@ def _surviving_crashes(model: Model, tasks: list[Task], jobs: int) -> Finished:
             if "un-serialize" in str(error):
                 raise _cannot_send(error) from error
             if suspects:
-                reason = "The worker process died: the model crashed, or memory ran out."
-                yield [(waiting.pop(batch[0].key), Outcome("failed", reason=reason))]
+                yield [(waiting.pop(batch[0].key), Outcome("failed", reason=CRASHED))]
             suspects = 0 if suspects else jobs
         except pickle.PicklingError as error:
             raise _cannot_send(error) from error
@@ -71,13 +73,38 @@ def _in_workers(model: Model, tasks: list[Task], jobs: int) -> Finished:
         parallel = joblib.Parallel(
             jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None
         )
-    results = parallel(joblib.delayed(attempt)(model, task) for task in tasks)
+    results = parallel(joblib.delayed(_in_worker)(model, task, os.getpid()) for task in tasks)
     try:
         for result in results:
             yield [result]
     finally:
         with warnings.catch_warnings(action="ignore"):  # joblib warns of the tasks it cancels
             results.close()
+
+
+def _in_worker(model: Model, task: Task, driver: int) -> tuple[Task, Outcome]:
+    if driver != os.getpid():  # joblib stays in the driver where it cannot start processes
+        _end_with(driver)
+    # After a crash the task comes again, and must not meet what the first try left.
+    shutil.rmtree(task.folder, ignore_errors=True)
+    return attempt(model, task)
+
+
+@functools.cache
+def _end_with(driver: int) -> None:
+    """Ends this worker and its solvers if the driver is killed: nothing could store the results."""
+
+    def watch() -> None:
+        with suppress(psutil.Error):
+            process = psutil.Process(driver)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.2)
+        for child in psutil.Process().children(recursive=True):
+            with suppress(psutil.Error):
+                child.kill()
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _cannot_send(error: Exception) -> SurefemError:

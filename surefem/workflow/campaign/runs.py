@@ -10,6 +10,7 @@ import pandas as pd
 
 from surefem.errors import SurefemError, listing
 from surefem.model import Columns, stack_rows
+from surefem.region import FAILED_RUNS
 from surefem.workflow.campaign.attempt import Outcome
 
 RESERVED = ("status", "reason")
@@ -27,12 +28,27 @@ class Runs:
     """Distinct points that were run just now."""
     reused: int = 0
     """Distinct points that came from the store."""
-    warnings: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+    """What the runs themselves warned of."""
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        if not len(failed := self.failed):
+            return self.doubts
+        return (
+            f"{len(failed):,} of {len(self.table):,} runs gave no result. Leaving them out can "
+            "bias Pf: a run that does not converge may be a collapse. The first reason: "
+            f"{failed['reason'].iloc[0]}",
+            *self.doubts,
+        )
 
     @property
     def x(self) -> pd.DataFrame:
-        """The inputs of the runs that are done."""
-        return self.table.loc[self.table["status"] == "done", list(self.input_names)]
+        """The inputs of the runs that are done. The others travel in ``attrs``, for ``fit``."""
+        x = self.table.loc[self.table["status"] == "done", list(self.input_names)]
+        if len(x) < len(self.table):
+            x.attrs[FAILED_RUNS] = self.failed[list(self.input_names)].to_dict("list")
+        return x
 
     @property
     def y(self) -> pd.DataFrame:
@@ -77,19 +93,12 @@ def tabulate(
     status = [outcome.status for outcome in outcomes]
     reasons = [outcome.reason for outcome in outcomes]
     table = pd.DataFrame({**design, **outputs, "status": status, "reason": reasons}, index=index)
-    return Runs(table, tuple(design), tuple(outputs), solved, reused, _warnings(outcomes))
+    return Runs(table, tuple(design), tuple(outputs), solved, reused, _doubts(outcomes))
 
 
-def _warnings(outcomes: Sequence[Outcome]) -> tuple[str, ...]:
-    warnings = []
-    if failed := [outcome for outcome in outcomes if outcome.status != "done"]:
-        warnings.append(
-            f"{len(failed):,} of {len(outcomes):,} runs gave no result. Leaving them out can bias "
-            "Pf: a run that does not converge may be a collapse. The first reason: "
-            f"{failed[0].reason}"
-        )
-    doubts = Counter(text for outcome in outcomes for text in outcome.warnings)
-    warnings += [f"In {n:,} of {len(outcomes):,} runs: {text}" for text, n in doubts.most_common(3)]
-    if len(doubts) > 3:
-        warnings.append(f"The runs gave {len(doubts) - 3:,} other warnings.")
-    return tuple(warnings)
+def _doubts(outcomes: Sequence[Outcome]) -> tuple[str, ...]:
+    counts = Counter(text for outcome in outcomes for text in outcome.warnings)
+    texts = [f"In {n:,} of {len(outcomes):,} runs: {text}" for text, n in counts.most_common(3)]
+    if len(counts) > 3:
+        texts.append(f"The runs gave {len(counts) - 3:,} other warnings.")
+    return tuple(texts)

@@ -12,58 +12,82 @@ from typing import Any
 
 from surefem.errors import SurefemError
 from surefem.workflow.campaign.attempt import Outcome, Task
+from surefem.workflow.campaign.plan import Plan
 
 FILE_NAME = "campaign.sqlite"
 FORMAT_VERSION = 1
 _APPLICATION_ID = 0x5346454D  # "SFEM"
 
+_COLUMNS = """
+    model TEXT NOT NULL, key TEXT NOT NULL, point TEXT NOT NULL, status TEXT NOT NULL,
+    outputs TEXT NOT NULL, reason TEXT NOT NULL, warnings TEXT NOT NULL, seconds REAL NOT NULL,
+    finished REAL NOT NULL, folder TEXT NOT NULL, readers TEXT NOT NULL
+"""
 _SCHEMA = f"""
 BEGIN IMMEDIATE;
 CREATE TABLE IF NOT EXISTS models (fingerprint TEXT PRIMARY KEY, description TEXT NOT NULL);
-CREATE TABLE IF NOT EXISTS runs (
-    model TEXT NOT NULL, key TEXT NOT NULL, point TEXT NOT NULL, status TEXT NOT NULL,
-    outputs TEXT NOT NULL, reason TEXT NOT NULL, warnings TEXT NOT NULL, seconds REAL NOT NULL,
-    finished REAL NOT NULL, PRIMARY KEY (model, key)
-);
+CREATE TABLE IF NOT EXISTS runs ({_COLUMNS}, PRIMARY KEY (model, key));
+CREATE TABLE IF NOT EXISTS replaced_runs ({_COLUMNS});
+CREATE TRIGGER IF NOT EXISTS keep_replaced BEFORE INSERT ON runs BEGIN
+    INSERT INTO replaced_runs SELECT * FROM runs WHERE model = NEW.model AND key = NEW.key;
+END;
 CREATE TABLE IF NOT EXISTS notes (name TEXT PRIMARY KEY, value TEXT NOT NULL);
 PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
+_AT_KEYS = "FROM runs WHERE model = ? AND key IN (SELECT value FROM json_each(?))"
 
 
 class Store:
     """An open store. Each ``save`` is on disk when it returns."""
 
-    def __init__(self, database: sqlite3.Connection) -> None:
-        self._database = database
+    def __init__(self, database: sqlite3.Connection, folder: Path) -> None:
+        self._database, self._folder = database, folder
 
-    def outcomes(self, model: str, keys: Iterable[str]) -> dict[str, Outcome]:
+    def outcomes(
+        self, plan: Plan, output_names: Iterable[str]
+    ) -> tuple[dict[str, Outcome], dict[str, tuple[Path, float]]]:
+        """The plan's stored outcomes; and the folder and seconds of those read differently."""
         rows = self._database.execute(
-            "SELECT key, status, outputs, reason, warnings, seconds FROM runs "
-            "WHERE model = ? AND key IN (SELECT value FROM json_each(?))",
-            (model, json.dumps(list(keys))),
+            f"SELECT key, status, outputs, reason, warnings, seconds, folder, readers {_AT_KEYS}",
+            (plan.version, json.dumps(list(plan.first_rows))),
+        ).fetchall()
+        current, stale, needed = {}, {}, set(output_names)
+        for key, status, text, reason, doubts, seconds, folder, readers in rows:
+            outputs = json.loads(text)
+            from_table = not readers and (status != "done" or needed <= outputs.keys())
+            if readers == plan.readers or from_table:
+                warnings = () if doubts == "[]" else tuple(json.loads(doubts))
+                current[key] = Outcome(status, outputs, reason, warnings, seconds)
+            else:
+                stale[key] = self._folder / folder, seconds
+        return current, stale
+
+    def begin(self, plan: Plan, description: str, tasks: int) -> None:
+        """Records the model and the plan, which ``latest`` reports on."""
+        latest = {"model": plan.version, "description": description, "keys": list(plan.first_rows)}
+        self._database.execute(
+            "INSERT OR IGNORE INTO models VALUES (?, ?)", (plan.version, description)
         )
-        return {
-            key: Outcome(status, json.loads(outputs), reason, tuple(json.loads(texts)), seconds)
-            for key, status, outputs, reason, texts, seconds in rows
-        }
+        self.save_note("latest", {**latest, "tasks": tasks, "started": time.time()})
 
-    def count_of_others(self, model: str) -> int:
-        """How many runs are of another model, or of another version of this one."""
-        query = "SELECT count(*) FROM runs WHERE model != ?"
-        return int(self._database.execute(query, (model,)).fetchone()[0])
+    def latest(self) -> tuple[dict[str, Any], list[tuple[str, str, float, float]], int]:
+        """The latest plan; status, reason, seconds and end of its runs; the count of all runs."""
+        latest = self.note("latest") or {"model": "", "description": "", "keys": [], "started": 0}
+        rows = self._database.execute(
+            f"SELECT status, reason, seconds, finished {_AT_KEYS}",
+            (latest["model"], json.dumps(latest["keys"])),
+        ).fetchall()
+        return latest, rows, self._database.execute("SELECT count(*) FROM runs").fetchone()[0]
 
-    def register(self, model: str, description: str) -> None:
-        with self._database:
-            self._database.execute(
-                "INSERT OR IGNORE INTO models VALUES (?, ?)", (model, description)
-            )
-
-    def save(self, model: str, finished: Iterable[tuple[Task, Outcome]]) -> None:
+    def save(
+        self, plan: Plan, finished: Iterable[tuple[Task, Outcome]], *, by_readers: bool = True
+    ) -> None:
+        """``by_readers`` is false for values from a table, which no change of reader outdates."""
         rows = (
             (
-                model,
+                plan.version,
                 task.key,
                 json.dumps(task.point),
                 outcome.status,
@@ -72,13 +96,17 @@ class Store:
                 json.dumps(outcome.warnings),
                 outcome.seconds,
                 time.time(),
+                self._relative(task.folder),
+                plan.readers if by_readers else "",
             )
             for task, outcome in finished
         )
         with self._database:
-            self._database.executemany(
-                "INSERT OR REPLACE INTO runs VALUES (?,?,?,?,?,?,?,?,?)", rows
-            )
+            self._database.executemany(f"INSERT OR REPLACE INTO runs VALUES ({'?,' * 10}?)", rows)
+
+    def _relative(self, path: Path) -> str:
+        """So that a campaign folder can be moved."""
+        return path.as_posix().removeprefix(f"{self._folder.as_posix()}/")
 
     def note(self, name: str) -> Any:
         row = self._database.execute("SELECT value FROM notes WHERE name = ?", (name,)).fetchone()
@@ -105,7 +133,7 @@ def open_store(folder: Path) -> Iterator[Store]:
     try:
         with closing(sqlite3.connect(path, timeout=60)) as database:
             _check_format(database, path)
-            yield Store(database)
+            yield Store(database, folder)
     except sqlite3.Error as error:
         raise SurefemError(
             f"The campaign store {path} cannot be used: {error}. Finished runs are not lost by "

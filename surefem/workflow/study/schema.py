@@ -34,6 +34,8 @@ class Section(BaseModel):
 
 class CampaignSection(Section):
     jobs: int | None = None
+    scheduler: str | None = None
+    failed_runs: Literal["leave_out", "count", "stop"] = "leave_out"
 
 
 class SurrogateSection(Section):

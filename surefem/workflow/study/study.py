@@ -13,14 +13,18 @@ import pandas as pd
 
 from surefem.cores import count_jobs
 from surefem.errors import SurefemError, check_choice
+from surefem.formula import Expression, Formula
+from surefem.formula.operations import CONSTANTS
 from surefem.model import Model
 from surefem.reliability import Problem
 from surefem.sampling import Inputs, ccd, lhs
 from surefem.surrogates import fit
+from surefem.workflow.campaign import Campaign
 from surefem.workflow.study.inputs import build_inputs
 from surefem.workflow.study.models import build_model
 from surefem.workflow.study.reading import call_with_keys, read_study_file, within
 from surefem.workflow.study.schema import StudyFile, SurrogateSection
+from surefem.workflow.study.table import RunsTable
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +34,8 @@ class Study:
     spec: StudyFile
     inputs: Inputs
     model: Model | None
+    table: RunsTable | None = None
+    """Takes the place of the model in a study of existing runs."""
 
     @property
     def title(self) -> str:
@@ -39,6 +45,8 @@ class Study:
     def surrogate(self) -> SurrogateSection | None:
         """How to fit, or None where the methods call the model itself."""
         section = self.spec.surrogate
+        if self.table is not None:
+            return section or SurrogateSection()
         if self.model is None or (section and section.kind == "none"):
             return None
         if section or self.spec.design is not None or not self.model.vectorised:
@@ -50,12 +58,34 @@ class Study:
         if not self.spec.limit_states:
             raise SurefemError('[limit_states] is missing. Add one, such as margin = "R - S".')
         return Problem(
-            self.inputs, self.spec.limit_states, model=model, quantities=self.spec.quantities
+            self.inputs,
+            self.spec.limit_states,
+            model=model,
+            quantities=self.spec.quantities,
+            failed_runs=self.spec.campaign.failed_runs,
         )
+
+    def formula_names(self) -> list[str]:
+        """The names that the limit states use, themselves or through quantities."""
+        names = [n for text in self.spec.limit_states.values() for n in Expression(text).names]
+        used = Formula(self.spec.quantities).only(names).expressions.values()
+        return list(dict.fromkeys([*names, *(n for expression in used for n in expression.names)]))
+
+    def needed_outputs(self) -> list[str]:
+        """Those of the names that only the model can give."""
+        known = {*self.inputs.names, *self.spec.quantities, *CONSTANTS}
+        return [name for name in self.formula_names() if name not in known]
+
+    def campaign(self, folder: Path, jobs: int | None = None) -> Campaign:
+        if self.model is None:
+            raise SurefemError("This needs a [model] that can be run.")
+        section = self.spec.campaign
+        jobs = section.jobs if jobs is None else jobs
+        return Campaign(self.model, folder, jobs=jobs, client=section.scheduler)
 
     def model_inputs(self) -> Inputs:
         """The inputs that the model reads. A load that only a limit state uses needs no runs."""
-        names = self.model.reads(self.inputs.names) if self.model else ()
+        names = self.model.reads(self.inputs.names) if self.model else self.inputs.names
         variables = {**self.inputs.constants, **self.inputs.distributions}
         random = [name for name in self.inputs.random_names if name in names]
         if not random:
@@ -81,6 +111,10 @@ class Study:
 
     def check(self) -> None:
         """Refuses what would otherwise go wrong only after the runs."""
+        if self.table is not None and self.spec.limit_states:
+            with within("[model]"):
+                self.table.read(self.inputs, self.needed_outputs())
+            return
         self.problem(self.model)
         section = self.surrogate
         if section is None or self.model is None:
@@ -98,10 +132,15 @@ def load_study(path: str | os.PathLike[str]) -> Study:
     with within(file):
         text, spec = read_study_file(file)
         inputs = build_inputs(spec.inputs, spec.correlation)
-        model = None
-        if spec.model is not None:
+        model = table = None
+        folder = file.absolute().parent
+        if spec.model is not None and spec.model.get("kind") == "table":
             with within("[model]"):
-                model = build_model(spec.model, file.absolute().parent)
+                keys = {key: value for key, value in spec.model.items() if key != "kind"}
+                table = call_with_keys(RunsTable, keys, folder=folder)
+        elif spec.model is not None:
+            with within("[model]"):
+                model = build_model(spec.model, folder)
                 model.reads(inputs.names)
         elif spec.design is not None or spec.surrogate is not None:
             raise SurefemError(
@@ -109,4 +148,4 @@ def load_study(path: str | os.PathLike[str]) -> Study:
             )
         with within("[campaign]"):
             count_jobs(spec.campaign.jobs)
-        return Study(file, text, spec, inputs, model)
+        return Study(file, text, spec, inputs, model, table)

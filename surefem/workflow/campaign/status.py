@@ -1,0 +1,50 @@
+"""How far the latest campaign in a folder has come. It can be asked while that runs."""
+
+from __future__ import annotations
+
+import time
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+from surefem.errors import SurefemError
+from surefem.workflow.campaign.lock import is_locked
+from surefem.workflow.campaign.store import FILE_NAME, open_store
+
+
+@dataclass(frozen=True)
+class Status:
+    model: str
+    running: bool
+    counts: dict[str, int]
+    """Distinct points of the latest design: done, failed, timeout and waiting."""
+    reasons: list[tuple[str, int]]
+    seconds_per_run: float | None
+    seconds_left: float | None
+    others: int
+    """Stored runs of other designs, or of other versions of the model."""
+
+
+def read_status(folder: Path) -> Status:
+    if not (folder / FILE_NAME).is_file():
+        raise SurefemError(f"There is no campaign in {folder}: it has no {FILE_NAME}.")
+    with open_store(folder) as store:
+        latest, rows, total = store.latest()
+        running = is_locked(folder)
+    counts = Counter(status for status, *_ in rows)
+    seconds = [row[2] for row in rows if row[0] == "done" and row[2] > 0]
+    new = [finished for *_, finished in rows if finished >= latest["started"]]
+    left = None
+    if running and new:
+        pace = (max(new) - latest["started"]) / len(new)
+        left = max(0.0, pace * (latest["tasks"] - len(new)) - (time.time() - max(new)))
+    return Status(
+        latest["description"],
+        running,
+        {name: counts[name] for name in ("done", "failed", "timeout")}
+        | {"waiting": len(latest["keys"]) - len(rows)},
+        Counter(reason for status, reason, *_ in rows if status != "done").most_common(),
+        sum(seconds) / len(seconds) if seconds else None,
+        left,
+        total - len(rows),
+    )

@@ -1,0 +1,62 @@
+"""Reads runs out of a user's table."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from surefem.errors import SurefemError, suggest
+from surefem.model import Array, Columns
+from surefem.tables import match_columns
+from surefem.workflow.campaign.attempt import Outcome
+
+_DONE = ("", "done", "ok", "success", "completed", "converged")
+_FAILED = ("failed", "fail", "error", "aborted", "diverged", "timeout")
+
+
+def line_of(table: pd.DataFrame, row: int | np.integer) -> int:
+    return int(table.attrs["lines"][row])
+
+
+def numbers_in(table: pd.DataFrame, names: Sequence[str], path: Path) -> dict[str, Array]:
+    """The columns with these names, whatever their case or unit suffix."""
+    headers, columns = match_columns(table, names), {}
+    for name in names:
+        if name not in headers:
+            raise SurefemError(f"{path} has no column '{name}'. {suggest(name, table.columns)}")
+        try:
+            columns[name] = table[headers[name]].to_numpy(dtype=float)
+        except (TypeError, ValueError):
+            raise SurefemError(f"{path}: the column '{headers[name]}' holds text.") from None
+    return columns
+
+
+def outcomes_in(table: pd.DataFrame, outputs: Columns) -> Iterator[Outcome | None]:
+    """Each row's outcome; None for a row with neither a result nor a status."""
+    headers = match_columns(table, ["status", "reason"])
+    status, reasons = (
+        table[headers[name]].fillna("").astype(str).tolist()
+        if name in headers
+        else [""] * len(table)
+        for name in ("status", "reason")
+    )
+    for row, values in enumerate(np.column_stack(list(outputs.values())).tolist()):
+        word, found = status[row].strip().lower(), dict(zip(outputs, values, strict=True))
+        lacking = [name for name, value in found.items() if not np.isfinite(value)]
+        if word in _FAILED:
+            reason = reasons[row] or f"The table says '{word}'."
+            yield Outcome("timeout" if word == "timeout" else "failed", reason=reason)
+        elif word not in _DONE:
+            raise SurefemError(
+                f"Line {line_of(table, row)}: the status '{status[row]:.40}' is unknown. Write "
+                "done, failed or timeout."
+            )
+        elif not lacking:
+            yield Outcome("done", found)
+        elif word or len(lacking) < len(found):
+            yield Outcome("failed", reason=f"The table has no number for '{lacking[0]}'.")
+        else:
+            yield None

@@ -1,0 +1,60 @@
+"""``surefem check``: everything that can be known before a campaign, and one run."""
+
+from __future__ import annotations
+
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from surefem.errors import check_choice
+from surefem.workflow.campaign.runs import headline
+from surefem.workflow.running import output_folder
+from surefem.workflow.study import Study
+from surefem.workflow.study.reading import within
+from surefem.workflow.terminal import duration, say, say_stage, say_values, say_warning
+
+
+def check_study(study: Study, out: Path | None) -> bool:
+    """Prints what it finds. False if the trial run failed."""
+    with within(study.path):
+        study.check()
+        say(f"{study.path} is valid: {study.inputs.dimension} random inputs.")
+        if study.table is not None:
+            runs, warnings = study.table.read(study.inputs, study.needed_outputs())
+            say(f"Runs: {headline(runs)}")
+            for text in (*warnings, *runs.warnings):
+                say_warning(text)
+            return not runs.x.empty
+        return study.model is None or _try_one_run(study, output_folder(study, out))
+
+
+def _try_one_run(study: Study, folder: Path) -> bool:
+    """The design's most central point, through the campaign, so that the run is not wasted."""
+    inputs = study.model_inputs()
+    design = study.design() if study.surrogate else pd.DataFrame([inputs.means])
+    spread = ((design - design.mean()) / design.std()).pow(2).sum(axis=1)
+    point, campaign = design.iloc[[int(np.argmin(spread))]], study.campaign(folder)
+    say_values("Trying one run", "input", point.iloc[0].to_dict(), inputs.units)
+    started = time.perf_counter()
+    runs = campaign.run(point, retry=True)
+    seconds = time.perf_counter() - started
+    if len(runs.failed):
+        say(f"\nThe run failed: {runs.failed['reason'].iloc[0]}", "red")
+        return False
+    say_values("Outputs", "output", runs.y.iloc[0].to_dict())
+    for text in (*runs.warnings, *design.attrs.get("warnings", [])):
+        say_warning(text)
+    for name in study.needed_outputs():
+        check_choice("model output", name, runs.output_names)
+    count = len(design.drop_duplicates())
+    if not runs.solved:
+        say_stage("This run came from the store.")
+    elif study.surrogate:
+        total = duration(seconds * np.ceil(count / campaign.jobs))
+        say(
+            f"\nIt took {duration(seconds)}. {count:,} runs, {campaign.jobs} at a time: "
+            f"about {total}."
+        )
+    return True

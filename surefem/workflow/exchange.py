@@ -1,0 +1,39 @@
+"""``surefem export`` and ``surefem import``: a study's runs, solved elsewhere."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from surefem.errors import SurefemError
+from surefem.tables import write_table
+from surefem.workflow.campaign.offline import check_free
+from surefem.workflow.campaign.status import read_status
+from surefem.workflow.running import output_folder
+from surefem.workflow.study import Study
+from surefem.workflow.study.reading import within
+
+
+def export_study(study: Study, path: Path, out: Path | None) -> str:
+    with within(study.path):
+        if study.table is None:
+            study.check()
+            count = study.campaign(output_folder(study, out)).export_runs(study.design(), path)
+            return f"Wrote {count:,} runs to {path}. Solve them, then use 'surefem import'."
+        check_free(path)
+        table = study.design().drop_duplicates()
+        write_table(table.assign(**dict.fromkeys(study.needed_outputs(), np.nan), status=""), path)
+    return f"Wrote {len(table):,} runs to {path}. Fill in the results, and name it as [model] file."
+
+
+def import_study(study: Study, path: Path, out: Path | None) -> str:
+    folder = output_folder(study, out)
+    with within(study.path):
+        if study.table is not None:
+            raise SurefemError(
+                "A study of a table needs no import: name the table as [model] file."
+            )
+        count = study.campaign(folder).import_runs(study.design(), path)
+    counts = ", ".join(f"{n:,} {name}" for name, n in read_status(folder).counts.items() if n)
+    return f"Imported {count:,} runs. The design now has {counts}."

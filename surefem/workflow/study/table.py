@@ -1,0 +1,79 @@
+"""``[model] kind = "table"``: a study that starts from runs which already exist."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from surefem.errors import SurefemError, listing
+from surefem.sampling import Inputs
+from surefem.tables import match_columns, read_table
+from surefem.workflow.campaign.attempt import Outcome
+from surefem.workflow.campaign.runs import Runs, tabulate
+from surefem.workflow.campaign.table_runs import line_of, numbers_in, outcomes_in
+
+_COUNTERS = ("run", "id", "no", "no.", "nr", "n", "#", "row", "index", "case", "sample", "point")
+
+
+@dataclass(frozen=True)
+class RunsTable:
+    folder: Path
+    file: str
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+
+    @property
+    def path(self) -> Path:
+        return self.folder / str(self.file)
+
+    def read(self, inputs: Inputs, wanted: Collection[str]) -> tuple[Runs, list[str]]:
+        """The runs, with those of the ``wanted`` outputs that the table has; and any warnings."""
+        path = self.path
+        table = read_table(path, sheet=self.sheet, encoding=self.encoding, decimal=self.decimal)
+        headers = match_columns(table, list(dict.fromkeys([*inputs.names, *wanted])))
+        table_names = table.rename(columns={header: name for name, header in headers.items()})
+        x = numbers_in(table_names, [name for name in inputs.names if name in headers], path)
+        if not x.keys() & set(inputs.random_names):
+            raise SurefemError(
+                f"{path} has no column for any random input. Its columns: {listing(table.columns)}."
+            )
+        for name, values in x.items():
+            if len(gaps := np.flatnonzero(~np.isfinite(values))):
+                raise SurefemError(
+                    f"{path}, line {line_of(table, gaps[0])}: '{name}' has no number."
+                )
+        if not (names := [name for name in wanted if name not in inputs.names]):
+            raise SurefemError(
+                f"No limit state uses a column of results: {listing(table.columns)}."
+            )
+        blank = Outcome("failed", reason="The table has no result.")
+        outcomes = [o or blank for o in outcomes_in(table, numbers_in(table_names, names, path))]
+        runs = tabulate(x, table.index, outcomes, names, solved=0, reused=len(table))
+        units = table.attrs.get("units", {})
+        doubts = [
+            f"'{name}' is in {unit} in the study but in {units[headers[name]]} in the table. "
+            "Nothing is converted."
+            for name, unit in inputs.units.items()
+            if units.get(headers.get(name), unit).casefold() != unit.casefold()
+        ]
+        return dataclasses.replace(runs, doubts=tuple(doubts)), _ignored(table, headers.values())
+
+
+def _ignored(table: pd.DataFrame, used: Collection[str]) -> list[str]:
+    varying = [
+        name
+        for name in table.select_dtypes("number")
+        if name not in used and name.casefold() not in _COUNTERS and table[name].nunique() > 1
+    ]
+    if not varying:
+        return []
+    return [
+        f"These columns of the table vary but are not used: {listing(varying)}. If one is an input "
+        "of the runs, add it to [inputs], or its effect is taken for scatter."
+    ]

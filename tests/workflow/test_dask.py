@@ -1,0 +1,73 @@
+"""A real cluster of separate processes, on loopback."""
+
+import threading
+
+import psutil
+import pytest
+from distributed import Client, LocalCluster
+
+import surefem as sf
+
+pytestmark = pytest.mark.xdist_group("dask")
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as c,
+    ):
+        yield c
+
+
+def test_the_same_as_joblib_when_a_worker_is_killed(
+    client, tmp_path, solver, starts, wait_for, query
+):
+    deck = tmp_path / "deck.template"
+    deck.write_text("twice = {{ 2*a }}")
+    readers = {"y": sf.Pattern("out.txt", r"y = (\S+)")}
+    model = sf.External(solver(0.05), templates={"deck": deck}, outputs=readers)
+    deck.unlink()  # it travels with the task
+    design, victim = {"a": range(40)}, next(iter(client.run(lambda: psutil.Process().pid).values()))
+    killer = threading.Thread(
+        target=lambda: (wait_for(lambda: len(starts()) >= 10), psutil.Process(victim).kill())
+    )
+    killer.start()
+    remote = sf.Campaign(model, tmp_path / "remote", client=client).run(design)
+    killer.join()
+    assert victim not in client.run(lambda: psutil.Process().pid).values()
+    assert remote.table.equals(sf.Campaign(model, tmp_path / "local", jobs=2).run(design).table)
+    assert query(tmp_path / "remote", "SELECT count(*) FROM replaced_runs") == [(0,)]
+
+
+def test_kept_files_come_back_so_that_a_reader_can_be_corrected(client, tmp_path, solver, starts):
+    for regex, done in ((r"z = (\S+)", 0), (r"y = (\S+)", 3)):
+        model = sf.External(solver(0), outputs={"y": sf.Pattern("out.txt", regex)})
+        assert len(sf.Campaign(model, tmp_path, client=client).run({"a": range(3)}).y) == done
+    assert len(starts()) == 3
+
+
+@pytest.mark.parametrize("options", [{"n": 5_000_000}, {"target_cov": 0.01}])
+def test_monte_carlo_is_the_same(client, standard, options):
+    problem = standard(lambda u1, u2: 2.5 - u1 + 0.1 * u2**2)
+    remote = sf.monte_carlo(problem, seed=1, client=client, **options)
+    assert remote == sf.monte_carlo(problem, seed=1, **options)
+
+
+def test_a_scheduler_in_the_study_file(client, tmp_path):
+    (tmp_path / "m.py").write_text("import os\ndef f(a): return {'y': a, 'pid': os.getpid()}")
+    (tmp_path / "s.toml").write_text(
+        '[inputs]\na = { dist = "normal", mean = 0, sd = 1 }\n[limit_states]\ng = "2 - y"\n'
+        '[model]\nkind = "python"\nfile = "m.py"\nfunction = "f"\n[design]\nkind = "lhs"\nn = 8\n'
+        f'[campaign]\nscheduler = "{client.scheduler.address}"'
+    )
+    found = sf.run_study(tmp_path / "s.toml")
+    assert set(found.runs.y.pid) <= set(client.run(lambda: psutil.Process().pid).values())
+    assert all(r.beta == pytest.approx(2, abs=0.02) for r in found.limit_states["g"].values())
+
+
+@pytest.mark.parametrize("address", ["", 8786])
+def test_a_client_that_is_none_such_is_refused(tmp_path, address):
+    with pytest.raises(sf.SurefemError, match="address"):
+        sf.Campaign(lambda a: a, tmp_path, client=address).run({"a": 1})
