@@ -19,6 +19,10 @@ Array = NDArray[np.float64]
 Columns = Mapping[str, Array]
 
 
+RUN_LABEL = "surefem-point.json"
+"""The file that says which point an exported folder is for."""
+
+
 def to_columns(table: Any, names: Iterable[str] | None = None) -> dict[str, Array]:
     """The named columns of a DataFrame or dict as float arrays of one length."""
     if isinstance(table, pd.Series):

@@ -114,7 +114,7 @@ def test_a_store_that_cannot_grow_is_a_clear_error_and_finished_runs_stay(tmp_pa
     code = (
         "import resource, sys, surefem as sf\n"
         "campaign = sf.Campaign(lambda a: a, sys.argv[1])\n"
-        "if sys.argv[2] == 'full': resource.setrlimit(resource.RLIMIT_FSIZE, (80_000, 80_000))\n"
+        "if sys.argv[2] == 'full': resource.setrlimit(resource.RLIMIT_FSIZE, (500_000, 500_000))\n"
         "try: print(campaign.run({'a': range(300)}).reused, file=sys.stderr)\n"
         "except sf.SurefemError as error: print(error, file=sys.stderr)"
     )
@@ -128,6 +128,19 @@ def test_a_run_that_fails_on_a_full_disk_is_not_stored_as_failed(tmp_path, monke
     with pytest.raises(sf.SurefemError, match="disk is full"):
         sf.Campaign(lambda a: 1 / (3 - int(a)), tmp_path).run({"a": range(5)})
     assert query(tmp_path, "SELECT status FROM runs") == [("done",)] * 3
+
+
+def test_a_file_in_the_command_is_watched_unless_the_solver_adds_to_it(tmp_path):
+    code = (
+        "import sys; _, a, data, log = sys.argv; open(log, 'a').write('x');"
+        "open('out.txt', 'w').write(f'y = {float(a) * float(open(data).read())}')"
+    )
+    command = [sys.executable, "-c", code, "{{ a }}", tmp_path / "data", tmp_path / "log"]
+    for factor, calls in ((2, 2), (2, 2), (2, 2), (3, 4)):
+        (tmp_path / "data").write_text(str(factor))
+        runs = sf.Campaign(external(command), tmp_path / "run").run({"a": [1, 2]})
+        assert list(runs.y.y) == [factor, 2 * factor]
+        assert len((tmp_path / "log").read_text()) == calls
 
 
 def test_check_keeps_its_run_and_names_a_failure(tmp_path, solver, starts, cli):

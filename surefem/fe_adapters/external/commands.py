@@ -44,7 +44,11 @@ class _Named:
 
 
 class Commands:
-    """``local`` are the names that belong to the folder of a run: its inputs and results."""
+    """``local`` are the names that belong to the folder of a run: its inputs and results.
+
+    An argument that is the absolute path of a data file may be an input, whose change outdates the
+    runs, or a log that they add to. Each run records which it was, so it is not in the signature.
+    """
 
     def __init__(
         self,
@@ -55,13 +59,17 @@ class Commands:
         template: Callable[[str, str], Template],
     ) -> None:
         self.lines: list[list[Template | _Named]] = []
+        self._data: list[str] = []
         for words in as_lines(command):
             line: list[Template | _Named] = []
             for i, word in enumerate(words):
                 text = template(word, f"the argument '{word}'")
                 named = None if text.markers else _find(word, i == 0, base, local, loader)
                 line.append(named or text)
+                if i and not named and not text.markers and os.path.isabs(_split(word)[1]):
+                    self._data.append(_split(word)[1])
             self.lines.append(line)
+        self.digests = {p: Located.at(Path(p)).digest for p in self._data if os.path.isfile(p)}
         words_ = [word for line in self.lines for word in line]
         self.templates = [word for word in words_ if isinstance(word, Template)]
         self.copied = {name for w in words_ if isinstance(w, _Named) for name in w.copies}
@@ -71,6 +79,13 @@ class Commands:
             [w.place(folder, portable) if isinstance(w, _Named) else w.render(point) for w in line]
             for line in self.lines
         ]
+
+    def data_sizes(self) -> dict[str, int]:
+        return {p: os.path.getsize(p) if os.path.isfile(p) else -1 for p in self._data}
+
+    def data_has_changed(self, record: Mapping[str, Any]) -> bool:
+        inputs = (path for path in self._data if path not in record["grown"])
+        return any(self.digests.get(path) != record["data"].get(path) for path in inputs)
 
     def signature(self) -> object:
         lines = [[word.signature() for word in line] for line in self.lines]
@@ -100,11 +115,16 @@ def as_lines(command: Any) -> list[list[str]]:
     return [[str(word) for word in line] for line in lines]
 
 
+def _split(word: str) -> tuple[str, str]:
+    """``noGUI=script.py`` as the option and the path."""
+    option = re.match(r"[-\w]+=", word)
+    return (option[0], word[option.end() :]) if option else ("", word)
+
+
 def _find(
     word: str, is_program: bool, base: Path, local: Collection[str], loader: Loader
 ) -> _Named | None:
-    option = None if is_program else re.match(r"[-\w]+=", word)  # noGUI=script.py
-    prefix = option[0] if option else ""
+    prefix = "" if is_program else _split(word)[0]
     given = Path(word[len(prefix) :])
     path = base / given
     if word == sys.executable or given.as_posix() in local or not os.path.isfile(path):
@@ -119,7 +139,7 @@ def _find(
         copies = {name: loader.load(file) for name, file in paths.items()}
         return _Named(prefix, path.name, originals, copies)
     if given.is_absolute():
-        return _Named(prefix, path.name, {path.name: Located.at(path)})
+        return _Named(prefix, path.name, {path.name: Located.at(path)}) if is_program else None
     raise SurefemError(
         f"The command names {path}, but runs in a folder of its own. If that is an input, list it "
         "under 'files' or 'templates'; if it is left from an earlier run, move it away."

@@ -48,7 +48,7 @@ from surefem.fe_adapters.external.process import execute
 from surefem.fe_adapters.external.readers import Reader
 from surefem.fe_adapters.external.template import Template, check_format, encoding_of
 from surefem.formula.operations import CONSTANTS
-from surefem.model import Model
+from surefem.model import RUN_LABEL, Model
 
 PathLike = str | os.PathLike[str]
 Paths = Mapping[str, PathLike] | Sequence[PathLike]
@@ -162,7 +162,7 @@ class External(Model):
     def reread(self, point: Mapping[str, float], folder: Path) -> dict[str, float] | None:
         folder = Path(folder).absolute()
         if not (folder / RECORD).is_file():  # solved elsewhere, if at all
-            if set(contents(folder)) <= {*self._given, COMMANDS}:
+            if set(contents(folder)) <= {*self._given, COMMANDS, RUN_LABEL}:
                 return None
             outputs = self._read(folder)
             warn_of_run("The run was solved elsewhere, so its exit status could not be checked.")
@@ -175,6 +175,8 @@ class External(Model):
         if not codes or any(code is None or code < 0 for code in codes):
             return None
         if len(codes) < len(self._programs) and codes[-1] in self._codes:
+            return None
+        if self._commands.data_has_changed(record):
             return None
         needed = self._results()
         if any(name in needed and not (folder / name).exists() for name in record["files"]):
@@ -192,7 +194,7 @@ class External(Model):
 
     def readers(self) -> Any:
         outputs = {name: (type(r).__name__, vars(r)) for name, r in self._outputs.items()}
-        return [type(self).__name__, outputs, self._codes, self._patterns]
+        return [type(self).__name__, outputs, self._codes, self._patterns, self._commands.digests]
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(self._programs)})"
@@ -268,6 +270,7 @@ class External(Model):
         (folder / RECORD).touch()  # while it is empty, the run has not finished
         lines = self._write(point, folder, portable=False)
         deadline = time.monotonic() + (self.timeout or math.inf)
+        sizes = self._commands.data_sizes()
         for line in lines:
             code, strays = execute(line, folder, self._env, deadline)
             record["codes"].append(code)
@@ -276,6 +279,8 @@ class External(Model):
                 break
         logs.check_disk(folder)
         record["files"] = contents(folder)
+        record["data"] = self._commands.digests
+        record["grown"] = [p for p, n in self._commands.data_sizes().items() if n > sizes[p]]
         with (folder / RECORD).open("a") as file:  # truncating would force a flush on ext4
             json.dump(record, file)
         return self._judge(record, folder)

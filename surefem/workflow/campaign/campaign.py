@@ -128,6 +128,7 @@ class Campaign:
         outcomes = {}
         try:
             with (
+                store.solving(),
                 progress("Solver runs", len(tasks)) as advance,
                 closing(self._start(tasks)) as work,
             ):

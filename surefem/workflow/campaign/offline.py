@@ -11,14 +11,13 @@ import numpy as np
 import pandas as pd
 
 from surefem.errors import SurefemError, listing
-from surefem.model import Model
+from surefem.model import RUN_LABEL, Model
 from surefem.tables import read_table, write_table, write_text
 from surefem.workflow.campaign.attempt import Outcome, Task, read_again
 from surefem.workflow.campaign.plan import Plan
 from surefem.workflow.campaign.table_runs import line_of, numbers_in, outcomes_in
 
 TABLES = (".csv", ".tsv", ".xlsx")
-_LABEL = "surefem-run.json"
 _MATCH = 1e-3
 """A row is a planned point if each input is this near, as a share of its range in the design."""
 
@@ -43,7 +42,7 @@ def export_runs(model: Model, plan: Plan, keys: list[str], path: Path) -> None:
         except OSError as error:
             raise SurefemError(f"Cannot write {path / name}: {error.strerror}.") from None
         label = {"model": plan.version, "key": key, "point": plan.point(key)}
-        write_text(json.dumps(label, indent=1), path / name / _LABEL)
+        write_text(json.dumps(label, indent=1), path / name / RUN_LABEL)
     table.insert(0, "run folder", folders)
     write_table(table, path / "design.csv")
 
@@ -91,9 +90,9 @@ def _match_rows(plan: Plan, table: pd.DataFrame, path: Path) -> list[str]:
 
 
 def _from_folders(model: Model, plan: Plan, path: Path) -> list[tuple[Task, Outcome]]:
-    labels = sorted(path.glob(f"*/{_LABEL}"))
+    labels = sorted(path.glob(f"*/{RUN_LABEL}"))
     if not labels:
-        raise SurefemError(f"{path} holds no exported run folder (each has a {_LABEL}).")
+        raise SurefemError(f"{path} holds no exported run folder (each has a {RUN_LABEL}).")
     finished = []
     for file in labels:
         try:

@@ -5,10 +5,12 @@ from __future__ import annotations
 import json
 import sqlite3
 import time
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import closing, contextmanager
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
+
+import psutil
 
 from surefem.errors import SurefemError
 from surefem.workflow.campaign.attempt import Outcome, Task
@@ -17,6 +19,10 @@ from surefem.workflow.campaign.plan import Plan
 FILE_NAME = "campaign.sqlite"
 FORMAT_VERSION = 1
 _APPLICATION_ID = 0x5346454D  # "SFEM"
+
+_LOCAL = ("ext3", "ext4", "xfs", "btrfs", "zfs", "f2fs", "overlay", "tmpfs", "apfs", "hfs", "ntfs")
+_QUICK_SECONDS = 0.5
+"""A shorter run's commit does not wait for the disk: it outlives a kill, if not a power cut."""
 
 _COLUMNS = """
     model TEXT NOT NULL, key TEXT NOT NULL, point TEXT NOT NULL, status TEXT NOT NULL,
@@ -40,10 +46,11 @@ _AT_KEYS = "FROM runs WHERE model = ? AND key IN (SELECT value FROM json_each(?)
 
 
 class Store:
-    """An open store. Each ``save`` is on disk when it returns."""
+    """An open store. Each ``save`` is committed when it returns."""
 
     def __init__(self, database: sqlite3.Connection, folder: Path) -> None:
         self._database, self._folder = database, folder
+        self._ahead = False
 
     def outcomes(
         self, plan: Plan, output_names: Iterable[str]
@@ -64,6 +71,22 @@ class Store:
                 stale[key] = self._folder / folder, seconds
         return current, stale
 
+    @contextmanager
+    def solving(self) -> Iterator[None]:
+        """Write-ahead logging for a while, which commits faster but is unsafe on a network disk."""
+        if not _is_local(self._folder):
+            yield
+            return
+        self._ahead = self._database.execute("PRAGMA journal_mode = WAL").fetchone()[0] == "wal"
+        try:
+            yield
+        finally:
+            self._ahead = False
+            with suppress(sqlite3.Error):  # someone is reading; the store is whole either way
+                self._database.executescript(
+                    "PRAGMA busy_timeout = 500; PRAGMA journal_mode = DELETE"
+                )
+
     def begin(self, plan: Plan, description: str, tasks: int) -> None:
         """Records the model and the plan, which ``latest`` reports on."""
         latest = {"model": plan.version, "description": description, "keys": list(plan.first_rows)}
@@ -82,7 +105,7 @@ class Store:
         return latest, rows, self._database.execute("SELECT count(*) FROM runs").fetchone()[0]
 
     def save(
-        self, plan: Plan, finished: Iterable[tuple[Task, Outcome]], *, by_readers: bool = True
+        self, plan: Plan, finished: Sequence[tuple[Task, Outcome]], *, by_readers: bool = True
     ) -> None:
         """``by_readers`` is false for values from a table, which no change of reader outdates."""
         rows = (
@@ -101,6 +124,8 @@ class Store:
             )
             for task, outcome in finished
         )
+        quick = self._ahead and all(outcome.seconds < _QUICK_SECONDS for _, outcome in finished)
+        self._database.execute(f"PRAGMA synchronous = {'NORMAL' if quick else 'FULL'}")
         with self._database:
             self._database.executemany(f"INSERT OR REPLACE INTO runs VALUES ({'?,' * 10}?)", rows)
 
@@ -121,10 +146,7 @@ class Store:
 
 @contextmanager
 def open_store(folder: Path) -> Iterator[Store]:
-    """Opens or creates the store, and words every database error for the user.
-
-    It keeps SQLite's rollback journal: write-ahead logging is unsafe on network file systems.
-    """
+    """Opens or creates the store, and words every database error for the user."""
     path = folder / FILE_NAME
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -139,6 +161,13 @@ def open_store(folder: Path) -> Iterator[Store]:
             f"The campaign store {path} cannot be used: {error}. Finished runs are not lost by "
             "this. Check that the disk has room and that the folder is writable, then run again."
         ) from None
+
+
+def _is_local(folder: Path) -> bool:
+    place = folder.resolve()
+    mounts = [m for m in psutil.disk_partitions(all=True) if place.is_relative_to(m.mountpoint)]
+    mount = max(reversed(mounts), key=lambda m: len(m.mountpoint), default=None)
+    return mount is not None and mount.fstype.lower() in _LOCAL and "remote" not in mount.opts
 
 
 def _check_format(database: sqlite3.Connection, path: Path) -> None:

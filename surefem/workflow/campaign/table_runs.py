@@ -30,7 +30,11 @@ def numbers_in(table: pd.DataFrame, names: Sequence[str], path: Path) -> dict[st
         try:
             columns[name] = table[headers[name]].to_numpy(dtype=float)
         except (TypeError, ValueError):
-            raise SurefemError(f"{path}: the column '{headers[name]}' holds text.") from None
+            cells = table[headers[name]].dropna()
+            raise SurefemError(
+                f"{path}, line {line_of(table, cells.index[0])}: the column '{headers[name]}' "
+                f"holds text, such as {cells.iloc[0]!r:.40}. Write plain numbers."
+            ) from None
     return columns
 
 

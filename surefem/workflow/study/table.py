@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import warnings
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
@@ -35,7 +36,11 @@ class RunsTable:
     def read(self, inputs: Inputs, wanted: Collection[str]) -> tuple[Runs, list[str]]:
         """The runs, with those of the ``wanted`` outputs that the table has; and any warnings."""
         path = self.path
-        table = read_table(path, sheet=self.sheet, encoding=self.encoding, decimal=self.decimal)
+        with warnings.catch_warnings(
+            record=True
+        ) as caught:  # of totals rows, and guessed encodings
+            warnings.simplefilter("always", UserWarning)
+            table = read_table(path, sheet=self.sheet, encoding=self.encoding, decimal=self.decimal)
         headers = match_columns(table, list(dict.fromkeys([*inputs.names, *wanted])))
         table_names = table.rename(columns={header: name for name, header in headers.items()})
         x = numbers_in(table_names, [name for name in inputs.names if name in headers], path)
@@ -62,7 +67,8 @@ class RunsTable:
             for name, unit in inputs.units.items()
             if units.get(headers.get(name), unit).casefold() != unit.casefold()
         ]
-        return dataclasses.replace(runs, doubts=tuple(doubts)), _ignored(table, headers.values())
+        notes = [*(str(warning.message) for warning in caught), *_ignored(table, headers.values())]
+        return dataclasses.replace(runs, doubts=tuple(doubts)), notes
 
 
 def _ignored(table: pd.DataFrame, used: Collection[str]) -> list[str]:
