@@ -31,12 +31,12 @@ def make_distribution(kind: str, /, **keys: Any) -> Distribution:
     family = FAMILIES[kind]
     makers = [_uniform_from_moments if family is Uniform else family, family.from_parameters]
     forms = [inspect.signature(maker).parameters for maker in makers]
-    known = dict.fromkeys([*forms[0], *forms[1], "fractiles"])
+    known = dict.fromkeys([*forms[0], *forms[1], "fractiles", "least"])
     for key in keys:
         if key not in known:
             raise SurefemError(f"Unknown key '{key}' for a {kind} variable. {suggest(key, known)}")
     if "fractiles" in keys:
-        if keys.keys() - {"fractiles", "mean", "sd", "cov", "lower", "upper", "shift"}:
+        if keys.keys() - {"fractiles", "mean", "sd", "cov", "lower", "upper", "shift", "least"}:
             raise SurefemError(f"Give a {kind} variable fractiles or native parameters, not both.")
         return family.from_fractiles(**keys)
     needs = [[key for key, slot in form.items() if slot.default is slot.empty] for form in forms]

@@ -107,6 +107,9 @@ class Distribution:
 
         Like moments, fractiles are those before truncation; ``options`` are the bounds (and the
         shift of a lognormal). Where two members of the family fit, this is the narrower one.
+
+        The option ``least`` shifts a lognormal or truncates a normal, and the other values then
+        hold for the variable so bounded. With it, values that fit two members are refused.
         """
         return match_fractiles(cls, fractiles, {"mean": mean, "sd": sd, "cov": cov}, options)
 

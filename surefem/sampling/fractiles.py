@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Mapping
@@ -12,6 +13,8 @@ from scipy import special
 
 from surefem.errors import SurefemError, check_choice, check_number
 
+_OWN_OPTIONS = {"lognormal": ("shift", "least"), "normal": ("least",)}
+
 
 def match_fractiles(
     family: Any, fractiles: object, moments: Mapping[str, Any], options: Mapping[str, Any]
@@ -19,7 +22,7 @@ def match_fractiles(
     """The distribution for ``Distribution.from_fractiles``.
 
     The members that pass through the first fractile form a line, from narrow to wide. The answer
-    is the first on it that meets the second condition.
+    is the first on it that meets the second condition. With ``least`` it must be the only one.
     """
     from scipy.optimize import brentq
 
@@ -34,8 +37,14 @@ def match_fractiles(
     if family.kind == "uniform" and options:
         raise SurefemError("The fractiles of a Uniform decide its bounds. Leave the bounds out.")
     for key in options:
-        check_choice("option", key, ["lower", "upper"] + ["shift"] * (family.kind == "lognormal"))
+        check_choice("option", key, ["lower", "upper", *_OWN_OPTIONS.get(family.kind, ())])
     p, x = points[0]
+    least = options.pop("least", None)
+    if least is not None:
+        if options.keys() - {"upper"}:
+            raise SurefemError("least is the lower end already. Leave out lower and shift.")
+        least = check_number("least", least, below=x)
+        options["shift" if family.kind == "lognormal" else "lower"] = least
     if family.kind == "exponential":
         if len(points) + len(given) != 1:
             raise SurefemError("An Exponential is fixed by one fractile alone.")
@@ -53,6 +62,10 @@ def match_fractiles(
         if key == "sd"
         else target * abs(x),
     )
+    log_widths = np.arange(-16, 7, 0.125)
+    if least is not None and family.kind == "normal":
+        member = functools.partial(_cut_normal, family, p, x, least)
+        log_widths = np.linspace(-16, 2.08, 19)  # up to the deepest cut that Truncation takes
 
     def miss(log_width: float) -> float:
         try:
@@ -63,17 +76,36 @@ def match_fractiles(
             return found.sd - target * abs(found.mean)
         return (getattr(found, key) if given else float(found.ppf(points[1][0]))) - target
 
-    scan = ((width, miss(width)) for width in np.arange(-16, 7, 0.125))
-    for (narrow, before), (wide, after) in itertools.pairwise(scan):
-        if np.sign(before) * np.sign(after) <= 0 and before != after:
-            found = member(math.exp(brentq(miss, narrow, wide, xtol=1e-15)))
-            if family.kind in ("uniform", "beta"):
-                return found
-            return family(found.mean, sd=found.sd, **options)
-    wanted = [f"P(X ≤ {x:g}) = {p:g}" for p, x in points] + [f"{key} {target:g}"] * len(given)
-    raise SurefemError(
-        f"No single {name} has {' and '.join(wanted)}. Check them, or choose another family."
+    scan = ((width, miss(width)) for width in log_widths)
+    matches = (
+        member(math.exp(brentq(miss, narrow, wide, xtol=1e-15)))
+        for (narrow, before), (wide, after) in itertools.pairwise(scan)
+        if np.sign(before) * np.sign(after) <= 0 and before != 0
     )
+    found = list(itertools.islice(matches, 1 if least is None else None))
+    wanted = [f"P(X ≤ {x:g}) = {p:g}" for p, x in points] + [f"{key} {target:g}"] * len(given)
+    terms = " and ".join(wanted if least is None else [f"least value {least:g}", *wanted])
+    if not found:
+        raise SurefemError(f"No single {name} has {terms}. Check them, or choose another family.")
+    if len(found) > 1:
+        raise SurefemError(
+            f"More than one {name} has {terms}: {' and '.join(map(repr, found))}. "
+            "Give the one that you mean by its mean and sd."
+        )
+    if family.kind in ("uniform", "beta"):
+        return found[0]
+    return family(found[0].parent_mean, sd=found[0].parent_sd, **options)
+
+
+def _cut_normal(family: Any, p: float, x: float, least: float, width: float) -> Any:
+    """The normal that has P(X ≤ x) = p once it is cut off at ``least`` = μ + aσ.
+
+    With a = width − 1/width, it runs from an uncut normal to nearly an exponential.
+    """
+    a = width - 1 / width
+    z = -special.ndtri((1 - p) * special.ndtr(-a))
+    sd = (x - least) / (z - a)
+    return family(x - z * sd, sd=sd, lower=least)
 
 
 def _read(fractiles: object) -> list[tuple[float, float]]:
