@@ -33,7 +33,7 @@ def external(folder):
 
 
 def surrogate(method):
-    return lambda folder: sf.fit(RUNS, {"u": RUNS.p0 / RUNS.E}, method, seed=1)
+    return lambda folder: sf.fit(RUNS, {"u": RUNS.p0 / RUNS.E}, method, holdout=0.2)
 
 
 MAKERS = {
@@ -46,7 +46,8 @@ MAKERS = {
     "ground curve": lambda folder: sf.GroundCurve(**GROUND),
     "confinement": lambda folder: sf.ConvergenceConfinement(lambda_d=0.7, **GROUND, **RING),
     "bolted tunnel": lambda folder: sf.BoltedTunnel(radius=3, c=1.5, lambda_d=0.7, **BOLTS),
-    "response surface": surrogate("response_surface"),
+    **{name: surrogate(name) for name in ("response_surface", "gaussian_process", "chaos")},
+    **{name: surrogate(name) for name in ("extra_trees", "linear", "svr")},
 }
 
 
