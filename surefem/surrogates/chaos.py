@@ -89,7 +89,7 @@ class Chaos:
         for i, top in enumerate(self.powers.max(axis=0)):
             u = (nodes[i] - self.centre[i]) * self.scale[i]
             table = _polynomials(u, self.shifts[i, :top], self.norms[i, :top])
-            r = np.linalg.qr((table * np.sqrt(weights[i] / weights[i].sum())).T, mode="r")
+            r: Any = np.linalg.qr((table * np.sqrt(weights[i] / weights[i].sum())).T, mode="r")
             changes.append(r / r[0, 0])
         expanded: dict[Term, float] = defaultdict(float)
         for powers, coefficient in zip(self.powers, self.coefficients, strict=True):
@@ -158,7 +158,9 @@ def fit_chaos(x: Array, z: Array, *, degree: int | None = None) -> Chaos:
             f"degree must be a whole number from 1 to {MOST_DEGREE}, not {degree!r}."
         )
     x, z, _ = merge_repeats(x, z, "A polynomial chaos", MOST_POINTS)
-    centre, span, highest = x.mean(axis=0), np.ptp(x, axis=0), int(degree or _AUTO_DEGREE)
+    centre, span = x.mean(axis=0), np.ptp(x, axis=0)
+    supported = max(2, math.isqrt(len(z)), len(z) // (2 * len(span)))
+    highest = int(degree or min(_AUTO_DEGREE, supported))
     scale = (span > 0) / np.where(span > 0, span, 1.0)
     shifts, norms = np.zeros((len(span), highest)), np.ones((len(span), highest))
     tables = [_orthonormal(u, shifts[i], norms[i]) for i, u in enumerate(((x - centre) * scale).T)]
@@ -270,16 +272,18 @@ def _pursue(matrix: Array, z: Array) -> tuple[float, float, list[int], Array]:
         if room.min() < 1e-9:
             break
         residual -= (q[j] @ residual) * q[j]
-        trace += inverse[:, j] @ inverse[:, j]
+        trace += float(inverse[:, j] @ inverse[:, j])
         luck += 2 * math.log(count / j) / (n - j) if j else 0.0
         missed = residual / room
         error = missed @ missed / variance / (n - j - 1) * (1 + trace)
         score = math.log(max(error, 1e-26)) + luck
-        if score < best[0]:
+        # With few runs to spare, some choice of terms always fits: only an exact fit counts there.
+        spare = j < 2 * n // 3
+        if score < best[0] and (spare or (error < 1e-24 and j < n - 2)):
             best = score, error, j + 1
         free -= (matrix @ q[j]) ** 2
         usable = free > 1e-8 * lengths + 1e-12
-        if error < 1e-26 or j > best[2] + 20 or not usable.any():
+        if error < 1e-26 or j > best[2] + 15 or not usable.any():
             break
         match = matrix @ residual
         gain = np.where(usable, match**2 / np.maximum(free, 1e-300), -1.0)

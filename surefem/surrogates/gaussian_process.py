@@ -197,6 +197,12 @@ def fit_gaussian_process(
     for name in KERNELS if kernel == "auto" else (kernel,):
         cost, guess = runs.likelihood(name, linear).maximise(guess)
         found.append((cost, name, guess))
+        if start is None and len(found) == 1 and len(guess) > 4:
+            # With many inputs the likelihood has several peaks: also start from "little matters".
+            faint = np.r_[runs.first_guess(None)[:-1] - 2, 0.0]
+            cost, faint = runs.likelihood(name, linear).maximise(faint)
+            guess = faint if cost < found[0][0] else guess
+            found.append((cost, name, faint))
     _, kernel, guess = min(found, key=lambda entry: entry[0])
     process = runs.process(kernel, linear, guess)
     if trend == "auto" and len(runs.x) >= 2 * needed:

@@ -16,13 +16,14 @@ from surefem.compiled import kernel
 BLOCK = 256
 """The number of rows that a kernel handles together."""
 
+_intrinsic: Any = intrinsic  # callers leave out the first argument, which confuses type checkers
 _EXP = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
 _SIN = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10, -1, -1))
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
 
 
-@intrinsic
+@_intrinsic
 def _power_of_two(_: Any, rounded: Any) -> Any:
     """2^k, given k + _ROUNDER."""
 
@@ -56,17 +57,19 @@ def cosine(turns: float) -> float:
     return total * angle
 
 
-@intrinsic
+@_intrinsic
 def sweep(_: Any, ranks: Any, splits: Any, first: Any, last: Any, labels: Any) -> Any:
     """Sends BLOCK rows through one tree, keeping their labels in vector registers.
 
-    All arrays are C-contiguous uint16. For ``splits[first:last]``, each (input, rank, old, new)::
+    All arrays are C-contiguous. ``ranks`` and ``labels`` are both uint8 or both uint16. For each
+    (page, rank, old, new) in the uint16 ``splits[first:last]``::
 
-        labels[(labels == old) & (ranks[input] > rank)] = new      # labels start at 0
+        labels[(labels == old) & (ranks[page] > rank)] = new      # labels start at 0
     """
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        word, short, width = ir.IntType(64), ir.IntType(16), 32
+        word, short = ir.IntType(64), ir.IntType(ranks.dtype.bitwidth)
+        width = 512 // short.width
         vector, parts = ir.VectorType(short, width), BLOCK // width
         source, table, target = (
             context.make_array(signature.args[i])(context, builder, arguments[i]).data
@@ -76,7 +79,7 @@ def sweep(_: Any, ranks: Any, splits: Any, first: Any, last: Any, labels: Any) -
         states = [cgutils.alloca_once_value(builder, vector(None)) for _ in range(parts)]
 
         def spread(value: Any) -> Any:
-            one = builder.insert_element(vector(None), value, word(0))
+            one = builder.insert_element(vector(None), builder.trunc(value, short), word(0))
             return builder.shuffle_vector(one, one, ir.VectorType(ir.IntType(32), width)(None))
 
         with cgutils.for_range_slice(builder, arguments[2], arguments[3], word(1)) as (split, _):
@@ -88,7 +91,7 @@ def sweep(_: Any, ranks: Any, splits: Any, first: Any, last: Any, labels: Any) -
                 now = builder.load(state)
                 values = builder.load(builder.gep(start, [word(part)]), align=2)
                 moves = builder.and_(
-                    builder.icmp_signed(">", values, rank), builder.icmp_signed("==", now, old)
+                    builder.icmp_unsigned(">", values, rank), builder.icmp_signed("==", now, old)
                 )
                 builder.store(builder.select(moves, new, now), state)
         for part, state in enumerate(states):

@@ -11,9 +11,11 @@ import numpy as np
 from surefem.compiled import kernel
 from surefem.model import Array
 from surefem.surrogates.array_checks import check_fields, check_points
+from surefem.surrogates.ranks import find_ranks, rank_tables
 from surefem.surrogates.simd import BLOCK, aligned, sweep
 
-_MOST_RANKS = 2**15 - 1  # ranks and labels are compared as signed 16-bit numbers
+_MOST_LABELS = 2**16 - 1
+_WALKED = 4096  # rows that go down a big tree together
 _MOST_SWEPT = 3000  # nodes per tree; beyond that, following one path beats visiting every split
 
 
@@ -60,20 +62,24 @@ class TreeEnsemble:
         return _walk_trees(x, float(self.offset), self.starts, self.value, *self._linked)
 
     @cached_property
-    def _ranked(self) -> tuple[np.ndarray, ...] | None:
+    def _ranked(self) -> tuple[Any, ...] | None:
         """The tables for ``_sweep_trees``, or None if the trees are too big for it."""
         sizes = np.diff(self.starts)
-        if sizes.mean() > _MOST_SWEPT or max(sizes.max(), self.dimension) > _MOST_RANKS:
+        if sizes.mean() > _MOST_SWEPT or sizes.max() > _MOST_LABELS:
             return None
-        ranks, cuts = np.zeros(len(self.feature), dtype=np.int64), []
+        labels = np.zeros(0, np.uint8 if sizes.max() < 512 else np.uint16)
+        height = 256**labels.itemsize - 1
+        ranks, cuts, pages = np.zeros(len(self.feature), dtype=np.int64), [], [0]
         for i in range(self.dimension):
             own = self.feature == i
-            levels, ranks[own] = np.unique(self.threshold[own], return_inverse=True)
-            if len(levels) > _MOST_RANKS:
-                return None
-            cuts.append(np.r_[levels, np.full(2 ** len(levels).bit_length() - len(levels), np.inf)])
-        tables = _label(self.starts, self.feature, ranks, self.left, self.right, self.value)
-        return np.concatenate(cuts), np.cumsum([0, *map(len, cuts)]), *tables
+            levels, places = np.unique(self.threshold[own], return_inverse=True)
+            ranks[own] = pages[-1] * height + places
+            cuts.append(levels)
+            pages.append(pages[-1] + -(-len(levels) // height))
+        if pages[-1] > _MOST_LABELS:
+            return None
+        nodes = self.feature, *np.divmod(ranks, height), self.left, self.right, self.value
+        return labels, np.array(pages), rank_tables(cuts), *_label(self.starts, *nodes)
 
     @cached_property
     def _linked(self) -> tuple[np.ndarray, ...]:
@@ -84,7 +90,9 @@ class TreeEnsemble:
 
 
 @kernel()
-def _label(starts: Any, feature: Any, ranks: Any, left: Any, right: Any, value: Array) -> Any:
+def _label(
+    starts: Any, feature: Any, page: Any, ranks: Any, left: Any, right: Any, value: Array
+) -> Any:
     """Numbers each tree's leaves: a left child keeps its parent's label, a right child gets one."""
     splits = np.zeros(((feature >= 0).sum(), 4), np.uint16)
     leaves, first = np.zeros((feature < 0).sum()), np.zeros(len(starts), np.int64)
@@ -96,7 +104,7 @@ def _label(starts: Any, feature: Any, ranks: Any, left: Any, right: Any, value: 
                 continue
             new = done - first[tree] + 1
             labels[left[node]], labels[right[node]] = labels[node], new
-            splits[done] = feature[node], ranks[node], labels[node], new
+            splits[done] = page[node], ranks[node], labels[node], new
             done += 1
         first[tree + 1] = done
     return splits, first, leaves
@@ -104,26 +112,36 @@ def _label(starts: Any, feature: Any, ranks: Any, left: Any, right: Any, value: 
 
 @kernel()
 def _sweep_trees(
-    x: Array, offset: float, cuts: Array, bounds: Any, splits: Any, first: Any, leaves: Array
+    x: Array,
+    offset: float,
+    like: Any,
+    pages: Any,
+    search: Any,
+    splits: Any,
+    first: Any,
+    leaves: Array,
 ) -> Array:
-    """Turns inputs into ranks among the thresholds, then applies each split to a whole block."""
+    """Turns inputs into ranks among the thresholds, then applies each split to a whole block.
+
+    To fit the small integer type of ``like``, an input's ranks are cut into pages: page p holds
+    rank − p·height, clipped to between 0 and height.
+    """
     dimension, rows = x.shape
     z = np.empty(rows)
-    ranks, labels = aligned(dimension, np.uint16), aligned(1, np.uint16)[0]
-    total, below = np.empty(BLOCK), np.empty(BLOCK, np.uint64)
+    ranks, labels = aligned(pages[-1], like.dtype), aligned(1, like.dtype)[0]
+    height = np.iinfo(like.dtype).max
+    total, below = np.empty(BLOCK), np.zeros(BLOCK, np.uint32)
     for start in range(0, rows, BLOCK):
         count = min(BLOCK, rows - start)
         total[:] = offset
         for i in range(dimension):
-            source, step = x[i, start:], (bounds[i + 1] - bounds[i]) // 2
-            below[:] = 0
-            while step:  # a binary search, in step for all rows
-                levels, stride = cuts[bounds[i] + step - 1 :], np.uint64(step)
-                for k in range(count):
-                    below[k] += stride * np.uint64(source[k] > levels[below[k]])
-                step //= 2
+            source = x[i, start : start + count]
+            find_ranks(source, i, search, below)
+            for page in range(pages[i], pages[i + 1]):
+                target, floor = ranks[page], (page - pages[i]) * height
+                for k in range(BLOCK):
+                    target[k] = min(max(np.int32(below[k] - floor), np.int32(0)), np.int32(height))
             for k in range(count):
-                ranks[i, k] = below[k]
                 total[k] = np.nan if np.isnan(source[k]) else total[k]
         for tree in range(len(first) - 1):
             sweep(ranks, splits, first[tree], first[tree + 1], labels)
@@ -139,29 +157,39 @@ def _sweep_trees(
 def _walk_trees(
     x: Array, offset: float, starts: Any, value: Array, feature: Any, cut: Array, children: Any
 ) -> Array:
-    """Moves a block of rows down each tree one level at a time, without branching."""
+    """Moves a block of rows down each tree without branching, dropping those at a leaf."""
     dimension, rows = x.shape
     z = np.full(rows, offset)
-    block, nodes = np.empty((BLOCK, dimension)), np.empty(BLOCK, np.uint32)
-    for start in range(0, rows, BLOCK):
-        count = min(BLOCK, rows - start)
+    block = np.empty((min(rows, _WALKED), dimension))
+    nodes, moving, reached, inner = np.empty((4, len(block)), np.uint32)
+    for start in range(0, rows, _WALKED):
+        count = min(_WALKED, rows - start)
         for i in range(dimension):
             for k in range(count):
                 block[k, i] = x[i, start + k]
                 if np.isnan(block[k, i]):
                     z[start + k] = np.nan
         for root in starts[:-1]:
-            nodes[:] = root
-            moving = True
-            while moving:
-                moving = False
-                for k in range(count):
-                    node = nodes[k]
-                    side = np.uint64(block[k, feature[node]] > cut[node])
-                    nodes[k] = children[np.uint64(2) * node + side]
-                    moving |= nodes[k] != node
             for k in range(count):
-                z[start + k] += value[nodes[k]]
+                nodes[k], moving[k] = root, k
+            remaining = np.uint64(count)
+            while remaining:
+                for _ in range(4):
+                    for place in range(remaining):
+                        node = nodes[place]
+                        side = np.uint64(block[moving[place], feature[node]] > cut[node])
+                        nodes[place] = children[np.uint64(2) * node + side]
+                for place in range(remaining):
+                    node = nodes[place]
+                    reached[moving[place]] = node
+                    inner[place] = children[np.uint64(2) * node] != node
+                kept = np.uint64(0)
+                for place in range(remaining):
+                    nodes[kept], moving[kept] = nodes[place], moving[place]
+                    kept += np.uint64(inner[place])
+                remaining = kept
+            for k in range(count):
+                z[start + k] += value[reached[k]]
     return z
 
 

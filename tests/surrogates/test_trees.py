@@ -14,7 +14,9 @@ from surefem.surrogates.trees import compile_trees
         (tree.DecisionTreeRegressor(min_samples_split=500), 100),
         (tree.ExtraTreeRegressor(), 4000),
         (ensemble.RandomForestRegressor(5), 100),
-        (ensemble.ExtraTreesRegressor(5), 170),
+        (ensemble.ExtraTreesRegressor(2), 256),
+        (ensemble.ExtraTreesRegressor(2), 257),
+        (ensemble.ExtraTreesRegressor(12), 170),
         (ensemble.GradientBoostingRegressor(n_estimators=20, loss="huber"), 100),
         (ensemble.GradientBoostingRegressor(n_estimators=20, init="zero"), 100),
         (ensemble.HistGradientBoostingRegressor(max_iter=3), 100),
@@ -25,7 +27,7 @@ def test_equal_to_scikit_learn_even_at_thresholds(model, n):
     x = random.normal(size=(n, 3)) * [1, 1e10, 1e-3]
     model.set_params(random_state=0).fit(x, np.sin(x[:, 0]) + x[:, 1] * x[:, 2] / 1e7)
     ours = compile_trees(model)
-    inner = np.flatnonzero(ours.feature >= 0)[:300]
+    inner = np.flatnonzero(ours.feature >= 0)[:2100]
     cut, tries = ours.threshold[inner], [x]
     members = np.ravel(getattr(model, "estimators_", [model]))
     theirs = [m.tree_.threshold for m in members if hasattr(m, "tree_")]
