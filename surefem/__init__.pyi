@@ -35,6 +35,7 @@ from .sampling import ccd as ccd
 from .sampling import lhs as lhs
 from .surrogates import Surrogate as Surrogate
 from .surrogates import fit as fit
+from .surrogates import load as load
 from .tables import read_table as read_table
 from .workflow import Campaign as Campaign
 from .workflow import Runs as Runs

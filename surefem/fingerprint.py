@@ -5,6 +5,7 @@ It errs towards seeing a change: solving again costs time, and reusing a stale r
 
 from __future__ import annotations
 
+import dataclasses
 import dis
 import functools
 import hashlib
@@ -177,6 +178,8 @@ class _Walk:
             return value.__name__
         if type(value).__module__.split(".")[0] in ("logging", "_io", "threading"):
             return None
+        if dataclasses.is_dataclass(value):  # without what it has cached
+            return {f.name: getattr(value, f.name, None) for f in dataclasses.fields(value)}
         try:
             reduced = value.__reduce_ex__(4)
         except Exception:

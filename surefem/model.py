@@ -78,6 +78,8 @@ class Model:
     """Relative numerical noise of the outputs, which sets finite-difference steps."""
     region: Region | None = None
     """For a fitted model, where it was trained."""
+    staircases: Mapping[str, tuple[float, float]] = {}
+    """The outputs that come in flat steps, as from trees, with the range that each can reach."""
     warnings: tuple[str, ...] = ()
     """Doubts that every result on this model repeats."""
 

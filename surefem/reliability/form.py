@@ -13,6 +13,11 @@ from surefem.reliability.problem import Problem, check_problem
 from surefem.reliability.result import Result
 from surefem.reliability.search import Counted, DesignPoint, SearchFailed, steps_for
 
+NO_GRADIENT = (
+    "The surrogate is made of flat steps, as trees are, so it has no gradient to follow. Use a "
+    'sampling method, or fit a smooth surrogate such as "gaussian_process".'
+)
+
 
 def form(
     problem: Problem,
@@ -38,6 +43,8 @@ def first_order(
     check_problem(problem)
     steps = steps_for(problem.noise) if step is None else [check_number("step", step, above=0)]
     g = Counted(problem.g, problem.inputs.dimension)
+    if problem.staircases:
+        return Result(method="form", converged=False, warnings=(NO_GRADIENT,)), g, None
     try:
         found = find_design_points(
             g,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,8 @@ class Problem:
 
     ``limit_state`` is a formula over the inputs, the model's outputs and the ``quantities``
     (named intermediate formulas); a function with those names as arguments; or a dict of either,
-    which is a series system: any mode failing is failure.
+    which is a ``system``: ``"series"`` (any mode failing is failure), ``"parallel"`` (all must
+    fail), or a list of cut sets, each a list of the modes that must fail together.
 
     ``failed_runs`` says what solver runs without a result mean: ``"leave_out"`` (with a warning),
     ``"count"`` them as failures of the structure, or ``"stop"``.
@@ -41,6 +42,7 @@ class Problem:
         *,
         model: Any = None,
         quantities: Mapping[str, str | float] | None = None,
+        system: str | Sequence[Sequence[str]] = "series",
         failed_runs: str = "leave_out",
     ) -> None:
         if not isinstance(inputs, Inputs):
@@ -56,6 +58,8 @@ class Problem:
         )
         if not self.limit_states:
             raise SurefemError("There is no limit state. Give at least one.")
+        self.system = system
+        self.cut_sets = _cut_sets(system, tuple(self.limit_states))
         self._modes = {name: _Mode(name, state) for name, state in self.limit_states.items()}
         self._formulas = Formula(self.quantities)
         self._model: Model | None = self.model
@@ -70,7 +74,7 @@ class Problem:
     def mode(self, name: str) -> Problem:
         """The problem of one limit state alone."""
         check_choice("limit state", name, self.limit_states)
-        return self.replace(limit_state={name: self.limit_states[name]})
+        return self.replace(limit_state={name: self.limit_states[name]}, system="series")
 
     def replace(self, **changes: Any) -> Problem:
         """The same problem with some of the constructor's arguments changed."""
@@ -79,6 +83,7 @@ class Problem:
             "limit_state": self.limit_states,
             "model": self.model,
             "quantities": self.quantities,
+            "system": self.system,
             "failed_runs": self.failed_runs,
         }
         for name in changes:
@@ -105,11 +110,18 @@ class Problem:
         return self._model.warnings if self._model else ()
 
     @property
+    def staircases(self) -> Mapping[str, tuple[float, float]]:
+        return self._model.staircases if self._model else {}
+
+    @property
     def region(self) -> Region | None:
         return self._model.region if self._model else None
 
-    def values(self, x: Columns) -> dict[str, Array]:
-        """The inputs with the model's outputs and the quantities that the limit states use."""
+    def values(self, x: Columns, instead: Columns | None = None) -> dict[str, Array]:
+        """The inputs with the model's outputs and the quantities that the limit states use.
+
+        ``instead`` takes the place of some outputs.
+        """
         values = dict(x)
         if self._model is not None:
             outputs = self._model.evaluate({name: x[name] for name in self._reads})
@@ -120,13 +132,14 @@ class Problem:
                     return {}
                 self._connect(outputs)
             values.update({name: np.broadcast_to(y, count_rows(x)) for name, y in outputs.items()})
+        values.update(instead or {})
         if self._formulas.output_names:
             values.update(self._formulas.evaluate(values))
         return values
 
-    def margins(self, x: Columns) -> dict[str, Array]:
+    def margins(self, x: Columns, instead: Columns | None = None) -> dict[str, Array]:
         """g of every mode at physical points; NaN where it is undefined."""
-        values, rows = self.values(x), count_rows(x)
+        values, rows = self.values(x, instead), count_rows(x)
         return {
             name: np.broadcast_to(mode(values) if values else np.nan, rows)
             for name, mode in self._modes.items()
@@ -134,7 +147,13 @@ class Problem:
 
     def combine(self, margins: Columns) -> Array:
         """g of the system from g of its modes."""
-        return functools.reduce(np.minimum, margins.values())
+        return functools.reduce(
+            np.minimum,
+            (
+                functools.reduce(np.maximum, (margins[name] for name in cut))
+                for cut in self.cut_sets
+            ),
+        )
 
     def g(self, u: Array) -> Array:
         """g of the system at rows of independent standard normal values."""
@@ -168,6 +187,25 @@ class Problem:
             self._model = self.model.only(self.outputs) if self.outputs else None
             self._reads = self._model.reads(self.inputs.names) if self._model else ()
         self._connected = True
+
+
+def _cut_sets(system: Any, modes: tuple[str, ...]) -> tuple[tuple[str, ...], ...]:
+    """The minimal cut sets."""
+    if isinstance(system, str):
+        series = check_choice("system", system, ("series", "parallel")) == "series"
+        return tuple((name,) for name in modes) if series else (modes,)
+    lists = list | tuple
+    if not (isinstance(system, lists) and all(isinstance(cut, lists) and cut for cut in system)):
+        raise SurefemError(
+            'system is "series", "parallel" or cut sets such as [["a", "b"], ["c"]].'
+        )
+    sets = [{check_choice("limit state", name, modes) for name in cut} for cut in system]
+    if unused := [name for name in modes if not any(name in cut for cut in sets)]:
+        raise SurefemError(
+            f"The limit state '{unused[0]}' is in no cut set. Add it, or leave it out."
+        )
+    minimal = [cut for cut in sets if not any(other < cut for other in sets)]
+    return tuple(dict.fromkeys(tuple(name for name in modes if name in cut) for cut in minimal))
 
 
 def _any_failed(outputs: Columns) -> bool:

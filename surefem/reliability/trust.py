@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Mapping
 
+import numpy as np
+
+from surefem.errors import listing
 from surefem.model import to_columns
 from surefem.reliability.failed_runs import account_for_failed_runs
 from surefem.reliability.problem import Problem
@@ -17,7 +21,32 @@ _REMEDY = "The surrogate is extrapolating there, and Pf may be far off. Add runs
 
 def assess(problem: Problem, result: Result) -> Result:
     """A method's result, with what the model and its failed runs have to add."""
-    return with_warnings(account_for_failed_runs(problem, result), problem.warnings)
+    unreachable = _out_of_reach(problem)
+    if (
+        unreachable and result.pf is None and result.interval
+    ):  # a bound from samples that could not fail is no bound
+        result = dataclasses.replace(result, interval=None, warnings=())
+    warnings = [*unreachable, *problem.warnings]
+    return with_warnings(account_for_failed_runs(problem, result), warnings)
+
+
+def _out_of_reach(problem: Problem) -> list[str]:
+    """Whether a limit state stays safe over the whole range of the trees, whatever the inputs."""
+    if not problem.staircases:
+        return []
+    rng, count = np.random.default_rng(0), 4096
+    x = problem.inputs.to_physical(1.5 * rng.standard_normal((count, problem.inputs.dimension)))
+    shares = {name: np.clip(rng.uniform(-1, 2, count), 0, 1) for name in problem.staircases}
+    outputs = {n: low + shares[n] * (high - low) for n, (low, high) in problem.staircases.items()}
+    moved, plain = problem.margins(x, outputs), problem.margins(x)
+    if not any(np.all(g > 0) and np.any(g != plain[name]) for name, g in moved.items()):
+        return []
+    ranges = listing(f"{n} from {a:.4g} to {b:.4g}" for n, (a, b) in problem.staircases.items())
+    return [
+        f"The limit lies beyond every value that the trees can predict ({ranges}). They cannot "
+        "extrapolate, so finding no failure says nothing of the structure. Add runs that reach "
+        "the limit, or use a smooth surrogate."
+    ]
 
 
 def design_point_warnings(problem: Problem, point: Mapping[str, float]) -> list[str]:

@@ -1,6 +1,7 @@
 """Cheap models fitted to solver runs."""
 
 from surefem.surrogates.fitting import fit
-from surefem.surrogates.surrogate import Surrogate
+from surefem.surrogates.selection import Selection
+from surefem.surrogates.surrogate import Surrogate, load
 
-__all__ = ["Surrogate", "fit"]
+__all__ = ["Selection", "Surrogate", "fit", "load"]

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from surefem.plotting import BLUE, GREY, RED, axes_for, label
+from surefem.plotting import BLUE, GREY, RED, axes_for, label, literal
 
 
 def plot_predicted(residuals: pd.DataFrame, output: str, ax: Any = None) -> Any:
@@ -32,3 +32,17 @@ def plot_residuals(residuals: pd.DataFrame, output: str, ax: Any = None) -> Any:
     return label(
         ax, f"fitted {output}", "studentised residual" if studentised else "left-out error"
     )
+
+
+def plot_votes(table: pd.DataFrame, voters: int, ax: Any = None) -> Any:
+    """The inputs with the most votes, with the line that keeps one and their mean importance."""
+    shown = table.head(40).iloc[::-1]
+    ax = axes_for(ax, (5.2, max(3.5, 0.8 + 0.17 * len(shown))))
+    rows = range(len(shown))
+    ax.barh(rows, 100 * shown["votes"] / voters, color=[BLUE if k else GREY for k in shown["kept"]])
+    ax.plot(100 * shown["importance"], rows, "D", color=RED, markersize=4, label="mean importance")
+    ax.axvline(50, color="black", linewidth=1, linestyle=":")
+    ax.set_yticks(rows, map(literal, shown.index), fontsize=8)
+    ax.margins(y=0.01)
+    ax.legend(frameon=False, loc="lower right")
+    return label(ax, f"votes (% of {voters}) and importance (%)", "")

@@ -30,6 +30,16 @@ class Polynomial:
     pairs: np.ndarray
     coefficients: Array
 
+    def __post_init__(self) -> None:
+        count = len(self.coefficients)
+        shapes = self.half.shape == self.centre.shape and self.pairs.shape == (count, 2)
+        if not shapes or self.pairs.min() < -1 or self.pairs.max() >= self.dimension:
+            raise ValueError("the terms do not match the inputs")
+
+    @property
+    def dimension(self) -> int:
+        return len(self.centre)
+
     def predict(self, x: Array) -> Array:
         """``x`` has one row per input."""
         return _evaluate(x, self.centre, self.half, self.pairs, self.coefficients)
@@ -87,6 +97,7 @@ class LeastSquares:
     def __init__(self, x: Array, names: tuple[str, ...], terms: str) -> None:
         self.names, self.terms = names, terms
         self.centre, self.half = (x.max(axis=0) + x.min(axis=0)) / 2, np.ptp(x, axis=0) / 2
+        self.half = np.where(self.half > 0, self.half, 1.0)  # refused below, as a term without data
         self.pairs = term_pairs(terms, len(names))
         self.groups = group_repeats(x)
         self.repeats = np.bincount(self.groups)[self.groups]

@@ -2,40 +2,29 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from surefem.errors import SurefemError, check_choice, listing
-from surefem.model import Array, Columns, Model
+from surefem.cores import count_jobs
+from surefem.errors import SurefemError, check_choice, check_count, check_seed, listing
+from surefem.model import Array, Columns, Model, count_rows, to_columns
 from surefem.region import Region
-from surefem.surrogates.response_surface import LeastSquares, Polynomial, term_name
+from surefem.sampling import Inputs
+from surefem.surrogates import saving
+from surefem.surrogates.gaussian_process import GaussianProcess
+from surefem.surrogates.output_fit import OutputFit
+from surefem.surrogates.response_surface import LeastSquares, term_name
+from surefem.surrogates.selection import Selection
+from surefem.surrogates.sobol import sobol_indices
 from surefem.surrogates.training import Training
-from surefem.surrogates.transforms import Transform
 
-POOR_R2 = 0.95
-"""Every result on an output warns if its cross-validated R² is below this."""
-
-
-@dataclass(frozen=True)
-class OutputFit:
-    """The fit of one output."""
-
-    method: str
-    terms: str
-    transform: Transform
-    features: tuple[str, ...]
-    predictor: Polynomial
-    left_out: Array
-    """The prediction at each run, in the output's units, from a fit that has not seen its point."""
-    scores: Mapping[str, float]
-
-    def predict(self, columns: Columns) -> Array:
-        x = np.array([columns[name] for name in self.features])
-        return self.transform.backward(self.predictor.predict(x))
+_BLOCK = 2**15
 
 
 class Surrogate(Model):
@@ -48,7 +37,8 @@ class Surrogate(Model):
         self.input_names = tuple(name for name in training.x if name in used)
         self.output_names = tuple(fits)
         self.region = Region(training.x, training.failed)
-        self.warnings = tuple(filter(None, (_doubt(name, fit) for name, fit in fits.items())))
+        self.warnings = tuple(text for name, fit in fits.items() for text in fit.doubts(name))
+        self.staircases = {name: fit.reach for name, fit in fits.items() if fit.reach}
 
     @property
     def features(self) -> tuple[str, ...]:
@@ -74,20 +64,64 @@ class Surrogate(Model):
         }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("output")
 
+    @property
+    def leaderboard(self) -> pd.DataFrame:
+        """Everything that was tried for each output, best first."""
+        rows = [{"output": name, **row} for name, f in self._fits.items() for row in f.leaderboard]
+        return pd.DataFrame(rows)
+
+    @property
+    def selection(self) -> dict[str, Selection]:
+        """For each output, the votes on the inputs; empty without ``select``."""
+        return {name: fit.selection for name, fit in self._fits.items() if fit.selection}
+
+    @property
+    def tuned(self) -> dict[str, dict[str, Any]]:
+        """For each output, the settings that the search chose; empty without ``tune``."""
+        return {name: dict(fit.tuned) for name, fit in self._fits.items() if fit.tuned}
+
+    def predict_sd(self, x: pd.DataFrame) -> pd.DataFrame:
+        """A Gaussian process's standard deviation; with a transform, half its ±1 sd range."""
+        columns, spreads = to_columns(x, self.reads(list(x))), {}
+        for name, fit in self._fits.items():
+            if not isinstance(fit.predictor, GaussianProcess):
+                raise SurefemError(f"Only a Gaussian process has an sd; '{name}' is {fit.method}.")
+            z, sd = fit.predictor.predict(at := fit.matrix(columns)), fit.predictor.predict_sd(at)
+            spreads[name] = (
+                np.abs(fit.transform.backward(z + sd) - fit.transform.backward(z - sd)) / 2
+            )
+        return pd.DataFrame(spreads, index=x.index if isinstance(x, pd.DataFrame) else None)
+
+    def sobol(
+        self, inputs: Inputs, output: str | None = None, *, n: int = 2**14, seed: int | None = None
+    ) -> pd.DataFrame:
+        """First-order and total Sobol indices: exact for a chaos, else from ``n`` base samples."""
+        if not isinstance(inputs, Inputs):
+            raise SurefemError("Sobol indices need the distributions: pass the sf.Inputs.")
+        self.reads(inputs.names)
+        count = check_count("n", n, least=16, most=2**22)
+        return sobol_indices(self._fit_of(output)[1], inputs, count, check_seed(seed))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes one file of arrays and JSON, with the runs and without pickle, for ``load``."""
+        saving.write(Path(path), self._training, self._fits)
+
     def residuals(self, output: str | None = None) -> pd.DataFrame:
-        """For each run: the actual, fitted and left-out values, and the studentised residual."""
+        """For each run: the actual, fitted and left-out value; a surface's studentised residual."""
         name, fit = self._fit_of(output)
         actual, fitted = self._training.y[name], fit.predict(self._training.x)
-        squares, z = self._least_squares(name)
-        return pd.DataFrame(
+        table = pd.DataFrame(
             {
                 "actual": actual,
                 "fitted": fitted,
                 "left_out": fit.left_out,
                 "residual": actual - fitted,
-                "studentised": squares.studentised(z),
             }
         )
+        if fit.method == "response_surface":
+            squares, z = self._least_squares(name)
+            table["studentised"] = squares.studentised(z)
+        return table
 
     def coefficients(self, output: str | None = None) -> pd.DataFrame:
         """A response surface's coefficients: coded, with their t-tests, and in physical units."""
@@ -98,7 +132,8 @@ class Surrogate(Model):
         """A response surface in physical units. The right-hand side is a valid formula."""
         name, fit = self._fit_of(output)
         names = tuple(n if n.isidentifier() else f"`{n}`" for n in fit.features)
-        (_, constant), *terms = fit.predictor.physical().items()
+        squares, z = self._least_squares(name)
+        (_, constant), *terms = squares.fit(z).physical().items()
         rest = (f" {'-+'[int(b >= 0)]} {abs(b):.10g}*{term_name(pair, names)}" for pair, b in terms)
         return f"{fit.transform.label(name)} = {constant:.10g}{''.join(rest)}"
 
@@ -115,6 +150,18 @@ class Surrogate(Model):
         scores = self.scores.rename_axis(None).to_string(float_format="{:.4g}".format)
         return f"Surrogate of {len(self.x)} runs in {listing(self.features)}\n{scores}"
 
+    def _evaluate_or_raise(self, columns: Columns) -> dict[str, Array]:
+        """A long table goes in blocks, on all cores."""
+        rows = count_rows(columns)
+        if rows <= _BLOCK:
+            return self.evaluate(columns)
+        blocks = (
+            {n: x[i : i + _BLOCK] for n, x in columns.items()} for i in range(0, rows, _BLOCK)
+        )
+        with ThreadPoolExecutor(count_jobs(None)) as pool:
+            parts = list(pool.map(self.evaluate, blocks))
+        return {name: np.concatenate([part[name] for part in parts]) for name in self._fits}
+
     def _fit_of(self, output: str | None) -> tuple[str, OutputFit]:
         if output is None and len(self._fits) > 1:
             raise SurefemError(f"Say which output: {listing(self._fits)}.")
@@ -125,17 +172,14 @@ class Surrogate(Model):
 
     def _least_squares(self, name: str) -> tuple[LeastSquares, Array]:
         fit = self._fits[name]
+        if fit.method != "response_surface":
+            raise SurefemError(
+                f"Only a response surface has coefficients; '{name}' is {fit.method}."
+            )
         squares = LeastSquares(self._training.matrix(fit.features), fit.features, fit.terms)
         return squares, fit.transform.forward(self._training.y[name])
 
 
-def _doubt(name: str, fit: OutputFit) -> str | None:
-    r2 = fit.scores["cv_r2"]
-    if np.isnan(r2):
-        return f"The surrogate of '{name}' has no runs to spare for checking it. Add runs."
-    if r2 < POOR_R2:
-        return (
-            f"The surrogate of '{name}' predicts runs that it has not seen poorly (cross-validated "
-            f"R² {r2:.3g}). Add runs, or try another kind of surrogate."
-        )
-    return None
+def load(path: str | os.PathLike[str]) -> Surrogate:
+    """Reads what ``Surrogate.save`` wrote."""
+    return Surrogate(*saving.read(Path(path)))

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+import surefem
 from surefem.errors import RunFailed, SurefemError, check_choice, listing
 from surefem.fe_adapters import Tunnel
 from surefem.fingerprint import fingerprint
@@ -16,7 +17,7 @@ from surefem.reliability import Problem, Result, form, monte_carlo, sorm
 from surefem.reliability.agreement import cross_check
 from surefem.reliability.result import TITLES, with_warnings
 from surefem.sampling import Inputs
-from surefem.surrogates import Surrogate, fit
+from surefem.surrogates import Surrogate, fit, load
 from surefem.tables import write_table
 from surefem.workflow.campaign import Runs
 from surefem.workflow.campaign.runs import headline
@@ -62,7 +63,7 @@ def analyse(study: Study, folder: Path, jobs: int | None, retry: bool, say: Say)
     model = study.model
     if (section := study.surrogate) is not None:
         found.runs = _gather_runs(study, found, jobs, retry, say)
-        model = found.surrogate = _fit(study, section, found.runs, say)
+        model = found.surrogate = _fit(study, section, found.runs, folder, jobs, say)
     elif model is not None and not model.vectorised:
         model = study.campaign(folder, jobs).model
     problem = study.problem(model)
@@ -111,7 +112,10 @@ def _gather_runs(study: Study, found: StudyResult, jobs: int | None, retry: bool
     return runs
 
 
-def _fit(study: Study, section: SurrogateSection, runs: Runs, say: Say) -> Surrogate:
+def _fit(
+    study: Study, section: SurrogateSection, runs: Runs, folder: Path, jobs: int | None, say: Say
+) -> Surrogate:
+    """Fitted once for these runs and options, and then read from its file."""
     outputs = study.needed_outputs()
     for name in outputs:
         check_choice("model output", name, runs.output_names)
@@ -120,9 +124,20 @@ def _fit(study: Study, section: SurrogateSection, runs: Runs, say: Say) -> Surro
     options = section.options("kind")
     if isinstance(section.transform, dict):
         options["transform"] = {n: t for n, t in section.transform.items() if n in outputs}
-    say(f"Fitting {listing(outputs)}")
-    with within("[surrogate]"):
-        return fit(runs.x, runs.y[outputs], section.kind, seed=study.spec.seed, **options)
+    options |= {"method": section.kind, "seed": study.spec.seed}
+    path, key = (
+        folder / "surrogate.npz",
+        fingerprint([runs.table, outputs, options, surefem.__version__]),
+    )
+    with open_store(folder) as store:
+        if path.is_file() and store.note("surrogate") == {key: fingerprint(path.read_bytes())}:
+            return load(path)
+        say(f"Fitting {listing(outputs)}")
+        with within("[surrogate]"):
+            surrogate = fit(runs.x, runs.y[outputs], jobs=jobs, **options)
+        surrogate.save(path)
+        store.save_note("surrogate", {key: fingerprint(path.read_bytes())})
+    return surrogate
 
 
 def _apply(method: str, problem: Problem, study: Study, jobs: int | None) -> Result:

@@ -14,12 +14,11 @@ from surefem.plotting import BLUE, GREY, RED, axes_for, label, with_unit
 from surefem.reliability import Result
 from surefem.reliability.plots import plot_convergence, plot_histogram, plot_importance
 from surefem.sampling import Inputs
-from surefem.surrogates import Surrogate
-from surefem.surrogates.plots import plot_predicted, plot_residuals
 from surefem.workflow.analysis import StudyResult
 from surefem.workflow.campaign import Runs
 from surefem.workflow.campaign.runs import headline
 from surefem.workflow.report.blocks import Block, Section, Words, grid, pictures
+from surefem.workflow.report.surrogate import surrogate_blocks
 from surefem.workflow.study import Study
 
 
@@ -28,7 +27,7 @@ def sections(study: Study, found: StudyResult) -> Iterator[Section]:
     if found.runs is not None:
         yield Section("Design and runs", list(_runs(found.runs, found)))
     if found.surrogate is not None:
-        yield Section("Surrogate", list(_surrogate(found.surrogate)))
+        yield Section("Surrogate", list(surrogate_blocks(found.surrogate, found.inputs)))
     for name, results in found.limit_states.items():
         yield Section(f"Limit state {name}", list(_limit_state(results, found.inputs)))
     if found.wall_profile is not None:
@@ -88,31 +87,6 @@ def _design(
         ax.plot(*zip(*marks, strict=True), "*", color=RED, markersize=11, label="design point")
     ax.legend(frameon=False, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
     return label(ax, with_unit(x, units.get(x)), with_unit(y, units.get(y)))
-
-
-def _surrogate(surrogate: Surrogate) -> Iterator[Block]:
-    names = {
-        "r2": "R²",
-        "adjusted_r2": "adjusted R²",
-        "predicted_r2": "predicted R²",
-        "cv_r2": "cross-validated R²",
-    }
-    yield grid(surrogate.scores.rename(columns=names).reset_index())
-    yield Words(
-        "The cross-validated R² compares each run with a fit that has not seen its point, in the "
-        "output's own units. No score says how good the surrogate is outside the runs."
-    )
-    for output in surrogate.output_names:
-        residuals = surrogate.residuals(output)
-        yield Words(output, "heading")
-        yield pictures(
-            {
-                "Predicted against actual": plot_predicted(residuals, output),
-                "Residuals": plot_residuals(residuals, output),
-            }
-        )
-        yield Words(surrogate.equation(output), "code")
-        yield grid(surrogate.coefficients(output).reset_index(), "Coefficients", folded=True)
 
 
 def _limit_state(results: Mapping[str, Result], inputs: Inputs) -> Iterator[Block]:

@@ -39,7 +39,10 @@ class CampaignSection(Section):
 
 
 class SurrogateSection(Section):
-    kind: str = "auto"
+    kind: Any = "auto"
+    select: Any = False
+    tune: bool = False
+    holdout: Share | None = None
     transform: Any = None
     terms: str | None = None
 

@@ -19,6 +19,7 @@ from surefem.model import Model
 from surefem.reliability import Problem
 from surefem.sampling import Inputs, ccd, lhs
 from surefem.surrogates import fit
+from surefem.surrogates.options import Options
 from surefem.workflow.campaign import Campaign
 from surefem.workflow.study.inputs import build_inputs
 from surefem.workflow.study.models import build_model
@@ -120,11 +121,12 @@ class Study:
         if section is None or self.model is None:
             return
         design = self.design()
-        named = section.transform if isinstance(section.transform, dict) else ()
-        outputs = self.model.output_names or named or ("stand-in output",)
+        options = Options(section.kind, **section.options("kind"))
         with within("[surrogate]"):
-            stand_in = dict.fromkeys(outputs, 1.0 + np.arange(len(design)))
-            fit(design, stand_in, section.kind, **section.options("kind"))
+            options.check(self.model.output_names)
+            if section.kind == "response_surface" and not section.select:  # enough points?
+                stand_in = {"stand-in output": np.arange(len(design))}
+                fit(design, stand_in, section.kind, terms=section.terms)
 
 
 def load_study(path: str | os.PathLike[str]) -> Study:

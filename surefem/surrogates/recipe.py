@@ -1,0 +1,46 @@
+"""One way to fit an output, and the fit that it gives."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from surefem.model import Array
+from surefem.surrogates.chaos import fit_chaos
+from surefem.surrogates.gaussian_process import fit_gaussian_process
+from surefem.surrogates.regressor import Predictor, fit_regressor
+from surefem.surrogates.response_surface import LeastSquares
+from surefem.surrogates.transforms import Transform
+
+OWN_METHODS = ("response_surface", "gaussian_process", "chaos")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    method: str
+    transform: Transform
+    terms: str = ""
+    """For a response surface."""
+    estimator: Any = field(default=None, compare=False)
+    space: Mapping[str, Any] | None = field(default=None, compare=False)
+    """For a scikit-learn regressor, and its search space if it is to be tuned."""
+
+    def learn(
+        self, x: Array, y: Array, names: tuple[str, ...], seed: int
+    ) -> tuple[Predictor, dict[str, Any]]:
+        """The predictor of the transformed output, and any settings that tuning chose."""
+        z = self.transform.forward(y)
+        if self.method == "response_surface":
+            return LeastSquares(x, names, self.terms).fit(z), {}
+        if self.method == "gaussian_process":
+            return fit_gaussian_process(x, z), {}
+        if self.method == "chaos":
+            return fit_chaos(x, z), {}
+        return fit_regressor(self.estimator, x, z, self.space, seed)
+
+    def predict(self, predictor: Predictor, x: Array) -> Array:
+        """The output at the rows of ``x``."""
+        return self.transform.backward(predictor.predict(np.ascontiguousarray(x.T)))

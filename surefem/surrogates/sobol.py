@@ -1,0 +1,57 @@
+"""Sobol indices of a fitted output, for independent inputs."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from surefem.errors import SurefemError, listing
+from surefem.model import Array
+from surefem.sampling import Inputs
+from surefem.surrogates.chaos import Chaos
+from surefem.surrogates.output_fit import OutputFit
+
+
+def sobol_indices(fit: OutputFit, inputs: Inputs, n: int, seed: int | None) -> pd.DataFrame:
+    names = [name for name in inputs.random_names if name in fit.features]
+    matrix = inputs.correlation.loc[names, names]
+    if tied := [name for name in names if (matrix[name] != 0).sum() > 1]:
+        raise SurefemError(
+            f"Sobol indices need independent inputs, but {listing(tied)} are correlated. Use FORM's "
+            "importance, or inputs.replace(correlation={})."
+        )
+    if not names:
+        raise SurefemError("The surrogate depends on none of the random inputs.")
+    if isinstance(fit.predictor, Chaos) and fit.transform.name == "none":
+        u, weights = np.polynomial.hermite_e.hermegauss(64)
+        nodes = fit.matrix(_physical(inputs, names, np.tile(u, (len(names), 1))))
+        first, total = fit.predictor.sobol(nodes, np.tile(weights / weights.sum(), (len(nodes), 1)))
+        rows = [fit.features.index(name) for name in names]
+        first, total = first[rows], total[rows]
+    else:
+        first, total = _sampled(fit, inputs, names, n, seed)
+    table = pd.DataFrame({"first": first, "total": total}, index=names)
+    return table.reindex(list(inputs.random_names), fill_value=0.0).rename_axis("input")
+
+
+def _physical(inputs: Inputs, names: list[str], u: Array) -> dict[str, Array]:
+    columns = {name: np.full(u.shape[1], value) for name, value in inputs.constants.items()}
+    return columns | {n: inputs.distributions[n].from_standard(u[j]) for j, n in enumerate(names)}
+
+
+def _sampled(
+    fit: OutputFit, inputs: Inputs, names: list[str], n: int, seed: int | None
+) -> tuple[Array, Array]:
+    """Saltelli's estimator of the first-order index and Jansen's of the total, on Sobol points."""
+    from scipy.stats import qmc
+
+    points = qmc.Sobol(2 * len(names), rng=seed).random_base2((n - 1).bit_length())
+    a, b = (_physical(inputs, names, u) for u in np.split(ndtri(points.T + 2.0**-31), 2))
+    at_a, at_b = fit.predict(a), fit.predict(b)
+    change = np.array([fit.predict({**a, name: b[name]}) for name in names]) - at_a
+    both = np.r_[at_a, at_b]
+    if not (np.isfinite(change).all() and np.isfinite(both).all() and both.var() > 0):
+        raise SurefemError("Over these inputs the surrogate is constant, or not finite.")
+    first = np.mean((at_b - both.mean()) * change, axis=1)
+    return first / both.var(), np.mean(change**2, axis=1) / 2 / both.var()

@@ -1,0 +1,110 @@
+"""Cross-validation of recipes on one output, with selection and tuning inside the folds."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import joblib
+import numpy as np
+
+from surefem.errors import SurefemError
+from surefem.model import Array
+from surefem.surrogates.folds import Split, held_out, splits
+from surefem.surrogates.recipe import Recipe
+from surefem.surrogates.response_surface import LeastSquares, weighted_r2
+
+FEW_POINTS = 30
+"""With fewer distinct points than this, each is left out in turn."""
+
+
+@dataclass(frozen=True)
+class Fold:
+    fitted: np.ndarray
+    tested: np.ndarray
+    kept: np.ndarray
+    """Which inputs a selection on the fitted rows alone has kept."""
+
+
+@dataclass
+class Entry:
+    """A recipe's predictions of unseen runs: an array for each repeat, NaN where there is none."""
+
+    recipe: Recipe
+    predictions: list[Array]
+
+
+def plan_splits(
+    groups: np.ndarray, holdout: float | None, costly: bool, seed: int
+) -> list[list[Split]]:
+    """The repeats of the validation, each a list of splits."""
+    distinct = int(groups.max()) + 1
+    if holdout is not None:
+        return [[held_out(groups, holdout, seed)]]
+    if costly:
+        return [splits(groups, 5 if distinct >= FEW_POINTS else 10, seed)]
+    if distinct < FEW_POINTS:
+        return [splits(groups, distinct, seed)]
+    return [
+        splits(groups, 10 if distinct < 60 else 5, seed + k)
+        for k in range(2 if distinct < 1000 else 1)
+    ]
+
+
+@dataclass(frozen=True)
+class Validation:
+    x: Array
+    y: Array
+    names: tuple[str, ...]
+    weights: Array
+    """One over the number of repeats of each run's point."""
+    seed: int
+    jobs: int
+
+    def repeat(self, entry: Entry, folds: Sequence[Fold]) -> None:
+        """Adds one pass over the folds to the entry."""
+        tasks = [joblib.delayed(self._predict)(entry.recipe, fold) for fold in folds]
+        with joblib.parallel_config("loky", inner_max_num_threads=1):
+            answers = joblib.Parallel(self.jobs if entry.recipe.space else 1)(tasks)
+        predicted = np.full(len(self.y), np.nan)
+        for fold, answer in zip(folds, answers, strict=True):
+            predicted[fold.tested] = answer
+        entry.predictions.append(predicted)
+
+    def exact(self, recipe: Recipe) -> Entry:
+        """A response surface's leave-one-out, which needs no refitting."""
+        z = LeastSquares(self.x, self.names, recipe.terms).left_out(
+            recipe.transform.forward(self.y)
+        )
+        return Entry(recipe, [recipe.transform.backward(z)])
+
+    def scores(self, entry: Entry, tested: np.ndarray) -> dict[str, float]:
+        """Over the ``tested`` rows. The tails are the lowest and the highest tenth of the runs."""
+        count = len(entry.predictions)
+        actual, weights = np.tile(self.y[tested], count), np.tile(self.weights[tested], count)
+        predicted = np.concatenate([each[tested] for each in entry.predictions])
+        known = ~np.isnan(predicted)
+        names = ("cv_r2", "cv_rms_error", "cv_mean_error", "cv_max_error", "cv_tail_error")
+        if weights[known].sum() < 0.8 * weights.sum():
+            return dict.fromkeys(names, np.nan)
+        low, high = np.quantile(np.unique(actual[known]), [0.1, 0.9])
+        errors, tails = np.abs(predicted - actual), known & ((actual <= low) | (actual >= high))
+        with np.errstate(over="ignore"):
+            values = (
+                weighted_r2(actual, predicted, weights),
+                np.sqrt(np.average(errors[known] ** 2, weights=weights[known])),
+                np.average(errors[known], weights=weights[known]),
+                errors[known].max(),
+                np.average(errors[tails], weights=weights[tails]),
+            )
+        return dict(zip(names, map(float, values), strict=True))
+
+    def _predict(self, recipe: Recipe, fold: Fold) -> Any:
+        x = self.x[:, fold.kept]
+        names = tuple(np.array(self.names)[fold.kept])
+        try:
+            predictor, _ = recipe.learn(x[fold.fitted], self.y[fold.fitted], names, self.seed)
+        except SurefemError:  # too few runs are left for this recipe
+            return np.nan
+        return recipe.predict(predictor, x[fold.tested])

@@ -1,0 +1,71 @@
+"""The report's section on the surrogate."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import pandas as pd
+
+from surefem.errors import SurefemError
+from surefem.sampling import Inputs
+from surefem.surrogates import Selection, Surrogate
+from surefem.surrogates.plots import plot_predicted, plot_residuals
+from surefem.workflow.report.blocks import Block, Words, grid, pictures
+
+_HEADINGS = {
+    "r2": "R²",
+    "adjusted_r2": "adjusted R²",
+    "predicted_r2": "predicted R²",
+    "cv_r2": "CV R²",
+    "cv_rms_error": "RMS error",
+    "cv_mean_error": "mean error",
+    "cv_max_error": "largest error",
+    "cv_tail_error": "error in the tails",
+}
+
+
+def surrogate_blocks(surrogate: Surrogate, inputs: Inputs) -> Iterator[Block]:
+    scores, board = surrogate.scores, surrogate.leaderboard
+    yield grid(
+        scores.filter(regex="^(method|transform|cv_)").rename(columns=_HEADINGS).reset_index()
+    )
+    yield Words(
+        "These compare each run with a fit that has not seen its point, in the output's own units. "
+        "No score says how good the surrogate is outside the runs."
+    )
+    for output in surrogate.output_names:
+        residuals = surrogate.residuals(output)
+        yield Words(output, "heading")
+        yield pictures(
+            {
+                "Predicted against actual": plot_predicted(residuals, output),
+                "Residuals": plot_residuals(residuals, output),
+            }
+        )
+        if len(rows := board[board["output"] == output].drop(columns="output")) > 1:
+            yield grid(rows.head(12).rename(columns=_HEADINGS), "Leaderboard")
+        if output in surrogate.selection:
+            yield from _selection(surrogate.selection[output])
+        if output in surrogate.tuned:
+            yield grid(pd.DataFrame([surrogate.tuned[output]]), "Settings chosen by the search")
+        if scores.loc[output, "method"] == "response_surface":
+            yield Words(surrogate.equation(output), "code")
+            if len(
+                classic := scores.filter(regex="^(adjusted_|predicted_)?r2")
+                .loc[[output]]
+                .dropna(axis=1)
+                .T
+            ):
+                yield grid(classic.T.rename(columns=_HEADINGS), "Of the transformed output")
+            yield grid(surrogate.coefficients(output).reset_index(), "Coefficients", folded=True)
+        with suppress(SurefemError):  # correlated inputs have none
+            indices = surrogate.sobol(inputs, output, n=2**13, seed=0).round(3) + 0.0
+            yield grid(indices.nlargest(12, "total").reset_index(), "Sobol indices")
+
+
+def _selection(selection: Selection) -> Iterator[Block]:
+    yield pictures({"Votes on the inputs; those in blue are kept": selection.plot()})
+    yield grid(selection.table.reset_index(), "Votes, importance and dropped variance", folded=True)
+    if selection.abstentions:
+        yield grid(pd.DataFrame(selection.abstentions.items(), columns=["abstained", "reason"]))
