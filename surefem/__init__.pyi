@@ -15,14 +15,19 @@ from .fe_adapters import Pattern as Pattern
 from .fe_adapters import Tunnel as Tunnel
 from .formula import Formula as Formula
 from .model import Model as Model
+from .reliability import OutputDistribution as OutputDistribution
 from .reliability import Problem as Problem
 from .reliability import Result as Result
+from .reliability import design_for as design_for
 from .reliability import form as form
+from .reliability import fosm as fosm
 from .reliability import monte_carlo as monte_carlo
+from .reliability import output_distribution as output_distribution
 from .reliability import sorm as sorm
 from .sampling import Beta as Beta
 from .sampling import Distribution as Distribution
 from .sampling import Exponential as Exponential
+from .sampling import Fits as Fits
 from .sampling import Frechet as Frechet
 from .sampling import Gamma as Gamma
 from .sampling import Gumbel as Gumbel
@@ -32,6 +37,7 @@ from .sampling import Normal as Normal
 from .sampling import Uniform as Uniform
 from .sampling import Weibull as Weibull
 from .sampling import ccd as ccd
+from .sampling import fit_distributions as fit_distributions
 from .sampling import lhs as lhs
 from .surrogates import Surrogate as Surrogate
 from .surrogates import fit as fit
@@ -40,5 +46,6 @@ from .tables import read_table as read_table
 from .workflow import Campaign as Campaign
 from .workflow import Runs as Runs
 from .workflow import run_study as run_study
+from .workflow import sweep as sweep
 
 __version__: str

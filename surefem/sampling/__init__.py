@@ -6,6 +6,7 @@ from surefem.sampling.composite import ccd
 from surefem.sampling.distribution import Distribution
 from surefem.sampling.extremes import Exponential, Frechet, Gumbel, Weibull
 from surefem.sampling.families import Gamma, Lognormal, Normal, Uniform
+from surefem.sampling.fits import Fits, fit_distributions
 from surefem.sampling.inputs import Inputs
 from surefem.sampling.latin import lhs
 
@@ -13,6 +14,7 @@ __all__ = [
     "Beta",
     "Distribution",
     "Exponential",
+    "Fits",
     "Frechet",
     "Gamma",
     "Gumbel",
@@ -22,5 +24,6 @@ __all__ = [
     "Uniform",
     "Weibull",
     "ccd",
+    "fit_distributions",
     "lhs",
 ]

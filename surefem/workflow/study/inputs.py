@@ -3,28 +3,40 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from surefem.errors import SurefemError, check_number, suggest
 from surefem.sampling import Inputs, make_distribution
+from surefem.workflow.study.measured import fit_measured
 from surefem.workflow.study.reading import call_with_keys, within
 
 
-def build_inputs(entries: Mapping[str, Any], correlation: Mapping[str, float]) -> Inputs:
-    variables, units = {}, {}
+def build_inputs(
+    entries: Mapping[str, Any], correlation: Mapping[str, float], folder: Path
+) -> tuple[Inputs, tuple[str, ...]]:
+    """The inputs, and the warnings of those fitted to data. Paths are relative to ``folder``."""
+    variables: dict[str, Any] = {}
+    units, doubts = {}, []
     for name, entry in entries.items():
         with within(f"[inputs] {name}"):
             if isinstance(entry, dict):
                 keys = dict(entry)
                 if "unit" in keys:
                     units[name] = keys.pop("unit")
-                variables[name] = _variable(keys)
+                if "data" in keys:
+                    given = {"name": name, "unit": units.get(name), "folder": folder}
+                    variables[name], found = call_with_keys(fit_measured, keys, **given)
+                    doubts.append(f"Input '{name}': {' '.join(found)}")
+                else:
+                    variables[name] = _variable(keys)
             else:
                 variables[name] = _constant(entry)
     with within("[inputs]"):
         inputs = Inputs(variables, units=units)
     with within("[correlation]"):
-        return inputs.replace(correlation={_pair(key): rho for key, rho in correlation.items()})
+        pairs = {_pair(key): rho for key, rho in correlation.items()}
+        return inputs.replace(correlation=pairs), tuple(doubts)
 
 
 def _variable(keys: dict[str, Any]) -> Any:

@@ -37,6 +37,8 @@ class Study:
     model: Model | None
     table: RunsTable | None = None
     """Takes the place of the model in a study of existing runs."""
+    warnings: tuple[str, ...] = ()
+    """Doubts about the inputs that are fitted to data."""
 
     @property
     def title(self) -> str:
@@ -133,7 +135,7 @@ def load_study(path: str | os.PathLike[str]) -> Study:
     file = Path(path)
     with within(file):
         text, spec = read_study_file(file)
-        inputs = build_inputs(spec.inputs, spec.correlation)
+        inputs, doubts = build_inputs(spec.inputs, spec.correlation, file.absolute().parent)
         model = table = None
         folder = file.absolute().parent
         if spec.model is not None and spec.model.get("kind") == "table":
@@ -150,4 +152,4 @@ def load_study(path: str | os.PathLike[str]) -> Study:
             )
         with within("[campaign]"):
             count_jobs(spec.campaign.jobs)
-        return Study(file, text, spec, inputs, model, table)
+        return Study(file, text, spec, inputs, model, table, doubts)
