@@ -30,6 +30,8 @@ class Chunk(NamedTuple):
     """Rows to draw. A chunk is always drawn whole, so a longer sample extends a shorter one."""
     used: int
     """Rows to evaluate."""
+    block: int = 1
+    """Rows that depend on each other. Blocks are independent."""
 
     def generator(self) -> np.random.Generator:
         sequence = np.random.SeedSequence(self.seed, spawn_key=(self.number,))
@@ -42,10 +44,14 @@ def fixed_seed(seed: int | None) -> int:
     return secrets.randbits(32) if checked is None else checked
 
 
+def most_rows(dimension: int) -> int:
+    """The rows of a full chunk: a power of two."""
+    return 2**15 if dimension <= 32 else max(64, 2**20 >> (dimension - 1).bit_length())
+
+
 def split(n: int, dimension: int, seed: int) -> Iterator[Chunk]:
     """Chunks that double from 64 rows, so that sampling can stop early, up to a few megabytes."""
-    largest = 2**15 if dimension <= 32 else max(64, 2**20 >> (dimension - 1).bit_length())
-    start = 0
+    largest, start = most_rows(dimension), 0
     for number in itertools.count():
         if start >= n:
             return

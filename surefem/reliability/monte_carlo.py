@@ -8,17 +8,18 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.special import betaincinv
 
 from surefem.cluster import check_client
 from surefem.cores import count_jobs
-from surefem.errors import SurefemError, check_count, check_number
+from surefem.errors import SurefemError, check_choice, check_count, check_number
 from surefem.model import Array
 from surefem.progress import progress
 from surefem.reliability import trust
 from surefem.reliability.chunks import MAX_SAMPLES, Chunk, fixed_seed, in_order, split
+from surefem.reliability.intervals import Replicates, binomial_interval, effective_interval
 from surefem.reliability.problem import Problem, check_problem
 from surefem.reliability.result import Result, beta_of
+from surefem.reliability.schemes import SAMPLING, draw, split_blocks
 
 HISTOGRAM_SAMPLES = 2**20
 """The histogram of g is of this many samples, at most."""
@@ -29,11 +30,16 @@ def monte_carlo(
     *,
     n: int | None = None,
     seed: int | None = None,
+    sampling: str = "random",
     target_cov: float | None = None,
     jobs: int | None = None,
     client: Any = None,
 ) -> Result:
-    """Pf as the share of ``n`` samples that fail, with the exact binomial interval.
+    """Pf as the share of ``n`` samples that fail.
+
+    ``sampling`` is ``"random"``, with the exact binomial interval; or ``"antithetic"``,
+    ``"stratified"``, ``"latin_hypercube"`` or ``"sobol"``, in independent blocks whose scatter
+    gives the interval.
 
     With ``target_cov`` it stops as soon as the coefficient of variation of Pf is that small, and
     ``n`` is the most that it may draw. ``n`` defaults to 10⁶, or to 10⁸ with a target. A sample at
@@ -41,6 +47,24 @@ def monte_carlo(
     or else the Dask ``client``; the result for a seed does not depend on the workers.
     """
     check_problem(problem)
+    result = run_monte_carlo(
+        problem, n=n, seed=seed, sampling=sampling, target_cov=target_cov, jobs=jobs, client=client
+    )
+    return trust.assess(problem, result)
+
+
+def run_monte_carlo(
+    problem: Problem,
+    *,
+    n: int | None = None,
+    seed: int | None = None,
+    sampling: str = "random",
+    target_cov: float | None = None,
+    jobs: int | None = None,
+    client: Any = None,
+) -> Result:
+    """:func:`monte_carlo` without the doubts that come from the model."""
+    check_choice("sampling", sampling, SAMPLING)
     if target_cov is not None:
         target_cov = check_number("target_cov", target_cov, above=0, below=1)
     if n is None and problem.costly:
@@ -50,34 +74,29 @@ def monte_carlo(
     n = check_count("n", (10**8 if target_cov else 10**6) if n is None else n, most=MAX_SAMPLES)
     seed = fixed_seed(seed)
     threads, client = (1, None) if problem.costly else (count_jobs(jobs), check_client(client))
-    total = _Tally()
-    trace: list[tuple[int, int]] = []
-    work = functools.partial(_sample, problem)
-    tallies = in_order(work, split(n, problem.inputs.dimension, seed), threads, client)
+    total = _Tally(sampling)
+    trace: list[list[float]] = []
+    if sampling == "random":
+        chunks = split(n, problem.inputs.dimension, seed)
+    else:
+        chunks = split_blocks(n, problem.inputs.dimension, seed, sampling, bool(target_cov))
+    tallies = in_order(functools.partial(_sample, problem, sampling), chunks, threads, client)
     with progress("Monte Carlo", n) as advance, closing(tallies):
         for tally in tallies:
             total.add(tally)
             advance(tally.samples)
             if not trace or total.samples >= 1.2 * trace[-1][0]:
-                trace.append((total.samples, total.failures))
+                trace.append(total.row())
             if target_cov and total.failures >= 10 and total.cov <= target_cov:
                 break
-    trace = list(dict.fromkeys([*trace, (total.samples, total.failures)]))
-    return trust.assess(problem, _result(problem, total, trace, seed, target_cov))
-
-
-def binomial_interval(failures: int, n: int) -> tuple[float, float]:
-    """Clopper and Pearson's 95% interval; one-sided when no sample, or every sample, fails."""
-    if failures == 0:
-        return 0.0, float(-np.expm1(np.log(0.05) / n))
-    if failures == n:
-        return 0.05 ** (1 / n), 1.0
-    low = betaincinv(failures, n - failures + 1, 0.025)
-    return float(low), float(betaincinv(failures + 1, n - failures, 0.975))
+    if trace[-1][0] < total.samples:
+        trace.append(total.row())
+    return _result(problem, total, trace, seed, target_cov)
 
 
 @dataclass
 class _Tally:
+    sampling: str
     samples: int = 0
     failures: int = 0
     """Includes the undefined samples."""
@@ -87,10 +106,28 @@ class _Tally:
     likeliest: tuple[float, dict[str, float]] | None = None
     """The squared distance from the origin of the likeliest of those, and its inputs."""
     g: list[Array] = field(default_factory=list)
+    blocks: Replicates = field(default_factory=Replicates)
+    defined_blocks: Replicates = field(default_factory=Replicates)
+    """Of the failures without the undefined samples."""
 
     @property
     def cov(self) -> float:
+        if self.sampling != "random":
+            return self.blocks.cov(self.failures, self.samples)
         return float(np.sqrt(1 / self.failures - 1 / self.samples))
+
+    def limits(self, failures: int, blocks: Replicates) -> tuple[float, float]:
+        n = self.samples
+        if self.sampling == "random":
+            return binomial_interval(failures, n)
+        if 0 < failures < n:
+            return effective_interval(failures / n, blocks.cov(failures, n), blocks.freedom(n))
+        worth = n / 2 if self.sampling == "antithetic" else n  # a pair may always fail together
+        return binomial_interval(worth if failures else 0, worth)
+
+    def row(self) -> list[float]:
+        pf = self.failures / self.samples
+        return [self.samples, pf, *self.limits(self.failures, self.blocks)]
 
     def add(self, other: _Tally) -> None:
         self.samples += other.samples
@@ -98,16 +135,24 @@ class _Tally:
         self.undefined += other.undefined
         self.outside += other.outside
         self.g += other.g
+        self.blocks += other.blocks
+        self.defined_blocks += other.defined_blocks
         if other.likeliest and (not self.likeliest or other.likeliest[0] < self.likeliest[0]):
             self.likeliest = other.likeliest
 
 
-def _sample(problem: Problem, chunk: Chunk) -> _Tally:
-    u = problem.inputs.standard_normals(chunk.generator(), chunk.size)[: chunk.used]
+def _sample(problem: Problem, sampling: str, chunk: Chunk) -> _Tally:
+    if sampling == "random":
+        u = problem.inputs.standard_normals(chunk.generator(), chunk.size)[: chunk.used]
+    else:
+        u = draw(sampling, chunk, problem.inputs.dimension)[: chunk.used]
     x = problem.inputs.to_physical(u)
     g = problem.combine(problem.margins(x))
     failed = np.flatnonzero(~(g > 0))
-    tally = _Tally(chunk.used, len(failed), int(np.isnan(g[failed]).sum()))
+    tally = _Tally(sampling, chunk.used, len(failed), int(np.isnan(g[failed]).sum()))
+    if sampling != "random":
+        tally.blocks = Replicates.of(failed, chunk.used, chunk.block)
+        tally.defined_blocks = Replicates.of(failed[g[failed] <= 0], chunk.used, chunk.block)
     if chunk.start < HISTOGRAM_SAMPLES:
         tally.g = [np.array(g)]
     if problem.region is not None and len(failed):
@@ -123,13 +168,13 @@ def _sample(problem: Problem, chunk: Chunk) -> _Tally:
 def _result(
     problem: Problem,
     total: _Tally,
-    trace: list[tuple[int, int]],
+    trace: list[list[float]],
     seed: int,
     target_cov: float | None,
 ) -> Result:
     n, failures, undefined = total.samples, total.failures, total.undefined
     pf = failures / n
-    interval = binomial_interval(failures - undefined, n)[0], binomial_interval(failures, n)[1]
+    interval = total.limits(failures - undefined, total.defined_blocks)[0], trace[-1][3]
     converged = 0 < failures < n
     warnings = []
     if undefined == n:
@@ -159,11 +204,12 @@ def _result(
             f"are counted as failures; without them Pf would be {(failures - undefined) / n:.3e}."
         )
     details: dict[str, Any] = {
+        "sampling": total.sampling,
         "samples": n,
         "failures": failures,
         "undefined": undefined,
         "histogram": _histogram(np.concatenate(total.g)),
-        "convergence": [[m, k / m, *binomial_interval(k, m)] for m, k in trace],
+        "convergence": trace,
     }
     if problem.region is not None and failures:
         share = details["outside"] = total.outside / failures

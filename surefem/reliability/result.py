@@ -9,7 +9,14 @@ from typing import Any
 
 from scipy.special import ndtri
 
-TITLES = {"form": "FORM", "sorm": "SORM", "monte_carlo": "Monte Carlo"}
+TITLES = {
+    "fosm": "FOSM",
+    "form": "FORM",
+    "sorm": "SORM",
+    "monte_carlo": "Monte Carlo",
+    "importance_sampling": "Importance sampling",
+    "subset_simulation": "Subset simulation",
+}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
