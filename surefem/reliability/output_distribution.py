@@ -68,7 +68,8 @@ class OutputDistribution:
             return None
         edges = np.linspace(low, high, min(math.ceil(math.sqrt(counts[-1])), 60) + 1)
         below = np.rint(np.interp(edges, values, counts))
-        below[0] = counts[np.searchsorted(values, low)]  # an atom here belongs to the first bin
+        if low in values:  # an atom here belongs to the first bin
+            below[0] = counts[np.searchsorted(values, low)]
         heights = np.diff(below).astype(int).tolist()
         return {"samples": int(counts[-1]), "edges": edges.tolist(), "counts": heights}
 

@@ -117,12 +117,12 @@ def _own(family: str, shapes: list[float], location: float, scale: float) -> Dis
 
 def _flaw(frozen: Any, x: Array, density: Array) -> str:
     """A free location lets a family gain likelihood from detail finer than the data's spacing."""
-    first, third = np.quantile(x, [0.25, 0.75])
-    spacing = (third - first or x.std()) / len(x)
+    distinct = np.unique(x)
+    middle = float(np.ptp(np.quantile(distinct, [0.25, 0.75])))
     tails = (frozen.cdf(x[0]), density[0]), (frozen.sf(x[-1]), density[-1])
-    if any(beyond < 0.1 * spacing * height for beyond, height in tails):
+    if any(beyond < 0.1 * middle / len(x) * height for beyond, height in tails):
         return "It ends at the data, as if nothing more extreme could occur."
-    peak = x[np.argmax(density)]
+    peak, spacing = x[np.argmax(density)], middle / len(distinct)
     around = (frozen.cdf(peak + spacing) - frozen.cdf(peak - spacing)) / (2 * spacing)
     if density.max() > 2 * around:
         return "Its likelihood comes from a spike on a data point."

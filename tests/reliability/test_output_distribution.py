@@ -13,12 +13,16 @@ INPUTS = sf.Inputs({"a": sf.Normal(0, sd=1)})
 def test_statistics_are_those_of_all_the_samples(rule):
     seen = []
 
-    def recorded(a):
-        seen.append(rule(a))
-        return seen[-1]
+    class Recorded(sf.Model):
+        input_names, output_names = ("a",), ("y",)
 
-    found = sf.output_distribution(sf.Problem(INPUTS, recorded), n=200_000, seed=1, jobs=1)
-    y = np.concatenate(seen)[-200_000:]
+        def evaluate(self, columns):
+            seen.append(rule(columns["a"]))
+            return {"y": seen[-1]}
+
+    problem = sf.Problem(INPUTS, "y", model=Recorded())
+    found = sf.output_distribution(problem, n=200_000, seed=1, jobs=1)
+    y = np.concatenate(seen)
     exact = y.mean(), y.std(ddof=1), stats.skew(y), stats.kurtosis(y, fisher=False)
     assert (found.mean, found.sd, found.skewness, found.kurtosis) == pytest.approx(exact, rel=1e-6)
     p = np.array([1e-4, 1e-3, 0.05, 0.5, 0.95, 0.999, 0.9999])
