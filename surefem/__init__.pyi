@@ -1,7 +1,9 @@
 from .closed_form import BoltedTunnel as BoltedTunnel
+from .closed_form import ConcreteBeam as ConcreteBeam
 from .closed_form import ConvergenceConfinement as ConvergenceConfinement
 from .closed_form import GroundCurve as GroundCurve
 from .closed_form import Lining as Lining
+from .closed_form import SteelBeam as SteelBeam
 from .errors import RunFailed as RunFailed
 from .errors import SurefemError as SurefemError
 from .fe_adapters import CalculiX as CalculiX

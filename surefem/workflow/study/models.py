@@ -22,6 +22,8 @@ BUILT_IN: dict[str, Callable[..., Model]] = {
     "lining": closed_form.Lining,
     "convergence_confinement": closed_form.ConvergenceConfinement,
     "bolted_tunnel": closed_form.BoltedTunnel,
+    "concrete_beam": closed_form.ConcreteBeam,
+    "steel_beam": closed_form.SteelBeam,
 }
 
 
