@@ -1,7 +1,9 @@
 """Problems, results, and the methods that lead from one to the other."""
 
 from surefem.reliability.convergence import Convergence, convergence
+from surefem.reliability.design import Design, design_for
 from surefem.reliability.form import form
+from surefem.reliability.fosm import fosm
 from surefem.reliability.importance_sampling import importance_sampling
 from surefem.reliability.monte_carlo import monte_carlo
 from surefem.reliability.output_distribution import OutputDistribution, output_distribution
@@ -12,11 +14,14 @@ from surefem.reliability.subset_simulation import subset_simulation
 
 __all__ = [
     "Convergence",
+    "Design",
     "OutputDistribution",
     "Problem",
     "Result",
     "convergence",
+    "design_for",
     "form",
+    "fosm",
     "importance_sampling",
     "monte_carlo",
     "output_distribution",

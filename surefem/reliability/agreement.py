@@ -32,7 +32,7 @@ def most_trustworthy(results: Mapping[str, Result]) -> Result:
     sampled = sorted((r for r in results.values() if r.interval), key=lambda r: r.cov or 1e9)
     if sampled and (sampled[0].cov or 1) <= 0.1:
         return sampled[0]
-    for method in ("sorm", "form"):
+    for method in ("sorm", "form", "fosm"):
         result = results.get(method)
         if result and result.converged and not any(disagree(result, other) for other in sampled):
             return result

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
+from surefem.errors import check_choice, check_count, check_number
 from surefem.model import Array
-from surefem.reliability.search import Counted, DesignPoint, SearchFailed, search
+from surefem.reliability.problem import Problem
+from surefem.reliability.search import Counted, DesignPoint, SearchFailed, search, steps_for
 
 _MATTERS = 0.05
 """Another failure region matters if it has this share of the first one's probability."""
@@ -27,9 +31,44 @@ class Found:
     """Whether a probe fails where none of the points' tangent planes says that it should."""
 
 
-def find_design_points(
-    g: Counted, steps: list[float], *, tolerance: float, iterations: int, probe: bool
-) -> Found:
+@dataclass(frozen=True)
+class Settings:
+    steps: list[float]
+    tolerance: float = 1e-4
+    iterations: int = 100
+    probe: bool = True
+    starts: tuple[Array, ...] = ()
+
+
+def check_settings(
+    problem: Problem,
+    starts: Any,
+    step: float | None,
+    tolerance: float,
+    iterations: int,
+    probe: bool,
+) -> Settings:
+    """A number of ``starts`` is spread over the sphere of radius 3, in opposite pairs."""
+    inputs = problem.inputs
+    if isinstance(starts, list | tuple) and all(isinstance(start, Mapping) for start in starts):
+        for name in (name for start in starts for name in start):
+            check_choice("random input", name, inputs.random_names)
+        medians = problem.point(np.zeros(inputs.dimension))
+        points = [inputs.to_standard({**medians, **start})[0] for start in starts]
+    else:
+        count = check_count("starts", starts, least=0, most=1000)
+        directions = np.random.default_rng(0).standard_normal((count, inputs.dimension))
+        points = [s * d / np.linalg.norm(d) for d in directions for s in (3, -3)][:count]
+    return Settings(
+        steps_for(problem.noise) if step is None else [check_number("step", step, above=0)],
+        check_number("tolerance", tolerance, above=0, below=1),
+        check_count("iterations", iterations),
+        probe,
+        tuple(points),
+    )
+
+
+def find_design_points(g: Counted, settings: Settings) -> Found:
     """Searches from beside the origin, then from each probe that fails unexpectedly.
 
     The start is off every axis and diagonal. On one of those a symmetric g has no slope across it,
@@ -40,33 +79,51 @@ def find_design_points(
         raise SearchFailed("g is undefined at the median of the inputs")
     side = 1.0 if at_origin >= 0 else -1.0
 
-    def nearest_from(start: Array) -> DesignPoint:
-        point = search(g, start, steps, tolerance=tolerance, iterations=iterations)
-        if side * point.beta < -max(10 * tolerance, point.step):
-            # The far side of a failure region: the near side lies towards the origin.
-            point = search(g, point.u / 4, steps, tolerance=tolerance, iterations=iterations)
-            if side * point.beta < -max(10 * tolerance, point.step):
-                raise SearchFailed("it ended on the far side of a failure region")
-        return point
+    points: list[DesignPoint] = []
+    failures = []
 
-    points = [nearest_from(_off_centre(g.dimension))]
-    if not probe:
-        return Found(points, False)
-    probes = _probes(points[0], side)
-    probes = probes[~_explained(probes, points, side)]
-    values = side * g(probes)
-    starts = probes[np.argsort(values)][np.sort(values) <= 0]
-    for start in starts[: 4 * _MOST_RESTARTS]:
-        if len(points) > _MOST_RESTARTS or _explained(start[None, :], points, side)[0]:
-            continue
+    def search_from(start: Array) -> None:
         try:
-            point = nearest_from(start)
-        except SearchFailed:
-            continue
+            point = _nearest_from(g, start, side, settings)
+        except SearchFailed as failure:
+            failures.append(failure)
+            return
         if all(np.linalg.norm(point.u - other.u) > 0.1 + 2 * point.step for other in points):
             points.append(point)
-    points.sort(key=lambda point: round(abs(point.beta), 5))
+            points.sort(key=lambda point: round(abs(point.beta), 5))
+
+    def failing(probes: Array) -> Array:
+        values = side * g(probes)
+        return probes[np.argsort(values)][np.sort(values) <= 0]
+
+    for start in (_off_centre(g.dimension), *settings.starts):
+        search_from(start)
+    axes = np.vstack([np.eye(g.dimension), -np.eye(g.dimension)])
+    for radius in (3, 6) if settings.probe else ():
+        for start in () if points else failing(radius * axes)[:2]:
+            search_from(start)
+    if not points:
+        raise failures[-1]
+    if not settings.probe:
+        return Found(points, False)
+    probes = _probes(points[0], side)
+    starts, most = failing(probes[~_explained(probes, points, side)]), len(points) + _MOST_RESTARTS
+    for start in starts[: 2 * _MOST_RESTARTS]:
+        if len(points) < most and not _explained(start[None, :], points, side)[0]:
+            search_from(start)
     return Found(points, not _explained(starts, points, side).all())
+
+
+def _nearest_from(g: Counted, start: Array, side: float, settings: Settings) -> DesignPoint:
+    """From the far side of a failure region it starts again, nearer the origin."""
+    for _ in range(2):
+        point = search(
+            g, start, settings.steps, tolerance=settings.tolerance, iterations=settings.iterations
+        )
+        if side * point.beta >= -max(10 * settings.tolerance, point.step):
+            return point
+        start = point.u / 4
+    raise SearchFailed("it ended on the far side of a failure region")
 
 
 def _off_centre(dimension: int) -> Array:
@@ -75,13 +132,14 @@ def _off_centre(dimension: int) -> Array:
 
 
 def _probes(point: DesignPoint, side: float) -> Array:
-    """Points as far out as still matters: on each axis, opposite the design point, and mirrored."""
+    """Points as far out as still matters: axes, diagonals, and mirrors of the design point."""
     radius = -ndtri_exp(np.log(_MATTERS) + log_ndtr(-abs(point.beta)))
     toward = side * point.alpha
     axes = np.eye(len(toward))
+    diagonal = np.full(len(toward), len(toward) ** -0.5)
     strong = np.flatnonzero(np.abs(toward) > 0.4)
     mirrored = toward - 2 * axes[strong] * toward
-    directions = np.vstack([axes, -axes, -toward, mirrored])
+    directions = np.vstack([axes, -axes, diagonal, -diagonal, -toward, mirrored])
     _, first = np.unique(directions.round(2) + 0.0, axis=0, return_index=True)
     return radius * directions[np.sort(first)]
 

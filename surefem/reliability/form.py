@@ -2,26 +2,30 @@
 
 from __future__ import annotations
 
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 import numpy as np
-from scipy.linalg import solve_triangular
 from scipy.special import ndtr
 
-from surefem.errors import check_count, check_number
-from surefem.reliability import trust
-from surefem.reliability.design_points import Found, find_design_points
+from surefem.errors import SurefemError
+from surefem.reliability import sensitivity, trust
+from surefem.reliability.design_points import Found, Settings, check_settings, find_design_points
+from surefem.reliability.multinormal import union_of
 from surefem.reliability.problem import Problem, check_problem
 from surefem.reliability.result import Result
-from surefem.reliability.search import Counted, DesignPoint, SearchFailed, steps_for
+from surefem.reliability.search import Counted, DesignPoint, SearchFailed
+from surefem.reliability.systems import system_result
 
-NO_GRADIENT = (
-    "The surrogate is made of flat steps, as trees are, so it has no gradient to follow. Use a "
-    'sampling method, or fit a smooth surrogate such as "gaussian_process".'
-)
+Starts = int | Sequence[Mapping[str, float]]
 
 
 def form(
     problem: Problem,
     *,
+    characteristic: Mapping[str, float | str] | None = None,
+    starts: Starts = 0,
     step: float | None = None,
     tolerance: float = 1e-4,
     iterations: int = 100,
@@ -29,36 +33,45 @@ def form(
 ) -> Result:
     """Pf = Φ(−β), with β the distance from the origin to g = 0 in standard normal space.
 
-    ``step`` is the finite-difference step and ``tolerance`` the distance allowed from g = 0, both
-    in standard deviations. By default the step follows the model's noise and grows if the search
-    stalls. ``probe`` spends about two calls per input on looking for other failure regions.
+    A system gets the multinormal probability of its modes' planes. ``characteristic`` values give
+    partial factors. ``probe`` spends about two calls per input on looking for other failure
+    regions, and ``starts`` adds that many searches, or searches from the points given. ``step`` is
+    the finite-difference step and ``tolerance`` the distance allowed from g = 0, both in standard
+    deviations. By default the step follows the model's noise and grows if the search stalls.
     """
-    return trust.assess(problem, first_order(problem, step, tolerance, iterations, probe)[0])
+    settings = check_settings(check_problem(problem), starts, step, tolerance, iterations, probe)
+    values = sensitivity.characteristic_values(problem.inputs, characteristic or {})
+    if len(problem.limit_states) > 1:
+        if values:
+            raise SurefemError("Partial factors belong to one limit state: use problem.mode(name).")
+        result = system_result(problem, "form", lambda mode: first_order(mode, settings)[0])
+        return trust.assess(problem, result)
+    result, _, best = first_order(problem, settings)
+    if best is not None and result.design_point and result.importance:
+        at = problem.inputs, best.alpha, result.design_point
+        details: dict[str, Any] = {
+            "omission_factors": sensitivity.omission_factors(result.importance),
+            "sensitivities": sensitivity.sensitivities(*at),
+            **({"partial_factors": sensitivity.partial_factors(*at, values)} if values else {}),
+        }
+        result = dataclasses.replace(result, details=result.details | details)
+    return trust.assess(problem, result)
 
 
-def first_order(
-    problem: Problem, step: float | None, tolerance: float, iterations: int, probe: bool
-) -> tuple[Result, Counted, DesignPoint | None]:
-    """FORM's result, with the counted g and the design point for a method that goes on from it."""
-    check_problem(problem)
-    steps = steps_for(problem.noise) if step is None else [check_number("step", step, above=0)]
+def first_order(problem: Problem, settings: Settings) -> tuple[Result, Counted, DesignPoint | None]:
+    """FORM on one mode, with the counted g and the design point for a method that goes on."""
     g = Counted(problem.g, problem.inputs.dimension)
     if problem.staircases:
-        return Result(method="form", converged=False, warnings=(NO_GRADIENT,)), g, None
+        return Result(method="form", converged=False, warnings=(trust.NO_GRADIENT,)), g, None
     try:
-        found = find_design_points(
-            g,
-            steps,
-            tolerance=check_number("tolerance", tolerance, above=0, below=1),
-            iterations=check_count("iterations", iterations),
-            probe=probe,
-        )
+        found = find_design_points(g, settings)
     except SearchFailed as failure:
         reason = f"The search found no design point: {failure}. Use a sampling method."
         return Result(method="form", converged=False, calls=g.calls, warnings=(reason,)), g, None
     best = found.points[0]
     point = problem.point(best.u)
     names = problem.inputs.random_names
+    together = _all_points(found.points)
     result = Result(
         method="form",
         converged=True,
@@ -66,11 +79,11 @@ def first_order(
         beta=best.beta,
         calls=g.calls,
         warnings=(
-            *_search_warnings(found, steps[0]),
+            *_search_warnings(found, settings.steps[0], together),
             *trust.design_point_warnings(problem, point),
         ),
         design_point={name: point[name] for name in names},
-        importance=importance_of(problem, best),
+        importance=sensitivity.importance_of(problem.inputs, best.alpha),
         details={
             "u": dict(zip(names, best.u.tolist(), strict=True)),
             "alpha": dict(zip(names, best.alpha.tolist(), strict=True)),
@@ -79,22 +92,21 @@ def first_order(
             "design_points": [
                 {"beta": other.beta, "point": problem.point(other.u)} for other in found.points
             ],
+            "pf_all_points": together,
         },
     )
     return result, g, best
 
 
-def importance_of(problem: Problem, point: DesignPoint) -> dict[str, float]:
-    """Squared slopes of g along each input's own normal variable, scaled to add up to 1.
-
-    That is α² for independent inputs. Unlike α², it ignores the order of correlated ones.
-    """
-    slopes = solve_triangular(problem.inputs.cholesky.T, point.alpha, lower=False)
-    shares = slopes**2 / np.sum(slopes**2)
-    return dict(zip(problem.inputs.random_names, shares.tolist(), strict=True))
+def _all_points(points: list[DesignPoint]) -> float:
+    """Pf with the tangent planes of all the design points."""
+    side = 1 if points[0].beta >= 0 else -1
+    alphas, betas = np.array([p.alpha for p in points]), np.array([p.beta for p in points])
+    beyond = union_of([[i] for i in range(len(points))], side * alphas, side * betas)
+    return beyond if side > 0 else 1 - beyond
 
 
-def _search_warnings(found: Found, first_step: float) -> list[str]:
+def _search_warnings(found: Found, first_step: float, together: float) -> list[str]:
     best, *others = found.points
     warnings = []
     others = [p for p in others if ndtr(-abs(p.beta)) >= 0.01 * ndtr(-abs(best.beta))]
@@ -102,7 +114,8 @@ def _search_warnings(found: Found, first_step: float) -> list[str]:
         betas = ", ".join(f"{point.beta:.3f}" for point in others)
         warnings.append(
             f"There are several design points: besides β = {best.beta:.3f}, also β = {betas}. "
-            "This Pf counts only the nearest, so FORM and sampling will disagree. Use sampling."
+            "This Pf counts only the nearest, so FORM and sampling will disagree; the planes of "
+            f"them all give {together:.3e}. Use sampling."
         )
     elif found.unexplained:
         warnings.append(

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from surefem.plotting import BLUE, RED, axes_for, label, literal
 
@@ -44,3 +45,21 @@ def plot_convergence(trace: list[list[float]], ax: Any = None) -> Any:
     ax.set_ylim(bottom=floor)
     ax.legend(frameon=False)
     return label(ax, "samples", "Pf")
+
+
+def plot_design(
+    table: pd.DataFrame,
+    name: str,
+    target: float,
+    windows: Sequence[tuple[float, float]],
+    ax: Any = None,
+) -> Any:
+    ax = axes_for(ax)
+    for i, window in enumerate(windows):
+        ax.axvspan(*window, color=BLUE, alpha=0.12, linewidth=0, label=None if i else "safe")
+    ax.plot(table["value"], table["beta"], "o-", color=BLUE, markersize=3)
+    ax.axhline(target, color=RED, linewidth=1, label=f"target β = {target:.3g}")
+    if 0 < 100 * table["value"].min() <= table["value"].max():
+        ax.set_xscale("log")
+    ax.legend(frameon=False)
+    return label(ax, name, "β")

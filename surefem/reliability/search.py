@@ -17,6 +17,8 @@ from surefem.model import Array
 REACH = 37.0
 """Φ(−37) is near the least float: no search goes farther from the origin."""
 
+OUT_OF_REACH = f"g stays positive within {REACH:g} standard deviations"
+
 _LONGEST_STEP = 10.0
 
 
@@ -137,7 +139,7 @@ def _descend(g: Counted, start: Array, step: float, tolerance: float, most: int)
             continue
         new, value = moved
         if np.linalg.norm(new) > REACH:
-            raise SearchFailed(f"g does not reach 0 within {REACH:g} standard deviations")
+            raise SearchFailed(OUT_OF_REACH if value > 0 else "g = 0 is out of reach")
         new_gradient = gradient_of(g, new, value, step)
         inverse = _update(inverse, new - u, new - u + multiplier * (new_gradient - gradient))
         u, gradient = new, new_gradient

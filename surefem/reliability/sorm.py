@@ -11,10 +11,12 @@ from scipy.special import log_ndtr, ndtr
 from surefem.errors import check_choice
 from surefem.model import Array
 from surefem.reliability import trust
-from surefem.reliability.form import first_order
-from surefem.reliability.problem import Problem
+from surefem.reliability.design_points import check_settings
+from surefem.reliability.form import Starts, first_order
+from surefem.reliability.problem import Problem, check_problem
 from surefem.reliability.result import Result, beta_of
 from surefem.reliability.search import Counted, DesignPoint
+from surefem.reliability.systems import system_result
 
 APPROXIMATIONS = ("breitung", "hohenbichler", "tvedt")
 
@@ -23,6 +25,7 @@ def sorm(
     problem: Problem,
     *,
     approximation: str = "breitung",
+    starts: Starts = 0,
     step: float | None = None,
     tolerance: float = 1e-4,
     iterations: int = 100,
@@ -31,11 +34,22 @@ def sorm(
     """FORM corrected for the main curvatures of g = 0 at the design point.
 
     ``approximation`` picks which of Breitung's, Hohenbichler's and Tvedt's values is ``pf``;
-    ``details`` has all three. The other options are those of ``form``.
+    ``details`` has all three. A series system takes each mode's corrected β. The
+    other options are those of ``form``.
     """
     check_choice("approximation", approximation, APPROXIMATIONS)
-    first = first_order(problem, step, tolerance, iterations, probe)
-    return trust.assess(problem, second_order(*first, approximation))
+    settings = check_settings(check_problem(problem), starts, step, tolerance, iterations, probe)
+
+    def analyse(mode: Problem) -> Result:
+        return second_order(*first_order(mode, settings), approximation)
+
+    if any(len(cut) > 1 for cut in problem.cut_sets):
+        reason = "SORM covers single modes and series systems. Use FORM or a sampling method."
+        return Result(method="sorm", converged=False, warnings=(reason,))
+    series = len(problem.limit_states) > 1
+    return trust.assess(
+        problem, system_result(problem, "sorm", analyse) if series else analyse(problem)
+    )
 
 
 def second_order(

@@ -16,6 +16,11 @@ from surefem.reliability.result import Result, with_warnings
 TOLERATED_OUTSIDE = 0.05
 """The share of failure samples outside the training region from which a result warns."""
 
+NO_GRADIENT = (
+    "The surrogate is made of flat steps, as trees are, so it has no gradient to follow. Use a "
+    'sampling method, or fit a smooth surrogate such as "gaussian_process".'
+)
+
 _REMEDY = "The surrogate is extrapolating there, and Pf may be far off. Add runs near that point."
 
 

@@ -1,4 +1,4 @@
-"""Any scikit-learn regressor as a predictor: scaled, tuned if asked, and compiled where possible."""
+"""Any scikit-learn regressor as a predictor: scaled, tuned if asked, compiled where possible."""
 
 from __future__ import annotations
 

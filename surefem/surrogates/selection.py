@@ -28,11 +28,11 @@ class Selection:
     """Which inputs were kept for one output, and on what evidence."""
 
     table: pd.DataFrame
-    """By input: ``kept``, ``votes``, mean ``importance`` and, if dropped, its ``variance_share``."""
+    """By input: ``kept``, ``votes``, mean ``importance`` and, if dropped, ``variance_share``."""
     voters: tuple[str, ...]
     abstentions: dict[str, str]
     dropped_variance: float
-    """The share of the output's variance over the runs that is a linear effect of dropped inputs."""
+    """The share of the variance over the runs that is a linear effect of the dropped inputs."""
 
     def to_frame(self) -> pd.DataFrame:
         return self.table.copy()

@@ -18,8 +18,8 @@ def sobol_indices(fit: OutputFit, inputs: Inputs, n: int, seed: int | None) -> p
     matrix = inputs.correlation.loc[names, names]
     if tied := [name for name in names if (matrix[name] != 0).sum() > 1]:
         raise SurefemError(
-            f"Sobol indices need independent inputs, but {listing(tied)} are correlated. Use FORM's "
-            "importance, or inputs.replace(correlation={})."
+            f"Sobol indices need independent inputs, but {listing(tied)} are correlated. Use "
+            "FORM's importance, or inputs.replace(correlation={})."
         )
     if not names:
         raise SurefemError("The surrogate depends on none of the random inputs.")

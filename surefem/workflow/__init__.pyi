@@ -1,4 +1,6 @@
-from .analysis import StudyResult as StudyResult
+from .findings import StudyResult as StudyResult
 from .campaign import Campaign as Campaign
 from .campaign import Runs as Runs
 from .running import run_study as run_study
+from .sweeping import Sweep as Sweep
+from .sweeping import sweep as sweep

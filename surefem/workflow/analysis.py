@@ -1,80 +1,48 @@
-"""Carries a study out: design, runs, surrogate, then each method on each limit state."""
+"""Carries a study out: each method on each limit state, then the studies built on them."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-import surefem
-from surefem.errors import RunFailed, SurefemError, check_choice, listing
+from surefem.errors import RunFailed, listing
 from surefem.fe_adapters import Tunnel
 from surefem.fingerprint import fingerprint
-from surefem.reliability import Problem, Result, form, monte_carlo, sorm
+from surefem.model import Model
+from surefem.reliability import (
+    Result,
+    convergence,
+    design_for,
+    output_distribution,
+)
 from surefem.reliability.agreement import cross_check
+from surefem.reliability.methods import bind
 from surefem.reliability.result import TITLES, with_warnings
 from surefem.sampling import Inputs
-from surefem.surrogates import Surrogate, fit, load
 from surefem.tables import write_table
-from surefem.workflow.campaign import Runs
-from surefem.workflow.campaign.runs import headline
 from surefem.workflow.campaign.store import open_store
+from surefem.workflow.findings import Say, StudyResult
+from surefem.workflow.preparing import prepare_model
 from surefem.workflow.study import Study
 from surefem.workflow.study.reading import within
-from surefem.workflow.study.schema import SurrogateSection
-
-Say = Callable[[str], None]
-
-
-@dataclass(eq=False, repr=False)
-class StudyResult:
-    """What ``run_study`` found. ``limit_states[name][method]`` is a ``Result``."""
-
-    title: str
-    folder: Path
-    inputs: Inputs
-    limit_states: dict[str, dict[str, Result]] = field(default_factory=dict)
-    runs: Runs | None = None
-    surrogate: Surrogate | None = None
-    warnings: list[str] = field(default_factory=list)
-    """Doubts about the study as a whole. Each Result has its own as well."""
-    wall_profile: pd.DataFrame | None = None
-    """For the built-in tunnel, the wall displacement at the means of the inputs."""
-
-    def to_frame(self) -> pd.DataFrame:
-        """A row for each limit state and method."""
-        rows = [
-            (name, method, r.pf, r.beta, *(r.interval or (None, None)), r.calls, r.converged)
-            for name, results in self.limit_states.items()
-            for method, r in results.items()
-        ]
-        names = ["limit_state", "method", "pf", "beta", "lower", "upper", "calls", "converged"]
-        return pd.DataFrame(rows, columns=names).astype(dict.fromkeys(names[2:6], float))
-
-    def __repr__(self) -> str:
-        return f"{self.title}\n{self.to_frame().to_string(index=False)}"
+from surefem.workflow.sweeping import sweep
 
 
 def analyse(study: Study, folder: Path, jobs: int | None, retry: bool, say: Say) -> StudyResult:
     found = StudyResult(study.title, folder, study.inputs)
-    model = study.model
-    if (section := study.surrogate) is not None:
-        found.runs = _gather_runs(study, found, jobs, retry, say)
-        model = found.surrogate = _fit(study, section, found.runs, folder, jobs, say)
-    elif model is not None and not model.vectorised:
-        model = study.campaign(folder, jobs).model
-    problem = study.problem(model)
-    for name in problem.limit_states:
-        mode = problem.mode(name)
+    model = prepare_model(study, found, jobs, retry, say)
+    shared = {"seed": study.spec.seed, "jobs": jobs, "client": study.spec.campaign.scheduler}
+    for name in (*study.spec.limit_states, *study.spec.systems):
+        problem = study.problem(model, name)
         results: dict[str, Result] = {}
         for method in study.spec.reliability.methods:
             say(f"{TITLES[method]} for {name}")
-            result = _apply(method, mode, study, jobs)
+            with within(f"{TITLES[method]} for {name}"):
+                result = bind(method, study.method_options(method, problem), shared)(problem)
             results[method] = with_warnings(result, found.runs.doubts if found.runs else ())
         found.limit_states[name] = cross_check(results)
+    _parameter_studies(study, model, found, jobs, say)
     read = study.model.reads(study.inputs.names) if study.model else ()
     used = {*read, *(found.runs.input_names if found.runs else ()), *study.formula_names()}
     if unused := [name for name in study.inputs.names if name not in used]:
@@ -86,75 +54,43 @@ def analyse(study: Study, folder: Path, jobs: int | None, retry: bool, say: Say)
     return found
 
 
-def _gather_runs(study: Study, found: StudyResult, jobs: int | None, retry: bool, say: Say) -> Runs:
-    if study.table is not None:
-        runs, warnings = study.table.read(study.inputs, study.needed_outputs())
-    else:
-        design, campaign = study.design(), study.campaign(found.folder, jobs)
-        where = "on the cluster" if campaign.client else f"{campaign.jobs} at a time"
-        say(f"Running the model at {len(design.drop_duplicates()):,} points, {where}")
-        runs, warnings = campaign.run(design, retry=retry), design.attrs.get("warnings", [])
-    found.warnings += warnings
-    target = found.folder / "runs.csv"
-    if study.table is None or target.resolve() != study.table.path.resolve():
-        write_table(runs.table, target)
-    say(f"Runs: {headline(runs)}")
-    if len(failed := runs.failed):
-        first = f"The first reason: {failed['reason'].iloc[0]}"
-        if runs.x.empty:
-            raise SurefemError(f"Every run failed. {first}")
-        if study.spec.campaign.failed_runs == "stop":
-            raise SurefemError(
-                f'{len(failed):,} run(s) gave no result, and failed_runs is "stop". The others are '
-                f"kept: mend the cause, then run with --retry. {first}"
+def _parameter_studies(
+    study: Study, model: Model | None, found: StudyResult, jobs: int | None, say: Say
+) -> None:
+    spec, seed = study.spec, study.spec.seed
+    for wish in spec.design_for:
+        say(f"Designing {wish.name}")
+        problem = study.problem(model, study.subject(wish.limit_state))
+        options = study.method_options(wish.method, problem) | wish.options("limit_state")
+        with within("[design_for]"):
+            found.designs.append(design_for(problem, seed=seed, **options))
+    for number, plan in enumerate(spec.sweep, 1):
+        say("Sweeping")
+        only_system = next(iter(spec.systems)) if len(spec.systems) == 1 else None
+        problem = study.problem(model, plan.limit_state or only_system)
+        options = study.method_options(plan.method, problem) | plan.options("limit_state")
+        options.pop("characteristic", None)
+        with within("[sweep]"):
+            found.sweeps.append(
+                sweep(problem, folder=found.folder, seed=seed, jobs=jobs, **options)
             )
-        say(f"{len(failed):,} run(s) gave no result. {first}")
-    return runs
-
-
-def _fit(
-    study: Study, section: SurrogateSection, runs: Runs, folder: Path, jobs: int | None, say: Say
-) -> Surrogate:
-    """Fitted once for these runs and options, and then read from its file."""
-    outputs = study.needed_outputs()
-    for name in outputs:
-        check_choice("model output", name, runs.output_names)
-    if not outputs:
-        raise SurefemError(f"No limit state uses an output of the model: {listing(runs.y)}.")
-    options = section.options("kind")
-    if isinstance(section.transform, dict):
-        options["transform"] = {n: t for n, t in section.transform.items() if n in outputs}
-    options |= {"method": section.kind, "seed": study.spec.seed}
-    path, key = (
-        folder / "surrogate.npz",
-        fingerprint([runs.table, outputs, options, surefem.__version__]),
-    )
-    with open_store(folder) as store:
-        if path.is_file() and store.note("surrogate") == {key: fingerprint(path.read_bytes())}:
-            return load(path)
-        say(f"Fitting {listing(outputs)}")
-        with within("[surrogate]"):
-            surrogate = fit(runs.x, runs.y[outputs], jobs=jobs, **options)
-        surrogate.save(path)
-        store.save_note("surrogate", {key: fingerprint(path.read_bytes())})
-    return surrogate
-
-
-def _apply(method: str, problem: Problem, study: Study, jobs: int | None) -> Result:
-    section = study.spec.reliability
-    options: dict[str, Any] = getattr(section, method).options()
-    if method == "monte_carlo":
-        shared = {"n": section.samples, "target_cov": section.target_cov}
-        return monte_carlo(
-            problem,
-            **{**shared, **options},
-            seed=study.spec.seed,
-            jobs=jobs,
-            client=study.spec.campaign.scheduler,
+        write_table(
+            found.sweeps[-1].table, found.folder / f"sweep{number if number > 1 else ''}.csv"
         )
-    if method == "sorm":
-        return sorm(problem, **{**section.form.options(), **options})
-    return form(problem, **options)
+    if spec.convergence is not None:
+        say("Comparing the sampling methods")
+        problem = study.problem(model, study.subject(spec.convergence.limit_state))
+        with within("[convergence]"):
+            found.convergence = convergence(
+                problem, seed=seed, jobs=jobs, **spec.convergence.options("limit_state")
+            )
+    for name in spec.distributions.names if spec.distributions else ():
+        say(f"The distribution of {name}")
+        options = spec.distributions.options("names") if spec.distributions else {}
+        with within("[distributions]"):
+            found.distributions[name] = output_distribution(
+                study.problem(model), name, seed=seed, jobs=jobs, **options
+            )
 
 
 def _wall_profile(tunnel: Tunnel, inputs: Inputs, folder: Path) -> pd.DataFrame | None:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 import surefem
-from surefem.workflow.analysis import StudyResult
+from surefem.workflow.findings import StudyResult
 from surefem.workflow.study import Study
 
 FORMAT_VERSION = 1
@@ -39,6 +39,10 @@ def render_results(study: Study, found: StudyResult) -> str:
         "inputs": found.inputs.to_frame().to_dict("index"),
         "runs": None,
         "surrogate": None,
+        "designs": [design.to_dict() for design in found.designs],
+        "sweeps": [each.table.to_dict("records") for each in found.sweeps],
+        "convergence": found.convergence and found.convergence.table.to_dict("records"),
+        "distributions": {name: each.to_dict() for name, each in found.distributions.items()},
         "versions": versions(),
         "study": study.text,
     }

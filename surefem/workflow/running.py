@@ -6,7 +6,8 @@ import os
 from pathlib import Path
 
 from surefem.tables import write_text
-from surefem.workflow.analysis import Say, StudyResult, analyse
+from surefem.workflow.analysis import analyse
+from surefem.workflow.findings import Say, StudyResult
 from surefem.workflow.report import render_report
 from surefem.workflow.results_file import render_results
 from surefem.workflow.study import Study, load_study

@@ -12,8 +12,9 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
-from surefem.workflow.analysis import StudyResult
+from surefem.reliability.design import describe
 from surefem.workflow.campaign.status import Status
+from surefem.workflow.findings import StudyResult
 from surefem.workflow.report.blocks import cell_text
 from surefem.workflow.verdict import verdict_on
 
@@ -93,4 +94,13 @@ def say_summary(found: StudyResult) -> None:
         say_table(verdict.methods)
         for text in verdict.warnings:
             say_warning(text)
+    for design in found.designs:
+        say(f"\n{describe(design)}", "bold")
+        for text in design.warnings:
+            say_warning(text)
+    for each in found.sweeps:
+        say(f"\nSweep of {len(each.table):,} rows", "bold")
+        say_table(each.table[[*each.axes, "limit_state", "pf", "beta"]].head(40))
+        if doubtful := int((each.table["warnings"] != "").sum()):
+            say_warning(f"{doubtful:,} rows have warnings; see the report.")
     say(f"\nReport: {found.folder / 'report.html'}")

@@ -66,7 +66,7 @@ def test_impossible_failure_gives_no_number(method):
 
 
 def test_the_iteration_cap_is_not_convergence(standard):
-    assert not sf.form(standard("exp(3 - u1) - 1 + u2**2"), iterations=1).converged
+    assert not sf.form(standard("exp(3 - u1) - 1 + u2**2"), iterations=1, probe=False).converged
 
 
 @pytest.mark.parametrize("g", ["sqrt(X) - 0.5", lambda X: math.sqrt(X) - 0.5])

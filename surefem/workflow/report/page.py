@@ -8,7 +8,7 @@ from importlib import resources
 from jinja2 import StrictUndefined
 from jinja2.sandbox import SandboxedEnvironment
 
-from surefem.workflow.analysis import StudyResult
+from surefem.workflow.findings import StudyResult
 from surefem.workflow.report.blocks import grid
 from surefem.workflow.report.sections import sections
 from surefem.workflow.results_file import versions

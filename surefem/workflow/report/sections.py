@@ -11,13 +11,12 @@ import pandas as pd
 
 from surefem.closed_form import ConvergenceConfinement
 from surefem.plotting import BLUE, GREY, RED, axes_for, label, with_unit
-from surefem.reliability import Result
-from surefem.reliability.plots import plot_convergence, plot_histogram, plot_importance
-from surefem.sampling import Inputs
-from surefem.workflow.analysis import StudyResult
 from surefem.workflow.campaign import Runs
 from surefem.workflow.campaign.runs import headline
+from surefem.workflow.findings import StudyResult
 from surefem.workflow.report.blocks import Block, Section, Words, grid, pictures
+from surefem.workflow.report.methods import result_blocks
+from surefem.workflow.report.studies import study_sections
 from surefem.workflow.report.surrogate import surrogate_blocks
 from surefem.workflow.study import Study
 
@@ -29,7 +28,8 @@ def sections(study: Study, found: StudyResult) -> Iterator[Section]:
     if found.surrogate is not None:
         yield Section("Surrogate", list(surrogate_blocks(found.surrogate, found.inputs)))
     for name, results in found.limit_states.items():
-        yield Section(f"Limit state {name}", list(_limit_state(results, found.inputs)))
+        yield Section(f"Limit state {name}", list(result_blocks(results, found.inputs)))
+    yield from study_sections(found)
     if found.wall_profile is not None:
         caption = "Inward displacement of the wall along the tunnel, at the means of the inputs"
         figure = _wall(found.wall_profile, found.inputs.units.get("radius"))
@@ -87,26 +87,6 @@ def _design(
         ax.plot(*zip(*marks, strict=True), "*", color=RED, markersize=11, label="design point")
     ax.legend(frameon=False, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
     return label(ax, with_unit(x, units.get(x)), with_unit(y, units.get(y)))
-
-
-def _limit_state(results: Mapping[str, Result], inputs: Inputs) -> Iterator[Block]:
-    figures = {}
-    if first := next((r for r in results.values() if r.design_point and r.importance), None):
-        table = inputs.to_frame().loc[list(inputs.random_names), ["unit", "mean"]]
-        table["design point"] = pd.Series(first.design_point)
-        table["importance (%)"] = (100 * pd.Series(first.importance)).round(1)
-        yield grid(table.reset_index(), "The most likely point of failure")
-        figures["Importance of the inputs"] = plot_importance(first.importance or {})
-    if (second := results.get("sorm")) and second.converged:
-        values = {n.title(): [second.details[n]] for n in ("breitung", "hohenbichler", "tvedt")}
-        yield grid(pd.DataFrame(values, dtype=float), "Pf by each second-order formula")
-    if sampled := results.get("monte_carlo"):
-        if histogram := sampled.details["histogram"]:
-            figures[f"Histogram of g in {histogram['samples']:,} samples"] = plot_histogram(
-                histogram
-            )
-        figures["Convergence of Monte Carlo"] = plot_convergence(sampled.details["convergence"])
-    yield pictures(figures)
 
 
 def _wall(profile: pd.DataFrame, unit: str | None) -> Any:

@@ -15,13 +15,25 @@ def _whole(value: Any) -> Any:
 
 
 def _listed(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
+    return [value] if isinstance(value, str | dict) else value
+
+
+def _dotted(table: Any) -> Any:
+    """TOML reads the key c.mean as a table inside a table."""
+    if not isinstance(table, dict):
+        return table
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        flat |= (
+            {f"{key}.{k}": v for k, v in value.items()} if isinstance(value, dict) else {key: value}
+        )
+    return flat
 
 
 Count = Annotated[int, BeforeValidator(_whole), Field(ge=1, le=MAX_SAMPLES)]
 Share = Annotated[float, Field(gt=0, lt=1)]
 Positive = Annotated[float, Field(gt=0)]
-Method = Literal["form", "sorm", "monte_carlo"]
+Method = Literal["fosm", "form", "sorm", "monte_carlo", "importance_sampling", "subset_simulation"]
 
 
 class Section(BaseModel):
@@ -47,20 +59,44 @@ class SurrogateSection(Section):
     terms: str | None = None
 
 
-class FormOptions(Section):
+class FosmOptions(Section):
+    second_order: bool | None = None
+    step: Positive | None = None
+
+
+class SearchOptions(Section):
+    starts: Any = None
     step: Positive | None = None
     tolerance: Share | None = None
     iterations: Count | None = None
     probe: bool | None = None
 
 
-class SormOptions(FormOptions):
+class FormOptions(SearchOptions):
+    characteristic: dict[str, Any] | None = None
+
+
+class SormOptions(SearchOptions):
     approximation: Literal["breitung", "hohenbichler", "tvedt"] | None = None
 
 
-class MonteCarloOptions(Section):
+class SamplingOptions(Section):
     n: Count | None = None
     target_cov: Share | None = None
+
+
+class MonteCarloOptions(SamplingOptions):
+    sampling: Literal["random", "antithetic", "stratified", "latin_hypercube", "sobol"] | None = (
+        None
+    )
+
+
+class ImportanceOptions(SamplingOptions):
+    centres: Any = None
+
+
+class SubsetOptions(Section):
+    n: Count | None = None
 
 
 class ReliabilitySection(Section):
@@ -70,9 +106,50 @@ class ReliabilitySection(Section):
     ]
     samples: Count | None = None
     target_cov: Share | None = None
+    fosm: FosmOptions = FosmOptions()
     form: FormOptions = FormOptions()
     sorm: SormOptions = SormOptions()
     monte_carlo: MonteCarloOptions = MonteCarloOptions()
+    importance_sampling: ImportanceOptions = ImportanceOptions()
+    subset_simulation: SubsetOptions = SubsetOptions()
+
+
+class SystemSection(Section):
+    series: list[str] | None = None
+    parallel: list[str] | None = None
+    cut_sets: list[list[str]] | None = None
+
+
+class DesignForSection(Section):
+    name: str
+    between: list[float]
+    beta: float | None = None
+    pf: Share | None = None
+    limit_state: str | None = None
+    method: Method = "form"
+    points: Count | None = None
+
+
+class SweepSection(Section):
+    values: Annotated[dict[str, list[float]], BeforeValidator(_dotted)] = {}
+    cases: dict[str, Annotated[dict[str, float], BeforeValidator(_dotted)]] = {}
+    groups: dict[str, list[str]] = {}
+    combine: Literal["grid", "list", "each"] = "grid"
+    limit_state: str | None = None
+    method: Method = "form"
+
+
+class ConvergenceSection(Section):
+    methods: Annotated[list[str], BeforeValidator(_listed)] | None = None
+    n: list[Count] | None = None
+    repeats: Count | None = None
+    limit_state: str | None = None
+
+
+class DistributionsSection(Section):
+    names: Annotated[list[str], BeforeValidator(_listed)]
+    n: Count | None = None
+    fit: bool | None = None
 
 
 class StudyFile(Section):
@@ -87,3 +164,8 @@ class StudyFile(Section):
     quantities: dict[str, Any] = {}
     limit_states: dict[str, str] = {}
     reliability: ReliabilitySection = ReliabilitySection()
+    systems: dict[str, SystemSection] = {}
+    design_for: Annotated[list[DesignForSection], BeforeValidator(_listed)] = []
+    sweep: Annotated[list[SweepSection], BeforeValidator(_listed)] = []
+    convergence: ConvergenceSection | None = None
+    distributions: DistributionsSection | None = None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,12 +13,15 @@ import numpy as np
 import pandas as pd
 
 from surefem.cores import count_jobs
-from surefem.errors import SurefemError, check_choice
+from surefem.errors import SurefemError, check_choice, listing
 from surefem.formula import Expression, Formula
 from surefem.formula.operations import CONSTANTS
 from surefem.model import Model
 from surefem.reliability import Problem
-from surefem.sampling import Inputs, ccd, lhs
+from surefem.reliability.design import check_range, target_beta
+from surefem.reliability.sensitivity import characteristic_values
+from surefem.reliability.variations import vary_inputs
+from surefem.sampling import Inputs, Uniform, ccd, lhs
 from surefem.surrogates import fit
 from surefem.surrogates.options import Options
 from surefem.workflow.campaign import Campaign
@@ -26,6 +30,7 @@ from surefem.workflow.study.models import build_model
 from surefem.workflow.study.reading import call_with_keys, read_study_file, within
 from surefem.workflow.study.schema import StudyFile, SurrogateSection
 from surefem.workflow.study.table import RunsTable
+from surefem.workflow.sweeping import plan_cases
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,21 +61,76 @@ class Study:
             return section or SurrogateSection()
         return None
 
-    def problem(self, model: Model | None) -> Problem:
-        """All the limit states, on ``model``."""
-        if not self.spec.limit_states:
+    def problem(self, model: Model | None, name: str | None = None) -> Problem:
+        """The limit state or system of that name, or else all the limit states, on ``model``."""
+        spec = self.spec
+        if not spec.limit_states:
             raise SurefemError('[limit_states] is missing. Add one, such as margin = "R - S".')
+        cuts = [[each] for each in (spec.limit_states if name is None else [name])]
+        if (
+            name is not None
+            and check_choice("limit state", name, [*spec.limit_states, *spec.systems])
+            in spec.systems
+        ):
+            with within(f"[systems] {name}"):
+                cuts = _cut_sets(name, spec)
         return Problem(
             self.inputs,
-            self.spec.limit_states,
+            {mode: spec.limit_states[mode] for cut in cuts for mode in cut},
             model=model,
-            quantities=self.spec.quantities,
-            failed_runs=self.spec.campaign.failed_runs,
+            quantities=spec.quantities,
+            system=cuts,
+            failed_runs=spec.campaign.failed_runs,
         )
+
+    def subject(self, name: str | None) -> str:
+        """What a section without ``limit_state`` is about: the only system, or limit state."""
+        names = list(self.spec.systems or self.spec.limit_states)
+        if name is None and len(names) != 1:
+            raise SurefemError(f"Say which limit_state: {listing(names)}.")
+        return name or names[0]
+
+    def method_options(self, method: str, problem: Problem) -> dict[str, Any]:
+        section = self.spec.reliability
+        inherited = {
+            "sorm": section.form.options("characteristic"),
+            "monte_carlo": {"n": section.samples, "target_cov": section.target_cov},
+            "importance_sampling": {"target_cov": section.target_cov},
+        }.get(method, {})
+        own = getattr(section, method).options(
+            *["characteristic"] * (len(problem.limit_states) > 1)
+        )
+        return {key: value for key, value in (inherited | own).items() if value is not None}
+
+    def varied(self) -> Iterator[Inputs]:
+        """The inputs of every case of the sweeps, and at the ends of each design's range."""
+        for wish in self.spec.design_for:
+            with within("[design_for]"):
+                target_beta(wish.beta, wish.pf)
+                ends = [
+                    vary_inputs(self.inputs, {wish.name: v}, {}) for v in check_range(wish.between)
+                ]
+            yield from ends
+        for plan in self.spec.sweep:
+            with within("[sweep]"):
+                cases = plan_cases(plan.values, plan.cases, plan.combine)
+                changed = [vary_inputs(self.inputs, changes, plan.groups) for _, changes in cases]
+            yield from changed
+
+    def axes(self) -> dict[str, list[float]]:
+        """The range of each constant that is swept or designed, which the runs must cover."""
+        values = pd.DataFrame([each.constants for each in (self.inputs, *self.varied())])
+        return {
+            n: [v.min(), v.max()]
+            for n, v in values.items()
+            if n in self.inputs.constants and v.nunique() > 1
+        }
 
     def formula_names(self) -> list[str]:
         """The names that the limit states use, themselves or through quantities."""
         names = [n for text in self.spec.limit_states.values() for n in Expression(text).names]
+        extra = self.spec.distributions.names if self.spec.distributions else ()
+        names += [name for name in extra if name not in self.spec.limit_states]
         used = Formula(self.spec.quantities).only(names).expressions.values()
         return list(dict.fromkeys([*names, *(n for expression in used for n in expression.names)]))
 
@@ -99,21 +159,34 @@ class Study:
         )
 
     def design(self) -> pd.DataFrame:
-        """The planned runs. By default a CCD for up to six inputs, else ten LHS points for each."""
+        """The planned runs. By default a CCD up to six factors, else ten LHS points for each."""
         inputs = self.model_inputs()
-        default = (
-            {"kind": "ccd"}
-            if inputs.dimension <= 6
-            else {"kind": "lhs", "n": 10 * inputs.dimension}
-        )
+        axes = {name: ends for name, ends in self.axes().items() if name in inputs.names}
+        factors = inputs.dimension + len(axes)
+        default = {"kind": "ccd"} if factors <= 6 else {"kind": "lhs", "n": 10 * factors}
         keys: dict[str, Any] = dict(self.spec.design or default)
         with within("[design]"), warnings.catch_warnings(action="ignore"):  # they stay in attrs
-            if check_choice("kind", keys.pop("kind", None), ("ccd", "lhs")) == "ccd":
+            kind = check_choice("kind", keys.pop("kind", None), ("ccd", "lhs"))
+            if kind == "lhs" and not keys.keys() & {"sds", "percent", "ranges"}:
+                inputs = inputs.replace({name: Uniform(*ends) for name, ends in axes.items()})
+            elif axes and isinstance(keys.setdefault("ranges", {}), dict):
+                keys["ranges"] = axes | keys["ranges"]
+            if kind == "ccd":
                 return call_with_keys(ccd, keys, inputs=inputs)
             return call_with_keys(lhs, keys, inputs=inputs, seed=self.spec.seed, extend=None)
 
     def check(self) -> None:
         """Refuses what would otherwise go wrong only after the runs."""
+        spec = self.spec
+        self.axes()
+        with within("[reliability.form]"):
+            characteristic_values(self.inputs, spec.reliability.form.characteristic or {})
+        for name in spec.systems:
+            with within(f"[systems] {name}"):
+                _cut_sets(name, spec)
+        subjects = [self.subject(s.limit_state) for s in (*spec.design_for, spec.convergence) if s]
+        for name in (*subjects, *(s.limit_state for s in spec.sweep if s.limit_state)):
+            check_choice("limit state", name, [*spec.limit_states, *spec.systems])
         if self.table is not None and self.spec.limit_states:
             with within("[model]"):
                 self.table.read(self.inputs, self.needed_outputs())
@@ -129,6 +202,16 @@ class Study:
             if section.kind == "response_surface" and not section.select:  # enough points?
                 stand_in = {"stand-in output": np.arange(len(design))}
                 fit(design, stand_in, section.kind, terms=section.terms)
+
+
+def _cut_sets(name: str, spec: StudyFile) -> list[list[str]]:
+    system = spec.systems[name]
+    if name in spec.limit_states:
+        raise SurefemError("A limit state has this name too. Rename one.")
+    cuts = system.cut_sets or [[mode] for mode in system.series or ()] or [system.parallel or []]
+    if len(system.options()) != 1 or not all(cuts):
+        raise SurefemError("Give one of series, parallel and cut_sets, with limit states in it.")
+    return [[check_choice("limit state", mode, spec.limit_states) for mode in cut] for cut in cuts]
 
 
 def load_study(path: str | os.PathLike[str]) -> Study:

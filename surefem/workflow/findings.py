@@ -1,0 +1,55 @@
+"""What a study found."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+
+from surefem.reliability import (
+    Convergence,
+    Design,
+    OutputDistribution,
+    Result,
+)
+from surefem.sampling import Inputs
+from surefem.surrogates import Surrogate
+from surefem.workflow.campaign import Runs
+from surefem.workflow.sweeping import Sweep
+
+Say = Callable[[str], None]
+
+
+@dataclass(eq=False, repr=False)
+class StudyResult:
+    """What ``run_study`` found. ``limit_states[name][method]`` is a ``Result``."""
+
+    title: str
+    folder: Path
+    inputs: Inputs
+    limit_states: dict[str, dict[str, Result]] = field(default_factory=dict)
+    runs: Runs | None = None
+    surrogate: Surrogate | None = None
+    warnings: list[str] = field(default_factory=list)
+    """Doubts about the study as a whole. Each Result has its own as well."""
+    designs: list[Design] = field(default_factory=list)
+    sweeps: list[Sweep] = field(default_factory=list)
+    convergence: Convergence | None = None
+    distributions: dict[str, OutputDistribution] = field(default_factory=dict)
+    wall_profile: pd.DataFrame | None = None
+    """For the built-in tunnel, the wall displacement at the means of the inputs."""
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each limit state and method."""
+        rows = [
+            (name, method, r.pf, r.beta, *(r.interval or (None, None)), r.calls, r.converged)
+            for name, results in self.limit_states.items()
+            for method, r in results.items()
+        ]
+        names = ["limit_state", "method", "pf", "beta", "lower", "upper", "calls", "converged"]
+        return pd.DataFrame(rows, columns=names).astype(dict.fromkeys(names[2:6], float))
+
+    def __repr__(self) -> str:
+        return f"{self.title}\n{self.to_frame().to_string(index=False)}"

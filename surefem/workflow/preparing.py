@@ -1,0 +1,86 @@
+"""The first half of a study: its runs, and the surrogate fitted to them."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import surefem
+from surefem.errors import SurefemError, check_choice, listing
+from surefem.fingerprint import fingerprint
+from surefem.model import Model
+from surefem.surrogates import Surrogate, fit, load
+from surefem.tables import write_table
+from surefem.workflow.campaign import Runs
+from surefem.workflow.campaign.runs import headline
+from surefem.workflow.campaign.store import open_store
+from surefem.workflow.findings import Say, StudyResult
+from surefem.workflow.study import Study
+from surefem.workflow.study.reading import within
+from surefem.workflow.study.schema import SurrogateSection
+
+
+def prepare_model(
+    study: Study, found: StudyResult, jobs: int | None, retry: bool, say: Say
+) -> Model | None:
+    """What the methods are to call: the surrogate, or else the study's own model."""
+    if (section := study.surrogate) is not None:
+        found.runs = _gather_runs(study, found, jobs, retry, say)
+        found.surrogate = _fit(study, section, found.runs, found.folder, jobs, say)
+        return found.surrogate
+    if study.model is not None and not study.model.vectorised:
+        return study.campaign(found.folder, jobs).model
+    return study.model
+
+
+def _gather_runs(study: Study, found: StudyResult, jobs: int | None, retry: bool, say: Say) -> Runs:
+    if study.table is not None:
+        runs, warnings = study.table.read(study.inputs, study.needed_outputs())
+    else:
+        design, campaign = study.design(), study.campaign(found.folder, jobs)
+        where = "on the cluster" if campaign.client else f"{campaign.jobs} at a time"
+        say(f"Running the model at {len(design.drop_duplicates()):,} points, {where}")
+        runs, warnings = campaign.run(design, retry=retry), design.attrs.get("warnings", [])
+    found.warnings += warnings
+    target = found.folder / "runs.csv"
+    if study.table is None or target.resolve() != study.table.path.resolve():
+        write_table(runs.table, target)
+    say(f"Runs: {headline(runs)}")
+    if len(failed := runs.failed):
+        first = f"The first reason: {failed['reason'].iloc[0]}"
+        if runs.x.empty:
+            raise SurefemError(f"Every run failed. {first}")
+        if study.spec.campaign.failed_runs == "stop":
+            raise SurefemError(
+                f'{len(failed):,} run(s) gave no result, and failed_runs is "stop". The others are '
+                f"kept: mend the cause, then run with --retry. {first}"
+            )
+        say(f"{len(failed):,} run(s) gave no result. {first}")
+    return runs
+
+
+def _fit(
+    study: Study, section: SurrogateSection, runs: Runs, folder: Path, jobs: int | None, say: Say
+) -> Surrogate:
+    """Fitted once for these runs and options, and then read from its file."""
+    outputs = study.needed_outputs()
+    for name in outputs:
+        check_choice("model output", name, runs.output_names)
+    if not outputs:
+        raise SurefemError(f"No limit state uses an output of the model: {listing(runs.y)}.")
+    options = section.options("kind")
+    if isinstance(section.transform, dict):
+        options["transform"] = {n: t for n, t in section.transform.items() if n in outputs}
+    options |= {"method": section.kind, "seed": study.spec.seed}
+    path, key = (
+        folder / "surrogate.npz",
+        fingerprint([runs.table, outputs, options, surefem.__version__]),
+    )
+    with open_store(folder) as store:
+        if path.is_file() and store.note("surrogate") == {key: fingerprint(path.read_bytes())}:
+            return load(path)
+        say(f"Fitting {listing(outputs)}")
+        with within("[surrogate]"):
+            surrogate = fit(runs.x, runs.y[outputs], jobs=jobs, **options)
+        surrogate.save(path)
+        store.save_note("surrogate", {key: fingerprint(path.read_bytes())})
+    return surrogate

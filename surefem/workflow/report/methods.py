@@ -1,0 +1,74 @@
+"""The report's evidence on one limit state or system, method by method."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+import pandas as pd
+
+from surefem.reliability import Result
+from surefem.reliability.plots import plot_convergence, plot_histogram, plot_importance
+from surefem.reliability.result import TITLES
+from surefem.sampling import Inputs
+from surefem.workflow.report.blocks import Block, Words, grid, pictures
+
+
+def result_blocks(results: Mapping[str, Result], inputs: Inputs) -> Iterator[Block]:
+    figures = {}
+    ranked = sorted(results.values(), key=lambda r: (r.method != "form", r.design_point is None))
+    if first := next((r for r in ranked if r.importance), None):
+        yield grid(_by_input(first, inputs), f"The inputs, by {TITLES[first.method]}")
+        figures["Importance of the inputs"] = plot_importance(first.importance or {})
+    for result in results.values():
+        yield from _tables(result)
+        if histogram := result.details.get("histogram"):
+            figures[f"Histogram of g in {histogram['samples']:,} samples"] = plot_histogram(
+                histogram
+            )
+        if len(trace := result.details.get("convergence") or []) > 1:
+            figures[f"Convergence of {TITLES[result.method]}"] = plot_convergence(trace)
+    yield pictures(figures)
+
+
+def _by_input(result: Result, inputs: Inputs) -> pd.DataFrame:
+    rates = result.details.get("sensitivities", {})
+    columns = {
+        "design point": result.design_point,
+        "importance (%)": {
+            n: round(100 * share, 1) for n, share in (result.importance or {}).items()
+        },
+        "∂β/∂mean": {name: rate["mean"] for name, rate in rates.items()},
+        "∂β/∂sd": {name: rate["sd"] for name, rate in rates.items()},
+        "omission factor": result.details.get("omission_factors"),
+        "partial factor": result.details.get("partial_factors"),
+    }
+    table = inputs.to_frame().loc[list(inputs.random_names), ["unit", "mean"]]
+    return table.assign(
+        **{n: pd.Series(c, dtype=float) for n, c in columns.items() if c}
+    ).reset_index()
+
+
+def _tables(result: Result) -> Iterator[Block]:
+    details, title = result.details, TITLES[result.method]
+    if "modes" in details:
+        modes = pd.DataFrame(details["modes"]).T[["beta", "pf"]].astype(float)
+        table = modes.set_axis(["β", "Pf"], axis=1).join(
+            pd.DataFrame(details["correlation"]).add_prefix("ρ with ")
+        )
+        yield grid(table.reset_index(names="mode"), f"The modes and their correlation, by {title}")
+    if "ditlevsen" in details:
+        yield Words(
+            "Ditlevsen's bounds on that Pf: {:.4e} to {:.4e}.".format(*details["ditlevsen"])
+        )
+    if "breitung" in details:
+        values = {n.title(): [details[n]] for n in ("breitung", "hohenbichler", "tvedt")}
+        yield grid(pd.DataFrame(values, dtype=float), "Pf by each second-order formula")
+    if "second_order_mean" in details:
+        moments = {"mean": "mean", "second-order mean": "second_order_mean", "sd": "sd"}
+        yield grid(pd.DataFrame([{n: details[key] for n, key in moments.items()}]), "g, by FOSM")
+    if result.method == "form" and len(points := details.get("design_points", ())) > 1:
+        yield grid(
+            pd.DataFrame([{"β": p["beta"], **p["point"]} for p in points]), "All design points"
+        )
+    if details.get("levels"):
+        yield grid(pd.DataFrame(details["levels"]), f"The levels of {title}")

@@ -1,0 +1,44 @@
+"""The report's sections on designs, sweeps, convergence and output distributions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from surefem.reliability.design import describe
+from surefem.workflow.findings import StudyResult
+from surefem.workflow.report.blocks import Block, Section, Words, grid, pictures
+
+
+def study_sections(found: StudyResult) -> Iterator[Section]:
+    blocks: list[Block]
+    for design in found.designs:
+        blocks = [
+            Words(describe(design), "heading"),
+            *map(Words, design.warnings),
+            pictures({f"β against {design.name}": design.plot()}),
+            grid(design.table, "The values tried", folded=True),
+        ]
+        yield Section(f"Design of {design.name}", blocks)
+    for each in found.sweeps:
+        table = each.table.dropna(axis=1, how="all").drop(columns=["calls", "converged"])
+        doubts = table.pop("warnings")
+        if doubts.any():
+            table["warned"] = doubts != ""
+        texts = [
+            Words(f"Warning, as in row {i + 1}: {text}")
+            for i, text in doubts.drop_duplicates().items()
+            if text
+        ]
+        yield Section(
+            "Sweep", [*texts[:3], pictures({"β over the sweep": each.plot()}), grid(table)]
+        )
+    if found.convergence is not None:
+        figure = pictures({"The sampling methods against sample size": found.convergence.plot()})
+        yield Section("Convergence study", [figure, grid(found.convergence.table)])
+    for name, output in found.distributions.items():
+        figures = {f"The distribution of {name}": output.plot()}
+        blocks = [*map(Words, output.warnings), pictures(figures), grid(output.to_frame())]
+        if output.fits is not None:
+            caption = "Fitted distributions. They describe the body; no Pf is taken from them"
+            blocks.append(grid(output.fits.to_frame().head(10), caption))
+        yield Section(f"Distribution of {name}", blocks)
