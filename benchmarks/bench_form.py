@@ -39,6 +39,7 @@ for solver in (ot.AbdoRackwitz, ot.Cobyla):
     calls = np.median([(r.calls, count) for _, r, _, count in both], axis=0)
     print(
         f"| FORM against OpenTURNS' {solver.__name__} | β within 0.001 on "
-        f"{len(both) - len(other)} of {len(both)}{'; ' if other else ''}{', '.join(other)}; median calls {calls[0]:g} against "
+        f"{len(both) - len(other)} of {len(both)}{'; ' if other else ''}{', '.join(other)}; "
+        f"median calls {calls[0]:g} against "
         f"{calls[1]:g} | agreement, in no more calls |"
     )

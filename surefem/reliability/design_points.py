@@ -36,7 +36,7 @@ class Settings:
     steps: list[float]
     tolerance: float = 1e-4
     iterations: int = 100
-    probe: bool = True
+    probe: bool | None = True
     starts: tuple[Array, ...] = ()
 
 
@@ -46,7 +46,7 @@ def check_settings(
     step: float | None,
     tolerance: float,
     iterations: int,
-    probe: bool,
+    probe: bool | None,
 ) -> Settings:
     """A number of ``starts`` is spread over the sphere of radius 3, in opposite pairs."""
     inputs = problem.inputs
@@ -93,20 +93,20 @@ def find_design_points(g: Counted, settings: Settings) -> Found:
             points.sort(key=lambda point: round(abs(point.beta), 5))
 
     def failing(probes: Array) -> Array:
-        values = side * g(probes)
+        values = side * g.starts(probes)
         return probes[np.argsort(values)][np.sort(values) <= 0]
 
     for start in (_off_centre(g.dimension), *settings.starts):
         search_from(start)
     axes = np.vstack([np.eye(g.dimension), -np.eye(g.dimension)])
-    for radius in (3, 6) if settings.probe else ():
+    for radius in (3, 6) if settings.probe is not False else ():
         for start in () if points else failing(radius * axes)[:2]:
             search_from(start)
     if not points:
         raise failures[-1]
-    if not settings.probe:
+    if settings.probe is False:
         return Found(points, False)
-    probes = _probes(points[0], side)
+    probes = _probes(points[0], side, thorough=bool(settings.probe))
     starts, most = failing(probes[~_explained(probes, points, side)]), len(points) + _MOST_RESTARTS
     for start in starts[: 2 * _MOST_RESTARTS]:
         if len(points) < most and not _explained(start[None, :], points, side)[0]:
@@ -128,20 +128,32 @@ def _nearest_from(g: Counted, start: Array, side: float, settings: Settings) -> 
 
 def _off_centre(dimension: int) -> Array:
     direction = (np.arange(1, dimension + 1) * 0.618033988749895) % 1 - 0.45
-    return 0.1 * direction / np.linalg.norm(direction)
+    return 0.03 * direction / np.linalg.norm(direction)
 
 
-def _probes(point: DesignPoint, side: float) -> Array:
-    """Points as far out as still matters: axes, diagonals, and mirrors of the design point."""
+def _probes(point: DesignPoint, side: float, *, thorough: bool) -> Array:
+    """Points as far out as still matters: opposite the design point, and on axes and diagonals.
+
+    Unless ``thorough``, the axes are those of the inputs that have next to no effect at the design
+    point, which is how another branch of a min(), or a symmetry, shows. A search that veered off
+    its first heading may have slid off a saddle, so the mirror image of its end is probed too.
+    """
     radius = -ndtri_exp(np.log(_MATTERS) + log_ndtr(-abs(point.beta)))
     toward = side * point.alpha
     axes = np.eye(len(toward))
-    diagonal = np.full(len(toward), len(toward) ** -0.5)
-    strong = np.flatnonzero(np.abs(toward) > 0.4)
-    mirrored = toward - 2 * axes[strong] * toward
-    directions = np.vstack([axes, -axes, diagonal, -diagonal, -toward, mirrored])
-    _, first = np.unique(directions.round(2) + 0.0, axis=0, return_index=True)
-    return radius * directions[np.sort(first)]
+    idle = axes if thorough else axes[np.abs(toward) < 1e-3]
+    diagonal = np.where(toward < -1e-3, -1, 1)[None, :] / np.sqrt(len(toward))
+    directions = [-toward[None, :], idle, -idle]
+    if len(idle) > 1:
+        directions.append(diagonal)
+    if abs(along := toward @ point.heading) < 0.97:
+        directions.append(2 * along * point.heading[None, :] - toward)
+    if thorough:
+        directions.append(-diagonal)
+        directions.append(toward - 2 * axes[np.abs(toward) > 0.4] * toward)
+    stacked = np.vstack(directions)
+    _, first = np.unique(stacked.round(2) + 0.0, axis=0, return_index=True)
+    return radius * stacked[np.sort(first)]
 
 
 def _explained(u: Array, points: list[DesignPoint], side: float) -> np.ndarray:

@@ -29,15 +29,15 @@ def form(
     step: float | None = None,
     tolerance: float = 1e-4,
     iterations: int = 100,
-    probe: bool = True,
+    probe: bool | None = None,
 ) -> Result:
     """Pf = Φ(−β), with β the distance from the origin to g = 0 in standard normal space.
 
     A system gets the multinormal probability of its modes' planes. ``characteristic`` values give
-    partial factors. ``probe`` spends about two calls per input on looking for other failure
-    regions, and ``starts`` adds that many searches, or searches from the points given. ``step`` is
-    the finite-difference step and ``tolerance`` the distance allowed from g = 0, both in standard
-    deviations. By default the step follows the model's noise and grows if the search stalls.
+    partial factors. A few calls look for other failure regions: ``probe=True`` makes it two per
+    input, and False none. ``starts`` adds that many searches, or searches from the points given.
+    ``step`` is the finite-difference step and ``tolerance`` the distance allowed from g = 0, both
+    in standard deviations. By default the step follows the model's noise and grows on a stall.
     """
     settings = check_settings(check_problem(problem), starts, step, tolerance, iterations, probe)
     values = sensitivity.characteristic_values(problem.inputs, characteristic or {})

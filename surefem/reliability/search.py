@@ -29,13 +29,21 @@ class Counted:
         self._g = g
         self.dimension = dimension
         self.calls = 0
+        self._known: dict[bytes, float] = {}
 
     def __call__(self, u: Array) -> Array:
         self.calls += len(u)
         return np.asarray(self._g(u)) if len(u) else np.empty(0)
 
     def at(self, u: Array) -> float:
-        return float(self(u[None, :])[0])
+        known = self._known.get(u.tobytes())
+        return float(self.starts(u[None, :])[0]) if known is None else known
+
+    def starts(self, u: Array) -> Array:
+        """g at rows from which a search may start, so that it need not ask again."""
+        values = self(u)
+        self._known.update(zip((row.tobytes() for row in u), values.tolist(), strict=True))
+        return values
 
 
 @dataclass(frozen=True)
@@ -45,6 +53,8 @@ class DesignPoint:
     step: float
     """The finite-difference step with which the search ended."""
     iterations: int
+    heading: Array
+    """The direction of the gradient where the search began."""
 
     @property
     def alpha(self) -> Array:
@@ -110,6 +120,7 @@ def _descend(g: Counted, start: Array, step: float, tolerance: float, most: int)
     if not np.isfinite(value):
         raise SearchFailed("g is undefined at the starting point")
     gradient = gradient_of(g, u, value, step)
+    heading = gradient / np.linalg.norm(gradient)
     inverse = np.eye(len(u))  # of the Hessian of the Lagrangian
     for iteration in range(most + 1):
         slope = float(np.linalg.norm(gradient))
@@ -145,7 +156,7 @@ def _descend(g: Counted, start: Array, step: float, tolerance: float, most: int)
         u, gradient = new, new_gradient
     if not _holds_at_larger_step(g, u, value, gradient, step):
         raise SearchFailed("the slope of g changes with the step: g is noisy or jumps", start)
-    return DesignPoint(u - value * gradient / slope**2, gradient, step, iteration)
+    return DesignPoint(u - value * gradient / slope**2, gradient, step, iteration, heading)
 
 
 def _line_search(

@@ -29,7 +29,7 @@ def sorm(
     step: float | None = None,
     tolerance: float = 1e-4,
     iterations: int = 100,
-    probe: bool = True,
+    probe: bool | None = None,
 ) -> Result:
     """FORM corrected for the main curvatures of g = 0 at the design point.
 
