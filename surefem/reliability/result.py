@@ -10,6 +10,8 @@ from typing import Any
 from scipy.special import ndtri
 
 TITLES = {
+    "estimate": "Estimate",
+    "learn": "Learning",
     "fosm": "FOSM",
     "form": "FORM",
     "sorm": "SORM",
@@ -33,6 +35,8 @@ class Result:
     """The generalised reliability index, −Φ⁻¹(pf)."""
     interval: tuple[float, float] | None = None
     """95% confidence for Pf, from sampling alone."""
+    total_interval: tuple[float, float] | None = None
+    """On a surrogate: the range of Pf with the surrogate's own error as well."""
     cov: float | None = None
     """The coefficient of variation of a sampled Pf."""
     calls: int = 0
