@@ -6,7 +6,7 @@ import functools
 import itertools
 import math
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,7 @@ _FIRST_CHUNKS = 8
 _PROBABILITIES = (0.001, 0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99, 0.999)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class OutputDistribution:
     """Statistics of the finite samples. ``kurtosis`` is 3 for a normal distribution."""
 
@@ -42,7 +42,7 @@ class OutputDistribution:
     seed: int
     fits: Fits | None
     warnings: tuple[str, ...]
-    _curve: tuple[Array, Array] = field(kw_only=True)
+    _curve: tuple[Array, Array]
 
     def quantile(self, p: Any) -> Any:
         """The value that the share ``p`` of the finite samples does not exceed."""
@@ -168,8 +168,17 @@ def output_distribution(
         except SurefemError as error:
             doubts.append(f"No distribution was fitted. {error}")
     return OutputDistribution(
-        *(name, mean, sd, skewness, kurtosis),
-        *(n, total.undefined, total.infinite, seed, fits, tuple(dict.fromkeys(doubts))),
+        name=name,
+        mean=mean,
+        sd=sd,
+        skewness=skewness,
+        kurtosis=kurtosis,
+        samples=n,
+        undefined=total.undefined,
+        infinite=total.infinite,
+        seed=seed,
+        fits=fits,
+        warnings=tuple(dict.fromkeys(doubts)),
         _curve=gauge.curve(total),
     )
 

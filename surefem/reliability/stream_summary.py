@@ -37,8 +37,8 @@ class Summary:
 class Gauge:
     """Fixed levels at which to count, set by the first values of the stream.
 
-    They are those values themselves, which catches any atom; levels that widen by 1.4% a step
-    beyond both ends; and a logarithmic grid, for values that crowd towards zero.
+    They are those values themselves, which catches any atom; even steps between their ends; steps
+    that widen by 1.4% beyond; and a logarithmic grid, for values that crowd towards zero.
     """
 
     def __init__(self, first: Array) -> None:
@@ -48,7 +48,8 @@ class Gauge:
         with np.errstate(over="ignore"):
             beyond = self.scale * np.geomspace(1e-4, 1e8, 2000)
         grid = np.geomspace(1e-20, 1e20, 2000)
-        self.levels = np.unique(np.concatenate([x, x[0] - beyond, x[-1] + beyond, grid, -grid]))
+        parts = x, np.linspace(x[0], x[-1], 2000), x[0] - beyond, x[-1] + beyond, grid, -grid
+        self.levels = np.unique(np.concatenate(parts))
 
     def summarise(self, values: Array) -> Summary:
         x = np.sort(values[np.isfinite(values)])

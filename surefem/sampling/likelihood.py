@@ -48,7 +48,7 @@ class _OutOfTime(BaseException):
 
 @contextmanager
 def _time_limit(seconds: float) -> Iterator[None]:
-    """Stops this thread at its first call of a scipy.stats function after the limit.
+    """Stops this thread at its first call of scipy's statistics or quadrature after the limit.
 
     A trace function needs neither signals nor a process, and leaves nothing running.
     """
@@ -57,7 +57,7 @@ def _time_limit(seconds: float) -> Iterator[None]:
     def check(frame: FrameType, event: str, argument: Any) -> None:
         if (
             time.monotonic() > deadline
-            and frame.f_globals.get("__name__", "").startswith("scipy.stats")
+            and frame.f_globals.get("__name__", "").startswith(("scipy.stats", "scipy.integrate"))
             and not frame.f_code.co_flags & inspect.CO_GENERATOR  # may be closing, and swallow it
         ):
             raise _OutOfTime

@@ -65,7 +65,7 @@ def test_a_slow_fit_is_stopped_even_off_the_main_thread():
 
     thread = threading.Thread(target=work, daemon=True)
     thread.start()
-    thread.join(60)
+    thread.join(10)
     assert found == ["ok", "timeout", True]
 
 
