@@ -66,6 +66,9 @@ def in_order(
     """``work`` on each chunk, on threads or a cluster, with few results in memory at a time."""
     # The first chunks go alone: they compile, build tables and meet any error just once.
     yield from map(work, itertools.islice(chunks, 8))
+    if (following := next(chunks, None)) is None:  # a short run starts no workers
+        return
+    chunks = itertools.chain([following], chunks)
     if client is not None:
         with connected(client) as cluster:
             submit = functools.partial(cluster.submit, _each, share(cluster, work), pure=False)

@@ -15,6 +15,7 @@ from surefem.model import Array
 from surefem.progress import progress
 from surefem.reliability import trust
 from surefem.reliability.chunks import MAX_SAMPLES, Chunk, fixed_seed, in_order, split
+from surefem.reliability.extrapolation import failure_sample_warnings
 from surefem.reliability.intervals import binomial_interval, effective_interval
 from surefem.reliability.mixture import PLAIN, Mixture
 from surefem.reliability.problem import Problem, check_problem
@@ -56,8 +57,9 @@ def run_importance(
     n: int | None = None,
     seed: int | None = None,
     target_cov: float | None = None,
-    centres: Centres = "design_points",
+    centres: Centres | Proposal = "design_points",
     jobs: int | None = None,
+    least: int = _LEAST_SAMPLES,
 ) -> Result:
     """:func:`importance_sampling` without the doubts that come from the model."""
     if target_cov is not None:
@@ -80,9 +82,7 @@ def run_importance(
             advance(tally.samples)
             if not trace or total.samples >= 1.2 * trace[-1][0]:
                 trace.append([total.samples, total.pf, *total.interval])
-            enough = total.effective >= _POOR and (
-                problem.costly or total.samples >= _LEAST_SAMPLES
-            )
+            enough = total.effective >= _POOR and (problem.costly or total.samples >= least)
             if target_cov and enough and total.cov <= target_cov:
                 break
     if trace[-1][0] < total.samples:
@@ -230,7 +230,7 @@ def _result(
     if problem.region is not None and total.sums[_FAILED, 0]:
         share = details["outside"] = min(1.0, total.outside / float(total.sums[_FAILED, 0]))
         example = total.likeliest[1] if total.likeliest else None
-        warnings += trust.failure_sample_warnings(problem, share, example)
+        warnings += failure_sample_warnings(problem, share, example)
     searched = converged and proposal.kind == "design_points"
     return Result(
         method="importance_sampling",

@@ -5,9 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import betaincinv, ndtri, stdtrit
-
-from surefem.model import Array
 
 _LEAST_VARIANCE = 2.25
 """Of a count: replicates that all agree still leave room for three events that none has seen."""
@@ -45,7 +44,7 @@ class Replicates:
     mm: int = 0
 
     @classmethod
-    def of(cls, failed: Array, rows: int, block: int) -> Replicates:
+    def of(cls, failed: NDArray[np.intp], rows: int, block: int) -> Replicates:
         """From the numbers of the rows that ``failed``. The last block may be short."""
         m = np.diff(np.arange(0, rows, block), append=rows)
         k = np.bincount(failed // block, minlength=len(m))

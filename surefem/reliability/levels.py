@@ -8,9 +8,10 @@ origin, the farthest first, which carries the samples across a plateau.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from surefem.model import Array
 from surefem.reliability.problem import Problem
@@ -19,17 +20,20 @@ RAREST = 1e-16
 """The descent gives up at a level with less probability than this."""
 _ACCEPTANCE = 0.44
 
+Mask = NDArray[np.bool_]
+Numbers = NDArray[np.intp]
+
 
 class Samples(NamedTuple):
     u: Array
     h: Array
     """A column for each mode, which is in the event where h <= 0."""
-    undefined: Array
-    family: Array
+    undefined: Mask
+    family: Numbers
     """The number of the first-level sample from which each descends."""
 
-    def take(self, rows: Array) -> Samples:
-        return Samples(*(column[rows] for column in self))
+    def take(self, rows: Mask) -> Samples:
+        return Samples(self.u[rows], self.h[rows], self.undefined[rows], self.family[rows])
 
 
 @dataclass(frozen=True)
@@ -81,14 +85,16 @@ class Descent:
         √(1 − σ²) u + σ z keeps the normal density, and is accepted if it is inside the level.
         """
         states, accepted = [self.samples], []
-        spread = np.clip(self.samples.u.std(axis=0), 0.05, 1)
+        spread = self.samples.u.std(axis=0)
+        # Steps that followed the chance scatter of many inputs would bias Pf upwards.
+        spread = np.where(spread < 0.7, np.maximum(spread, 0.05), 1)
         for _ in range(max(2, round(self.n / len(self.samples.u))) - 1):
             now, sigma = states[-1], np.minimum(1, self._step * spread)
             u = np.sqrt(1 - sigma**2) * now.u + sigma * self.rng.standard_normal(now.u.shape)
             moved = self._evaluate(u, now.family)
             stay = ~self.inside(moved, self.level)
-            for new, old in zip(moved[:3], now[:3], strict=True):
-                new[stay] = old[stay]
+            moved.u[stay], moved.h[stay] = now.u[stay], now.h[stay]
+            moved.undefined[stay] = now.undefined[stay]
             states.append(moved)
             accepted.append(1 - stay.mean())
             change = np.exp((accepted[-1] - _ACCEPTANCE) / np.sqrt(len(accepted)))
@@ -96,7 +102,7 @@ class Descent:
         self.samples = Samples(*map(np.concatenate, zip(*states, strict=True)))
         self.acceptance = float(np.mean(accepted))
 
-    def inside(self, samples: Samples, level: Level) -> Array:
+    def inside(self, samples: Samples, level: Level) -> Mask:
         return self._combine(np.where(_within(samples, level), 0, 1)) == 0
 
     def _next_level(self, wanted: int) -> Level:
@@ -114,12 +120,12 @@ class Descent:
             np.where(tighter, np.where(edge > 0, radius[rows], 0), self.level.radii),
         )
 
-    def _combine(self, h: Array) -> Array:
+    def _combine(self, h: NDArray[Any]) -> Array:
         sign = -1 if self.survival else 1  # De Morgan: cut sets become path sets
         columns = dict(zip(self.problem.limit_states, sign * h.T, strict=True))
         return sign * self.problem.combine(columns)
 
-    def _evaluate(self, u: Array, family: Array) -> Samples:
+    def _evaluate(self, u: Array, family: Numbers) -> Samples:
         self.calls += len(u)
         margins = self.problem.margins(self.problem.inputs.to_physical(u))
         g = np.column_stack(list(margins.values())).astype(float)
@@ -137,6 +143,6 @@ def _radius(u: Array) -> Array:
     return np.asarray(np.einsum("ij,ij->i", u, u))
 
 
-def _within(samples: Samples, level: Level) -> Array:
+def _within(samples: Samples, level: Level) -> Mask:
     at_edge = (samples.h == level.thresholds) & (_radius(samples.u)[:, None] >= level.radii)
     return np.asarray((samples.h < level.thresholds) | at_edge)

@@ -82,8 +82,8 @@ def fitted(u: Array, weights: Array, worth: float, rng: np.random.Generator) -> 
 
 def _spread_out(u: Array, weights: Array, count: int, rng: np.random.Generator) -> Array:
     """Starting means: rows drawn in turn, the likelier the farther from those drawn before."""
-    rows, distance = [], np.full(len(u), np.inf)
-    odds = weights
+    rows: list[int] = []
+    odds, distance = weights, np.full(len(u), np.inf)
     while len(rows) < count and odds.sum() > 0:
         rows.append(rng.choice(len(u), p=odds / odds.sum()))
         distance = np.minimum(distance, np.sum((u - u[rows[-1]]) ** 2, axis=1))

@@ -16,6 +16,7 @@ from surefem.model import Array
 from surefem.progress import progress
 from surefem.reliability import trust
 from surefem.reliability.chunks import MAX_SAMPLES, Chunk, fixed_seed, in_order, split
+from surefem.reliability.extrapolation import failure_sample_warnings
 from surefem.reliability.intervals import Replicates, binomial_interval, effective_interval
 from surefem.reliability.problem import Problem, check_problem
 from surefem.reliability.result import Result, beta_of
@@ -214,7 +215,7 @@ def _result(
     if problem.region is not None and failures:
         share = details["outside"] = total.outside / failures
         example = total.likeliest[1] if total.likeliest else None
-        warnings += trust.failure_sample_warnings(problem, share, example)
+        warnings += failure_sample_warnings(problem, share, example)
     return Result(
         method="monte_carlo",
         converged=converged,

@@ -30,10 +30,14 @@ class Proposal:
     warnings: tuple[str, ...] = ()
 
 
-def propose(problem: Problem, centres: Centres, n: int, rng: np.random.Generator) -> Proposal:
+def propose(
+    problem: Problem, centres: Centres | Proposal, n: int, rng: np.random.Generator
+) -> Proposal:
     """The density for a run of up to ``n`` samples. None of the samples used here is in it."""
     from surefem.reliability.systems import design_points_of
 
+    if isinstance(centres, Proposal):
+        return centres
     if not isinstance(centres, str):
         return Proposal("given", centred_at(_standard(problem, centres)))
     if check_choice("centres", centres, ("design_points", "adaptive")) == "adaptive":

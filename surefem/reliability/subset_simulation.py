@@ -8,11 +8,11 @@ import numpy as np
 from scipy.special import stdtrit
 
 from surefem.errors import SurefemError, check_count, check_number
-from surefem.model import Array
 from surefem.reliability import trust
 from surefem.reliability.chunks import fixed_seed
+from surefem.reliability.extrapolation import failure_sample_warnings
 from surefem.reliability.intervals import binomial_interval
-from surefem.reliability.levels import RAREST, Descent
+from surefem.reliability.levels import RAREST, Descent, Numbers
 from surefem.reliability.problem import Problem, check_problem
 from surefem.reliability.result import Result, beta_of
 
@@ -56,7 +56,7 @@ def run_subsets(
         descent.refill()
 
 
-def _spread(family: Array, n: int) -> tuple[float, float]:
+def _spread(family: Numbers, n: int) -> tuple[float, float]:
     """The CoV of an estimate that counts these samples, and its degrees of freedom.
 
     The n first-level samples are independent, and so are their families. If each family has the
@@ -69,7 +69,7 @@ def _spread(family: Array, n: int) -> tuple[float, float]:
     return float(cov), float(total**2 / np.sum(squares**2))
 
 
-def _limits(probability: float, family: Array, n: int) -> tuple[float, float]:
+def _limits(probability: float, family: Numbers, n: int) -> tuple[float, float]:
     """A lognormal 95% interval about an estimate whose mean is the truth."""
     cov, freedom = _spread(family, n)
     variance = np.log1p(cov**2)
@@ -106,7 +106,7 @@ def _result(descent: Descent, levels: list[dict[str, Any]], seed: int) -> Result
     }
     warnings = []
     if not descent.arrived:
-        low, high = 0.0, high if descent.probability < 1 else binomial_interval(0, n)[1]
+        low, high = 0.0, max(high if p < 1 else 0, _plateau_bound(levels, n))
         warnings.append(_unreached(descent, len(levels), high))
     elif cov > _ROUGH_COV:
         warnings.append(
@@ -136,7 +136,7 @@ def _result(descent: Descent, levels: list[dict[str, Any]], seed: int) -> Result
         details["outside"] = len(outside) / len(u)
         if len(outside):
             example = problem.point(outside[np.argmin(np.sum(outside**2, axis=1))])
-            warnings += trust.failure_sample_warnings(problem, details["outside"], example)
+            warnings += failure_sample_warnings(problem, details["outside"], example)
     return Result(
         method="subset_simulation",
         converged=converged,
@@ -149,6 +149,15 @@ def _result(descent: Descent, levels: list[dict[str, Any]], seed: int) -> Result
         seed=seed,
         details=details,
     )
+
+
+def _plateau_bound(levels: list[dict[str, Any]], n: int) -> float:
+    """A bound from the last samples that g guided: levels on a plateau search it blindly."""
+    first = [row["thresholds"] for row in levels].index(levels[-1]["thresholds"])
+    if first == 0:
+        return binomial_interval(0, n)[1]
+    before = levels[first - 1]
+    return float(before["probability"] * binomial_interval(0, n * before["share"])[1])
 
 
 def _unreached(descent: Descent, levels: int, bound: float) -> str:
