@@ -23,6 +23,7 @@ from .reliability import Problem as Problem
 from .reliability import Result as Result
 from .reliability import convergence as convergence
 from .reliability import design_for as design_for
+from .reliability import estimate as estimate
 from .reliability import form as form
 from .reliability import fosm as fosm
 from .reliability import importance_sampling as importance_sampling
@@ -51,6 +52,7 @@ from .surrogates import load as load
 from .tables import read_table as read_table
 from .workflow import Campaign as Campaign
 from .workflow import Runs as Runs
+from .workflow import learn as learn
 from .workflow import run_study as run_study
 from .workflow import sweep as sweep
 

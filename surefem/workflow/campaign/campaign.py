@@ -6,13 +6,14 @@ import dataclasses
 import os
 import shutil
 import time
+from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from surefem.cluster import check_client
+from surefem.cluster import check_client, connected
 from surefem.cores import count_jobs
 from surefem.errors import SurefemError
 from surefem.function import as_model
@@ -56,7 +57,22 @@ class Campaign:
     @property
     def model(self) -> Model:
         """The model behind this campaign: its evaluations are parallel, stored and reused."""
-        return StoredModel(self._model, self.run)
+        return StoredModel(self._model, self)
+
+    @property
+    def workers(self) -> int:
+        """How many runs are solved at a time."""
+        if self.client is not None:
+            with connected(self.client) as cluster:
+                return max(1, int(sum(cluster.nthreads().values())))
+        return 1 if self._model.vectorised and self._model.concurrent else self.jobs
+
+    def stored_points(self, names: Sequence[str]) -> pd.DataFrame:
+        """The points, in just these inputs, at which this model has a stored run. Oldest first."""
+        plan = plan_runs(self._model, dict.fromkeys(names, 0.0))
+        with open_store(self.folder) as store:
+            points = [point for point in store.points(plan) if point.keys() == set(names)]
+        return pd.DataFrame(points, columns=list(names), dtype=float)
 
     def run(self, design: pd.DataFrame, *, retry: bool = False) -> Runs:
         """The runs at each row of ``design``. ``retry`` solves stored failures again."""

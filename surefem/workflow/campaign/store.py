@@ -71,6 +71,14 @@ class Store:
                 stale[key] = self._folder / folder, seconds
         return current, stale
 
+    def points(self, plan: Plan) -> list[dict[str, float]]:
+        """Every point with a run of the plan's model, read as the plan reads them."""
+        rows = self._database.execute(
+            "SELECT point FROM runs WHERE model = ? AND readers IN (?, '') ORDER BY rowid",
+            (plan.version, plan.readers),
+        )
+        return [json.loads(point) for (point,) in rows]
+
     @contextmanager
     def solving(self) -> Iterator[None]:
         """Write-ahead logging for a while, which commits faster but is unsafe on a network disk."""

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,13 +12,16 @@ from surefem.errors import RunFailed
 from surefem.model import Array, Columns, Model, count_rows, to_columns
 from surefem.workflow.campaign.runs import Runs
 
+if TYPE_CHECKING:
+    from surefem.workflow.campaign.campaign import Campaign
+
 
 class StoredModel(Model):
     vectorised = False
     concurrent = False
 
-    def __init__(self, inner: Model, run: Callable[[Columns], Runs]) -> None:
-        self.inner, self._run = inner, run
+    def __init__(self, inner: Model, campaign: Campaign) -> None:
+        self.inner, self.campaign = inner, campaign
         self.input_names, self.output_names = inner.input_names, inner.output_names
         self.noise, self.region, self.warnings = inner.noise, inner.region, inner.warnings
 
@@ -39,7 +42,7 @@ class StoredModel(Model):
         return repr(self.inner)
 
     def _runs(self, columns: Columns) -> Runs:
-        runs = self._run(columns)
+        runs = self.campaign.run(columns)
         self.output_names = runs.output_names
         if len(self.warnings) < 4:
             self.warnings = tuple(dict.fromkeys([*self.warnings, *runs.doubts]))

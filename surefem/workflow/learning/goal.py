@@ -1,0 +1,150 @@
+"""One failure probability that is being learned: its history, when it is done, and its Result."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from surefem.reliability import Problem, Result
+from surefem.reliability.mixture import Mixture
+from surefem.reliability.result import beta_of
+from surefem.workflow.learning.belief import Belief
+from surefem.workflow.learning.outlook import Outlook, blend, look, sample_pf, search
+
+NEGLIGIBLE = 1e-10
+"""No runs are spent on a Pf that is surely below this."""
+_SAMPLING = 0.2
+"""The share of the tolerance that is left to the last sampling, as 2.5 standard errors."""
+_LEAST_TESTS = 4
+"""Added runs at which the surrogate must have been tested."""
+
+
+class Goal:
+    outlook: Outlook
+
+    def __init__(self, problem: Problem, tolerance: float) -> None:
+        self.problem, self.tolerance = problem, tolerance
+        self.history: list[list[float]] = []
+        self.probed = 0.0
+        """The radius, in standard normal space, at which unseen failure regions were sought."""
+        self.tests = 0
+        self.stuck = False
+        """Whether every doubtful point is one at which the solver would give no result."""
+        self._streak, self._searched = 0, 0
+        self._density: Mixture | None = None
+
+    def update(self, belief: Belief, earlier: Belief, rng: np.random.Generator) -> None:
+        density = self._density
+        fresh = density is None or self._streak == 1 or belief.runs >= 1.5 * self._searched
+        if density is not None and not fresh:
+            self.outlook = look(self.problem, belief, earlier, density, rng)
+        if fresh or not self.outlook.well_sampled:
+            found, self._searched = search(self.problem, belief, rng), belief.runs
+            density = found if density is None else blend(density, found)
+            self.outlook = look(self.problem, belief, earlier, density, rng)
+        now = self.outlook
+        self._density = now.density if len(now.density.shares) <= 32 else None
+        self._streak = self._streak + 1 if self._tight or self.negligible else 0
+        self.history.append([belief.runs, now.pf, now.low, now.high])
+
+    @property
+    def negligible(self) -> bool:
+        return max(self.outlook.high, self.outlook.bounds[1]) < NEGLIGIBLE
+
+    @property
+    def radius(self) -> float:
+        """Where to probe: beyond it, a flat failure region would add under 1% to Pf."""
+        return float(np.clip(-ndtri(0.01 * self.outlook.pf), 3, 6.5))
+
+    @property
+    def explored(self) -> bool:
+        return self.probed >= self.radius - 0.5
+
+    @property
+    def wants_probes(self) -> bool:
+        """As soon as Pf is known well enough to say where."""
+        now = self.outlook
+        return not self.explored and (now.high - now.low <= now.pf or not now.pf or self.stuck)
+
+    @property
+    def settled(self) -> bool:
+        """Explored, tight twice in a row, and stable over the latest runs."""
+        now = self.outlook
+        if self.negligible:
+            return self.explored
+        stable = abs(now.earlier - now.pf) <= (1 - _SAMPLING) * self.tolerance * now.pf
+        tested = self.tests >= _LEAST_TESTS or not self.problem.outputs
+        return self.explored and self._streak >= 2 and stable and tested
+
+    @property
+    def _tight(self) -> bool:
+        now = self.outlook
+        room = self.tolerance * now.pf
+        reach = max(now.high - now.pf, now.pf - now.low)
+        return bool(now.pf) and reach <= (1 - _SAMPLING) * room and now.misjudged <= room
+
+    def result(self, belief: Belief, rng: np.random.Generator, **facts: Any) -> Result:
+        now, converged = self.outlook, self.settled and not self.negligible
+        cov = self.tolerance * _SAMPLING / 2.5 if converged else 0.05
+        pf, error = sample_pf(self.problem, belief, now.density, cov, rng)
+        converged = converged and 0 < error + pf and error <= self.tolerance * pf / 2
+        low, high = min(now.low, now.earlier), max(now.high, now.earlier)
+        if converged:
+            low, high = pf * low / now.pf, pf * high / now.pf
+        else:  # the errors are less well known, so none is trusted to cancel another
+            low, high = min(low, now.bounds[0], pf), max(high, now.bounds[1], pf, NEGLIGIBLE)
+        low, high = max(0.0, low - 2.5 * error), min(1.0, high + 2.5 * error)
+        if self.negligible:
+            low, high = 0.0, high if self.explored else 1.0
+        history = [*self.history[:-1], [belief.runs, pf, low, high]]
+        return Result(
+            method="learn",
+            converged=converged,
+            pf=pf if converged else None,
+            beta=beta_of(pf) if converged else None,
+            interval=(float(low), float(high)),
+            total_interval=(float(low), float(high)),
+            cov=error / pf if converged else None,
+            calls=belief.runs,
+            warnings=() if converged else (self._shortfall(belief.runs, low, high),),
+            seed=facts.pop("seed"),
+            details={
+                **facts,
+                "tolerance": self.tolerance,
+                "explored_radius": self.probed,
+                "history": [dict(zip(_HISTORY, row, strict=True)) for row in history],
+                "surrogates": {
+                    name: {
+                        "transform": belief.responses[name].transform.name,
+                        "kernel": belief.responses[name].process.kernel,
+                        "sd_factor": belief.responses[name].inflation,
+                    }
+                    for name in self.problem.outputs
+                },
+            },
+        )
+
+    def _shortfall(self, runs: int, low: float, high: float) -> str:
+        if self.negligible and self.explored:
+            return (
+                f"No failure was found within {self.probed:.1f} standard deviations, so Pf is "
+                f"below about {high:.0e}. Check that the limit state can fail."
+            )
+        span = f"Pf lies between {low:.2e} and {high:.2e}"
+        if self.settled:
+            return f"Not converged: the failure region is too hard to sample. {span}."
+        if self.stuck:
+            return (
+                f"Not converged: the sign of g is in doubt where the solver gives no result. {span}"
+                '. Mend those runs or, if they are collapses, set failed_runs to "count".'
+            )
+        unseen = "" if self.explored else ", unless there is a failure region that no run has met"
+        return (
+            f"Not converged: the budget ran out at {runs:,} runs, stored ones included. {span}"
+            f"{unseen}. Raise the budget: with the same folder, the runs so far are reused."
+        )
+
+
+_HISTORY = ("runs", "pf", "low", "high")
