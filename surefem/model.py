@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -126,6 +126,10 @@ class Model:
     def only(self, outputs: Collection[str]) -> Model:
         """A model that gives at least these outputs, and may save the work of the others."""
         return self
+
+    def variants(self, columns: Columns) -> Iterator[tuple[str, dict[str, Array]]]:
+        """For a fitted model, the labelled outputs of other models that fit its runs as well."""
+        return iter(())
 
     def signature(self) -> Any:
         """Everything that decides the outputs. A campaign reuses runs only while it is the same."""

@@ -2,6 +2,7 @@
 
 from surefem.reliability.convergence import Convergence, convergence
 from surefem.reliability.design import Design, design_for
+from surefem.reliability.estimate import estimate
 from surefem.reliability.form import form
 from surefem.reliability.fosm import fosm
 from surefem.reliability.importance_sampling import importance_sampling
@@ -20,6 +21,7 @@ __all__ = [
     "Result",
     "convergence",
     "design_for",
+    "estimate",
     "form",
     "fosm",
     "importance_sampling",

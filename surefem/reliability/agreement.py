@@ -25,10 +25,13 @@ def cross_check(results: Mapping[str, Result]) -> dict[str, Result]:
 
 
 def most_trustworthy(results: Mapping[str, Result]) -> Result:
-    """The sampled result with the least CoV if that is under 10%, else SORM, then FORM.
+    """Learning or the estimate; else the best sample if its CoV is under 10%, SORM, then FORM.
 
     An approximation that sampling contradicts gives way even to a rough sample or a bare bound.
     """
+    for method in ("learn", "estimate"):  # these have made their own checks
+        if method in results and (method == "learn" or results[method].converged):
+            return results[method]
     sampled = sorted((r for r in results.values() if r.interval), key=lambda r: r.cov or 1e9)
     if sampled and (sampled[0].cov or 1) <= 0.1:
         return sampled[0]

@@ -17,6 +17,7 @@ from surefem.reliability.methods import Method, bind
 from surefem.reliability.plots import plot_design
 from surefem.reliability.problem import Problem, check_problem
 from surefem.reliability.result import Result, headline
+from surefem.reliability.surrogate_error import add_surrogate_error, without_surrogate_error
 from surefem.reliability.variations import vary
 
 _PRECISION = 1e-4
@@ -31,7 +32,7 @@ class Design:
     target: float
     """The β to reach."""
     value: float | None
-    """The lowest value at which β crosses the target; None if it does not cross in the range."""
+    """The lower, or only, end of the widest window at which β crosses the target; else None."""
     windows: tuple[tuple[float, float], ...]
     """The stretches of the range that reach the target; empty if no value will do."""
     result: Result | None
@@ -86,12 +87,16 @@ def design_for(
     analyse = bind(method, options, {"seed": fixed_seed(seed)})
     trials = _Trials(lambda value: analyse(vary(problem, {name: value})), target)
     spaced = np.geomspace if 0 < 100 * low <= high else np.linspace
-    for value in spaced(low, high, check_count("points", points, least=2, most=1000)):
-        trials.safe(float(value))
-    if trials.known() and not any(trials.known().values()):
-        _climb(trials)
-    for a, b in itertools.pairwise(trials.known()):
-        _bisect(trials, a, b, 1e-9 * (high - low))
+    with without_surrogate_error():
+        for value in spaced(low, high, check_count("points", points, least=2, most=1000)):
+            trials.safe(float(value))
+        if trials.known() and not any(trials.known().values()):
+            _climb(trials)
+        _bisect_all(trials, high - low)
+        _look_inside(trials, high - low)
+        _bisect_all(trials, high - low)
+    for end in trials.ends() if problem.region else ():
+        trials.results[end] = add_surrogate_error(vary(problem, {name: end}), trials.results[end])
     return _summarise(trials, name, low, high)
 
 
@@ -135,6 +140,16 @@ class _Trials:
         verdicts = {value: self.safe(value) for value in sorted(self.results)}
         return {value: safe for value, safe in verdicts.items() if safe is not None}
 
+    def stretches(self) -> list[list[float]]:
+        """The runs of safe values."""
+        known = self.known()
+        return [list(run) for safe, run in itertools.groupby(known, known.get) if safe]
+
+    def ends(self) -> list[float]:
+        """The safe side of each crossing."""
+        known = self.known()
+        return [a if known[a] else b for a, b in itertools.pairwise(known) if known[a] != known[b]]
+
 
 def _climb(trials: _Trials) -> None:
     """Closes in on the highest β, in case a window lies between two of the values tried."""
@@ -144,6 +159,21 @@ def _climb(trials: _Trials) -> None:
         for neighbour in {values[max(i - 1, 0)], values[min(i + 1, len(values) - 1)]}:
             if trials.safe((values[i] + neighbour) / 2):
                 return
+
+
+def _bisect_all(trials: _Trials, width: float) -> None:
+    for a, b in itertools.pairwise(trials.known()):
+        _bisect(trials, a, b, 1e-9 * width)
+
+
+def _look_inside(trials: _Trials, width: float) -> None:
+    """Just inside an end β has least to spare, so a dip there can go under the target."""
+    for run in trials.stretches():
+        for end, other in ((run[0], run[-1]), (run[-1], run[0])):
+            for share in (0.01, 0.02, 0.04, 0.08) if end in trials.ends() else ():
+                offset = share * min(width, max(abs(end), width / 10))
+                if offset < abs(other - end):
+                    trials.safe(end + np.sign(other - end) * offset)
 
 
 def _bisect(trials: _Trials, a: float, b: float, least: float) -> None:
@@ -157,10 +187,16 @@ def _bisect(trials: _Trials, a: float, b: float, least: float) -> None:
 
 def _summarise(trials: _Trials, name: str, low: float, high: float) -> Design:
     known, results = trials.known(), dict(sorted(trials.results.items()))
-    stretches = [list(run) for safe, run in itertools.groupby(known, known.get) if safe]
-    windows = tuple((run[0], run[-1]) for run in stretches)
-    ends = [a if known[a] else b for a, b in itertools.pairwise(known) if known[a] != known[b]]
+    windows = tuple((run[0], run[-1]) for run in trials.stretches())
+    widest = max(windows, key=lambda window: window[1] - window[0], default=())
+    ends = trials.ends()
+    chosen = next((end for end in widest if end in ends), None)
     warnings = []
+    if len(windows) > 1:
+        warnings.append(
+            f"β rises and falls: there are {len(windows)} safe windows, and the value given is an "
+            "end of the widest. Check the value that you build with."
+        )
     if blind := [value for value in results if value not in known]:
         warnings.append(
             f"The method could not tell at {len(blind)} of {len(results)} values, from "
@@ -192,9 +228,9 @@ def _summarise(trials: _Trials, name: str, low: float, high: float) -> Design:
     return Design(
         name=name,
         target=trials.target,
-        value=ends[0] if ends else None,
+        value=chosen,
         windows=windows,
-        result=results[ends[0]] if ends else None,
+        result=None if chosen is None else results[chosen],
         table=table,
         calls=sum(result.calls for result in results.values()),
         warnings=tuple(dict.fromkeys(warnings)),

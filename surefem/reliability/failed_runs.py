@@ -37,9 +37,11 @@ def account_for_failed_runs(problem: Problem, result: Result) -> Result:
             f"collapse. Counting the inputs nearest to them as failures would {effect}."
         )
         return with_warnings(result, [warning])
-    if result.interval is not None:
-        low, high = np.clip(np.add(result.interval, stake) + np.array([-2, 2]) * error, 0, 1)
-        result = dataclasses.replace(result, interval=(float(low), float(high)))
+    interval, total = (
+        ends and (max(0.0, ends[0] + stake - 2 * error), min(1.0, ends[1] + stake + 2 * error))
+        for ends in (result.interval, result.total_interval)
+    )
+    result = dataclasses.replace(result, interval=interval, total_interval=total)
     if result.pf is not None:
         pf = min(1.0, result.pf + stake)
         cov = None if result.cov is None else float(np.hypot(result.cov * result.pf, error) / pf)

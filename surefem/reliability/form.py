@@ -12,6 +12,7 @@ from scipy.special import ndtr
 from surefem.errors import SurefemError
 from surefem.reliability import sensitivity, trust
 from surefem.reliability.design_points import Found, Settings, check_settings, find_design_points
+from surefem.reliability.extrapolation import design_point_warnings
 from surefem.reliability.multinormal import union_of
 from surefem.reliability.problem import Problem, check_problem
 from surefem.reliability.result import Result
@@ -80,7 +81,7 @@ def first_order(problem: Problem, settings: Settings) -> tuple[Result, Counted, 
         calls=g.calls,
         warnings=(
             *_search_warnings(found, settings.steps[0], together),
-            *trust.design_point_warnings(problem, point),
+            *design_point_warnings(problem, point),
         ),
         design_point={name: point[name] for name in names},
         importance=sensitivity.importance_of(problem.inputs, best.alpha),

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from surefem.errors import check_choice
+from surefem.reliability.estimate import estimate
 from surefem.reliability.form import form
 from surefem.reliability.fosm import fosm
 from surefem.reliability.importance_sampling import importance_sampling
@@ -19,7 +20,7 @@ from surefem.reliability.subset_simulation import subset_simulation
 Method = Callable[..., Result]
 METHODS: dict[str, Method] = {
     method.__name__: method
-    for method in (fosm, form, sorm, monte_carlo, importance_sampling, subset_simulation)
+    for method in (estimate, fosm, form, sorm, monte_carlo, importance_sampling, subset_simulation)
 }
 
 

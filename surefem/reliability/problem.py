@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -120,10 +120,10 @@ class Problem:
     def values(self, x: Columns, instead: Columns | None = None) -> dict[str, Array]:
         """The inputs with the model's outputs and the quantities that the limit states use.
 
-        ``instead`` takes the place of some outputs.
+        ``instead`` takes the place of the model's outputs.
         """
         values = dict(x)
-        if self._model is not None:
+        if self._model is not None and instead is None:
             outputs = self._model.evaluate({name: x[name] for name in self._reads})
             if self.failed_runs == "stop" and self.costly and _any_failed(outputs):
                 raise SurefemError(f"A run gave no result. {_STOPPED}")
@@ -144,6 +144,9 @@ class Problem:
             name: np.broadcast_to(mode(values) if values else np.nan, rows)
             for name, mode in self._modes.items()
         }
+
+    def variants(self, x: Columns) -> Iterator[tuple[str, Columns]]:
+        return self._model.variants(x) if self._model else iter(())
 
     def combine(self, margins: Columns) -> Array:
         """g of the system from g of its modes."""

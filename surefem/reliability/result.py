@@ -58,6 +58,11 @@ class Result:
     def __repr__(self) -> str:
         title = TITLES.get(self.method, self.method)
         lines = [f"{title}: {headline(self)}; {self.calls:,} calls"]
+        if self.total_interval and self.total_interval != self.interval:
+            lines.append(
+                "  with the surrogate's error: {:.2e} to {:.2e}".format(*self.total_interval)
+            )
+        lines += [f"  {step}" for step in self.details.get("steps", ())]
         if self.design_point:
             shown = sorted(self.design_point, key=lambda n: -(self.importance or {}).get(n, 0))[:8]
             point = (f"{name} = {self.design_point[name]:.4g}" for name in shown)

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from surefem.model import Array
-from surefem.reliability import trust
 from surefem.reliability.design_points import Settings, find_design_points
+from surefem.reliability.extrapolation import design_point_warnings
 from surefem.reliability.multinormal import ditlevsen_bounds, union_of
 from surefem.reliability.problem import Problem
 from surefem.reliability.result import Result, beta_of
@@ -47,7 +47,7 @@ def system_result(problem: Problem, method: str, analyse: Callable[[Problem], Re
                 )
             else:
                 own = found
-                warnings += trust.design_point_warnings(problem, problem.point(u))
+                warnings += design_point_warnings(problem, problem.point(u))
         joined.append(own)
     pf, series = _probability(joined), all(len(cut) == 1 for cut in cuts)
     if pf == 0:

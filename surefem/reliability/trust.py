@@ -3,34 +3,27 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping
 
 import numpy as np
 
 from surefem.errors import listing
-from surefem.model import to_columns
 from surefem.reliability.failed_runs import account_for_failed_runs
 from surefem.reliability.problem import Problem
 from surefem.reliability.result import Result, with_warnings
-
-TOLERATED_OUTSIDE = 0.05
-"""The share of failure samples outside the training region from which a result warns."""
+from surefem.reliability.surrogate_error import add_surrogate_error
 
 NO_GRADIENT = (
     "The surrogate is made of flat steps, as trees are, so it has no gradient to follow. Use a "
     'sampling method, or fit a smooth surrogate such as "gaussian_process".'
 )
 
-_REMEDY = "The surrogate is extrapolating there, and Pf may be far off. Add runs near that point."
-
 
 def assess(problem: Problem, result: Result) -> Result:
     """A method's result, with what the model and its failed runs have to add."""
     unreachable = _out_of_reach(problem)
-    if (
-        unreachable and result.pf is None and result.interval
-    ):  # a bound from samples that could not fail is no bound
+    if unreachable and result.pf is None and result.interval:  # no sample could have failed
         result = dataclasses.replace(result, interval=None, warnings=())
+    result = add_surrogate_error(problem, result)
     warnings = [*unreachable, *problem.warnings]
     return with_warnings(account_for_failed_runs(problem, result), warnings)
 
@@ -43,7 +36,7 @@ def _out_of_reach(problem: Problem) -> list[str]:
     x = problem.inputs.to_physical(1.5 * rng.standard_normal((count, problem.inputs.dimension)))
     shares = {name: np.clip(rng.uniform(-1, 2, count), 0, 1) for name in problem.staircases}
     outputs = {n: low + shares[n] * (high - low) for n, (low, high) in problem.staircases.items()}
-    moved, plain = problem.margins(x, outputs), problem.margins(x)
+    moved, plain = problem.margins(x, {**problem.values(x), **outputs}), problem.margins(x)
     if not any(np.all(g > 0) and np.any(g != plain[name]) for name, g in moved.items()):
         return []
     ranges = listing(f"{n} from {a:.4g} to {b:.4g}" for n, (a, b) in problem.staircases.items())
@@ -51,26 +44,4 @@ def _out_of_reach(problem: Problem) -> list[str]:
         f"The limit lies beyond every value that the trees can predict ({ranges}). They cannot "
         "extrapolate, so finding no failure says nothing of the structure. Add runs that reach "
         "the limit, or use a smooth surrogate."
-    ]
-
-
-def design_point_warnings(problem: Problem, point: Mapping[str, float]) -> list[str]:
-    region = problem.region
-    if region is None or not region.outside(to_columns(point))[0]:
-        return []
-    return [
-        "The design point lies outside the region on which the surrogate was trained "
-        f"({region.explain(point)}). {_REMEDY}"
-    ]
-
-
-def failure_sample_warnings(
-    problem: Problem, share: float, example: Mapping[str, float] | None
-) -> list[str]:
-    """``share`` of the failure samples lie outside; ``example`` is the likeliest of those."""
-    if problem.region is None or example is None or share < TOLERATED_OUTSIDE:
-        return []
-    return [
-        f"{share:.0%} of the failure samples lie outside the region on which the surrogate was "
-        f"trained (for the likeliest, {problem.region.explain(example)}). {_REMEDY}"
     ]

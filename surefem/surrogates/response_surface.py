@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -122,6 +123,17 @@ class LeastSquares:
 
     def fit(self, z: Array) -> Polynomial:
         return Polynomial(self.centre, self.half, self.pairs, self._right @ (self._left.T @ z))
+
+    def draws(self, z: Array, count: int, rng: np.random.Generator) -> Iterator[Polynomial]:
+        """Surfaces from the coefficients' posterior, in opposite pairs. Repeats count once."""
+        free = self.groups.max() + 1 - len(self.pairs)
+        best, squares = self.fit(z), np.sum(self.residuals(z) ** 2 / self.repeats)
+        for _ in range(count if free > 0 else 0):
+            noise = rng.standard_normal(len(z))[self.groups] * np.sqrt(
+                squares / rng.chisquare(free)
+            )
+            change = self.fit(noise).coefficients
+            yield from (replace(best, coefficients=best.coefficients + s * change) for s in (1, -1))
 
     def residuals(self, z: Array) -> Array:
         return z - self._left @ (self._left.T @ z)

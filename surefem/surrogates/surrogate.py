@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,7 @@ from surefem.surrogates.response_surface import LeastSquares, term_name
 from surefem.surrogates.selection import Selection
 from surefem.surrogates.sobol import sobol_indices
 from surefem.surrogates.training import Training
+from surefem.surrogates.variants import Variant, variants_of
 
 _BLOCK = 2**15
 
@@ -33,6 +34,7 @@ class Surrogate(Model):
     def __init__(self, training: Training, fits: Mapping[str, OutputFit]) -> None:
         self._training = training
         self._fits = dict(fits)
+        self._variants: dict[str, list[Variant]] = {}
         used = {name for fit in fits.values() for name in fit.features}
         self.input_names = tuple(name for name in training.x if name in used)
         self.output_names = tuple(fits)
@@ -141,7 +143,19 @@ class Surrogate(Model):
         return {name: fit.predict(columns) for name, fit in self._fits.items()}
 
     def only(self, outputs: Collection[str]) -> Surrogate:
-        return Surrogate(self._training, {name: self._fits[name] for name in outputs})
+        part = Surrogate(self._training, {name: self._fits[name] for name in outputs})
+        part._variants = self._variants
+        return part
+
+    def variants(self, columns: Columns) -> Iterator[tuple[str, dict[str, Array]]]:
+        """One output at a time takes another form, since their errors need not cancel."""
+        plain = self.evaluate(columns)
+        for name, fit in self._fits.items():
+            if name not in self._variants:
+                self._variants[name] = variants_of(fit, self._training, name)
+            for variant in self._variants[name]:
+                label = variant.label if len(plain) == 1 else f"{name}: {variant.label}"
+                yield label, {**plain, name: variant.predict(columns)}
 
     def signature(self) -> Any:
         return {name: [f.features, f.transform, f.predictor] for name, f in self._fits.items()}

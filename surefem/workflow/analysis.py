@@ -31,15 +31,19 @@ from surefem.workflow.sweeping import sweep
 
 def analyse(study: Study, folder: Path, jobs: int | None, retry: bool, say: Say) -> StudyResult:
     found = StudyResult(study.title, folder, study.inputs)
+    found.warnings += study.warnings
     model = prepare_model(study, found, jobs, retry, say)
     shared = {"seed": study.spec.seed, "jobs": jobs, "client": study.spec.campaign.scheduler}
     for name in (*study.spec.limit_states, *study.spec.systems):
         problem = study.problem(model, name)
-        results: dict[str, Result] = {}
-        for method in study.spec.reliability.methods:
+        results: dict[str, Result] = found.limit_states.get(name, {})
+        for method in study.methods:
             say(f"{TITLES[method]} for {name}")
             with within(f"{TITLES[method]} for {name}"):
-                result = bind(method, study.method_options(method, problem), shared)(problem)
+                options = study.method_options(method, problem)
+                if "verify_runs" in options:
+                    options["verify"] = study.campaign(folder, jobs).model
+                result = bind(method, options, shared)(problem)
             results[method] = with_warnings(result, found.runs.doubts if found.runs else ())
         found.limit_states[name] = cross_check(results)
     _parameter_studies(study, model, found, jobs, say)

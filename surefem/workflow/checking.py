@@ -21,6 +21,8 @@ def check_study(study: Study, out: Path | None) -> bool:
     with within(study.path):
         study.check()
         say(f"{study.path} is valid: {study.inputs.dimension} random inputs.")
+        for text in study.warnings:
+            say_warning(text)
         if study.table is not None:
             runs, warnings = study.table.read(study.inputs, study.needed_outputs())
             say(f"Runs: {headline(runs)}")
@@ -33,7 +35,7 @@ def check_study(study: Study, out: Path | None) -> bool:
 def _try_one_run(study: Study, folder: Path) -> bool:
     """The design's most central point, through the campaign, so that the run is not wasted."""
     inputs = study.model_inputs()
-    design = study.design() if study.surrogate else pd.DataFrame([inputs.means])
+    design = study.design() if study.runs_design else pd.DataFrame([inputs.means])
     spread = ((design - design.mean()) / design.std()).pow(2).sum(axis=1)
     point, campaign = design.iloc[[int(np.argmin(spread))]], study.campaign(folder)
     say_values("Trying one run", "input", point.iloc[0].to_dict(), inputs.units)
@@ -48,10 +50,11 @@ def _try_one_run(study: Study, folder: Path) -> bool:
         say_warning(text)
     for name in study.needed_outputs():
         check_choice("model output", name, runs.output_names)
-    count = len(design.drop_duplicates())
+    learning = study.spec.learning
+    count = learning.budget if learning else len(design.drop_duplicates())
     if not runs.solved:
         say_stage("This run came from the store.")
-    elif study.surrogate:
+    elif study.surrogate or learning:
         total = duration(seconds * np.ceil(count / campaign.jobs))
         say(
             f"\nIt took {duration(seconds)}. {count:,} runs, {campaign.jobs} at a time: "

@@ -14,6 +14,7 @@ from surefem.workflow.campaign import Runs
 from surefem.workflow.campaign.runs import headline
 from surefem.workflow.campaign.store import open_store
 from surefem.workflow.findings import Say, StudyResult
+from surefem.workflow.learning.from_study import learn_study
 from surefem.workflow.study import Study
 from surefem.workflow.study.reading import within
 from surefem.workflow.study.schema import SurrogateSection
@@ -23,8 +24,15 @@ def prepare_model(
     study: Study, found: StudyResult, jobs: int | None, retry: bool, say: Say
 ) -> Model | None:
     """What the methods are to call: the surrogate, or else the study's own model."""
-    if (section := study.surrogate) is not None:
+    if study.runs_design:
         found.runs = _gather_runs(study, found, jobs, retry, say)
+    if (learning := study.spec.learning) is not None:
+        say(f"Learning, with up to {learning.budget:,} runs")
+        results, found.runs = learn_study(study, found.folder, jobs, retry, found.runs)
+        found.limit_states = {name: {"learn": result} for name, result in results.items()}
+        write_table(found.runs.table, found.folder / "runs.csv")
+        say(f"Runs: {headline(found.runs)}")
+    if (section := study.surrogate) is not None and found.runs is not None:
         found.surrogate = _fit(study, section, found.runs, found.folder, jobs, say)
         return found.surrogate
     if study.model is not None and not study.model.vectorised:

@@ -33,8 +33,12 @@ def say_stage(text: str) -> None:
     Console(stderr=True).print(_text(text, "dim"), soft_wrap=True)
 
 
+def say_indented(text: str, style: str = "") -> None:
+    Console().print(Padding(_text(text, style), (0, 0, 0, 2), expand=False))
+
+
 def say_warning(text: str) -> None:
-    Console().print(Padding(_text(f"Warning: {text}", "yellow"), (0, 0, 0, 2), expand=False))
+    say_indented(f"Warning: {text}", "yellow")
 
 
 def say_table(frame: pd.DataFrame) -> None:
@@ -92,6 +96,8 @@ def say_summary(found: StudyResult) -> None:
         verdict = verdict_on(name, results)
         say(f"\n{name}: {verdict.answer}", "bold")
         say_table(verdict.methods)
+        say_indented(f"What limits the trust: {verdict.limit}")
+        say_indented(f"What to run next: {verdict.advice}")
         for text in verdict.warnings:
             say_warning(text)
     for design in found.designs:

@@ -9,13 +9,23 @@ import pandas as pd
 
 from surefem.reliability import Result
 from surefem.reliability.agreement import most_trustworthy
+from surefem.reliability.extrapolation import TOLERATED_OUTSIDE
 from surefem.reliability.result import TITLES, headline
+
+_LEARN = (
+    "More solver runs near the limit state: add a [learning] section, or extend the table of runs "
+    "towards the design point."
+)
 
 
 @dataclass(frozen=True)
 class Verdict:
     name: str
     answer: str
+    limit: str
+    """What most limits the trust in the answer."""
+    advice: str
+    """What to run next."""
     warnings: tuple[str, ...]
     methods: pd.DataFrame
     """A row of text for each method."""
@@ -23,11 +33,8 @@ class Verdict:
 
 def verdict_on(name: str, results: Mapping[str, Result]) -> Verdict:
     best = most_trustworthy(results)
-    odds = (
-        f", about 1 in {float(f'{1 / best.pf:.2g}'):,.0f}"
-        if best.pf and 1e-12 < best.pf < 0.1
-        else ""
-    )
+    rare = best.pf is not None and 1e-12 < best.pf < 0.1
+    odds = f", about 1 in {float(f'{1 / best.pf:.2g}'):,.0f}" if rare and best.pf else ""
     sources: dict[str, list[str]] = {}
     for result in results.values():
         for text in result.warnings:
@@ -37,14 +44,53 @@ def verdict_on(name: str, results: Mapping[str, Result]) -> Verdict:
         for text, methods in sources.items()
     )
     rows = [
-        (
-            TITLES[r.method],
-            "no answer" if r.pf is None else f"{r.pf:.3e}",
-            "" if r.beta is None else f"{r.beta:.3f}",
-            f"{r.interval[0]:.3e} to {r.interval[1]:.3e}" if r.interval else "",
-            f"{r.calls:,}",
-        )
+        {
+            "method": TITLES[r.method],
+            "Pf": "no answer" if r.pf is None else f"{r.pf:.3e}",
+            "β": "" if r.beta is None else f"{r.beta:.3f}",
+            "95% interval": "{:.2e} to {:.2e}".format(*r.interval) if r.interval else "",
+            "calls": f"{r.calls:,}",
+        }
         for r in results.values()
     ]
-    table = pd.DataFrame(rows, columns=["method", "Pf", "β", "95% interval", "calls"])
-    return Verdict(name, f"{headline(best)}{odds}, by {TITLES[best.method]}", warnings, table)
+    answer = f"{headline(best)}{odds}"
+    return Verdict(name, answer, *_weakest_link(best), warnings, pd.DataFrame(rows))
+
+
+def _weakest_link(best: Result) -> tuple[str, str]:
+    by, total = TITLES[best.method], best.total_interval
+    outside = best.details.get("outside") or 0
+    stake = best.details.get("failed_runs", {}).get("probability", 0)
+    if best.method == "learn" and best.pf is None and best.details["stopped"] != "budget":
+        return "Learning gave only an interval; see the warnings.", "What the first one advises."
+    if best.method == "learn" and not best.converged:
+        return (
+            "The budget of runs ended first.",
+            "The same with a larger budget; the runs are kept.",
+        )
+    if best.pf is None:
+        more = 'The method "estimate", which reaches rare failures.'
+        advice = "A check of the limit state and its units." if best.method == "estimate" else more
+        return f"{by} gave no value; see the warnings.", advice
+    if stake > 0.1 * best.pf:
+        return "The runs that gave no result.", "Those runs again, once their cause is known."
+    if (
+        total
+        and best.method != "learn"
+        and (total[1] > 1.5 * total[0] or outside > TOLERATED_OUTSIDE)
+    ):
+        where = f" {outside:.0%} of the failures lie beyond the runs." if outside > 0.01 else ""
+        return (
+            f"The surrogate. With its error, Pf is {total[0]:.2g} to {total[1]:.2g}.{where}",
+            _LEARN,
+        )
+    if best.interval is None:
+        return f"{by} approximates the limit state, unchecked.", 'The method "estimate".'
+    if best.warnings:
+        return "The doubts in the warnings.", "What the first warning advises."
+    if (best.cov or 0) > 0.05 and best.method != "learn":
+        return f"The size of the sample: the CoV is {best.cov:.2g}.", "More samples."
+    return (
+        "The model and the input distributions, which no check here can judge.",
+        "Nothing more is needed. A [sweep] of the CoVs shows how much they matter.",
+    )

@@ -7,10 +7,12 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from surefem.reliability import Result
+from surefem.reliability.agreement import most_trustworthy
 from surefem.reliability.plots import plot_convergence, plot_histogram, plot_importance
 from surefem.reliability.result import TITLES
 from surefem.sampling import Inputs
 from surefem.workflow.report.blocks import Block, Words, grid, pictures
+from surefem.workflow.report.learning import learning_blocks
 
 
 def result_blocks(results: Mapping[str, Result], inputs: Inputs) -> Iterator[Block]:
@@ -19,6 +21,11 @@ def result_blocks(results: Mapping[str, Result], inputs: Inputs) -> Iterator[Blo
     if first := next((r for r in ranked if r.importance), None):
         yield grid(_by_input(first, inputs), f"The inputs, by {TITLES[first.method]}")
         figures["Importance of the inputs"] = plot_importance(first.importance or {})
+    if variants := most_trustworthy(results).details.get("variants"):
+        table = pd.DataFrame(variants, index=["least Pf", "greatest Pf"]).T.reset_index(
+            names="variant"
+        )
+        yield grid(table, "Pf on other surrogates that the runs cannot rule out")
     for result in results.values():
         yield from _tables(result)
         if histogram := result.details.get("histogram"):
@@ -50,6 +57,16 @@ def _by_input(result: Result, inputs: Inputs) -> pd.DataFrame:
 
 def _tables(result: Result) -> Iterator[Block]:
     details, title = result.details, TITLES[result.method]
+    if "steps" in details:
+        yield grid(pd.DataFrame({"what was done, and why": details["steps"]}))
+    if verified := details.get("verification"):
+        rows = [
+            {"g, surrogate": r["surrogate"], "g, true": r["true"], **r["point"]}
+            for r in verified["runs"]
+        ]
+        yield grid(pd.DataFrame(rows).iloc[:, :10], "Runs of the true model near the limit state")
+    if result.method == "learn":
+        yield from learning_blocks(result)
     if "modes" in details:
         modes = pd.DataFrame(details["modes"]).T[["beta", "pf"]].astype(float)
         table = modes.set_axis(["β", "Pf"], axis=1).join(

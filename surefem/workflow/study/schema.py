@@ -33,7 +33,9 @@ def _dotted(table: Any) -> Any:
 Count = Annotated[int, BeforeValidator(_whole), Field(ge=1, le=MAX_SAMPLES)]
 Share = Annotated[float, Field(gt=0, lt=1)]
 Positive = Annotated[float, Field(gt=0)]
-Method = Literal["fosm", "form", "sorm", "monte_carlo", "importance_sampling", "subset_simulation"]
+Method = Literal[
+    "estimate", "fosm", "form", "sorm", "monte_carlo", "importance_sampling", "subset_simulation"
+]
 
 
 class Section(BaseModel):
@@ -57,6 +59,17 @@ class SurrogateSection(Section):
     holdout: Share | None = None
     transform: Any = None
     terms: str | None = None
+
+
+class LearningSection(Section):
+    budget: Annotated[Count, Field(le=2000)]
+    tolerance: Annotated[float, Field(gt=0.001, lt=1)] | None = None
+    batch: Annotated[Count, Field(le=200)] | None = None
+
+
+class EstimateOptions(Section):
+    target_cov: Share | None = None
+    verify_runs: Count | None = None
 
 
 class FosmOptions(Section):
@@ -100,12 +113,10 @@ class SubsetOptions(Section):
 
 
 class ReliabilitySection(Section):
-    methods: Annotated[list[Method], BeforeValidator(_listed), Field(min_length=1)] = [
-        "form",
-        "monte_carlo",
-    ]
+    methods: Annotated[list[Method], BeforeValidator(_listed), Field(min_length=1)] = ["estimate"]
     samples: Count | None = None
     target_cov: Share | None = None
+    estimate: EstimateOptions = EstimateOptions()
     fosm: FosmOptions = FosmOptions()
     form: FormOptions = FormOptions()
     sorm: SormOptions = SormOptions()
@@ -161,6 +172,7 @@ class StudyFile(Section):
     design: dict[str, Any] | None = None
     campaign: CampaignSection = CampaignSection()
     surrogate: SurrogateSection | None = None
+    learning: LearningSection | None = None
     quantities: dict[str, Any] = {}
     limit_states: dict[str, str] = {}
     reliability: ReliabilitySection = ReliabilitySection()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -57,9 +57,29 @@ class Study:
             return section or SurrogateSection()
         if self.model is None or (section and section.kind == "none"):
             return None
+        if self.spec.learning and not section and not self._calls_a_model:
+            return None
         if section or self.spec.design is not None or not self.model.vectorised:
             return section or SurrogateSection()
         return None
+
+    @property
+    def methods(self) -> Sequence[str]:
+        """Those of [reliability]. Beside [learning], only those that are named."""
+        section = self.spec.reliability
+        return () if self.spec.learning and "methods" not in section.options() else section.methods
+
+    @property
+    def runs_design(self) -> bool:
+        """Learning makes its own start, unless a design is given or constants are varied."""
+        if self.spec.learning:
+            return self.spec.design is not None or bool(self.surrogate and self.axes())
+        return self.surrogate is not None
+
+    @property
+    def _calls_a_model(self) -> bool:
+        spec = self.spec
+        return any((self.methods, spec.design_for, spec.sweep, spec.convergence, spec.distributions))
 
     def problem(self, model: Model | None, name: str | None = None) -> Problem:
         """The limit state or system of that name, or else all the limit states, on ``model``."""
@@ -95,6 +115,7 @@ class Study:
         inherited = {
             "sorm": section.form.options("characteristic"),
             "monte_carlo": {"n": section.samples, "target_cov": section.target_cov},
+            "estimate": {"target_cov": section.target_cov},
             "importance_sampling": {"target_cov": section.target_cov},
         }.get(method, {})
         own = getattr(section, method).options(
@@ -179,6 +200,12 @@ class Study:
         """Refuses what would otherwise go wrong only after the runs."""
         spec = self.spec
         self.axes()
+        if spec.learning and self.table is not None:
+            raise SurefemError("[learning] needs a [model] that can be run, not a table of runs.")
+        if spec.reliability.estimate.verify_runs and not (self.model and self.surrogate):
+            raise SurefemError(
+                "verify_runs needs a [model] that can be run, and a surrogate of it."
+            )
         with within("[reliability.form]"):
             characteristic_values(self.inputs, spec.reliability.form.characteristic or {})
         for name in spec.systems:
@@ -193,13 +220,19 @@ class Study:
             return
         self.problem(self.model)
         section = self.surrogate
+        if spec.learning and self.runs_design:
+            if (count := len(self.design().drop_duplicates())) >= spec.learning.budget:
+                raise SurefemError(
+                    f"[learning]: the budget includes the design's {count} runs, and leaves none "
+                    "to learn from. Raise it."
+                )
         if section is None or self.model is None:
             return
         design = self.design()
         options = Options(section.kind, **section.options("kind"))
         with within("[surrogate]"):
             options.check(self.model.output_names)
-            if section.kind == "response_surface" and not section.select:  # enough points?
+            if section.kind == "response_surface" and not (section.select or spec.learning):
                 stand_in = {"stand-in output": np.arange(len(design))}
                 fit(design, stand_in, section.kind, terms=section.terms)
 

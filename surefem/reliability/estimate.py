@@ -1,0 +1,218 @@
+"""``estimate``: Pf with no method to choose and nothing to tune."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from surefem.errors import SurefemError, check_count, check_number
+from surefem.reliability import trust
+from surefem.reliability.chunks import fixed_seed
+from surefem.reliability.design_points import Settings
+from surefem.reliability.exploration import explore
+from surefem.reliability.form import first_order
+from surefem.reliability.importance_sampling import run_importance
+from surefem.reliability.monte_carlo import run_monte_carlo
+from surefem.reliability.problem import Problem, check_problem
+from surefem.reliability.result import TITLES, Result, beta_of, headline, with_warnings
+from surefem.reliability.search import steps_for
+from surefem.reliability.subset_simulation import run_subsets
+from surefem.reliability.verification import check_verifiable, verify_result
+
+_PILOT = 50_000
+_AFFORDABLE = 4 * 10**7
+"""Random numbers that one method may draw for the default target."""
+_ROUGH = 0.1
+"""With a larger CoV than this, and short of the target, there is no answer."""
+_SIGMAS = 3.5
+
+
+def estimate(
+    problem: Problem,
+    *,
+    target_cov: float = 0.02,
+    seed: int | None = None,
+    jobs: int | None = None,
+    verify: Any = None,
+    verify_runs: int = 5,
+) -> Result:
+    """Pf to ``target_cov``, by whichever methods suit the problem, checked against each other.
+
+    Plain Monte Carlo assumes nothing, and is used if it is affordable. Otherwise importance
+    sampling is checked by subset simulation. ``details["steps"]`` says what was done and why. On a
+    surrogate, ``verify`` is the true model, on which ``verify_runs`` runs near g = 0 are spent.
+    """
+    check_problem(problem)
+    target = check_number("target_cov", target_cov, above=0, below=1)
+    runs = check_count("verify_runs", verify_runs, most=1000)
+    truth = None if verify is None else check_verifiable(problem, verify)
+    if problem.costly:
+        raise SurefemError(
+            "estimate makes some 100,000 calls, and each would be a solver run. Use sf.learn "
+            "([learning] in a study), a surrogate, or FORM."
+        )
+    seed = fixed_seed(seed)
+    log = _Log(np.random.default_rng(seed))
+    most = int(_AFFORDABLE / max(10, problem.inputs.dimension) * max(1, (0.02 / target) ** 2))
+    best = _settle(problem, target, most, jobs, log)
+    point = _design_point(problem, best, log)
+    result = dataclasses.replace(
+        best,
+        method="estimate",
+        calls=sum(each.calls for each in log.results),
+        seed=seed,
+        design_point=point.design_point if point else None,
+        importance=point.importance if point else None,
+        details={
+            **{key: value for key, value in log.results[0].details.items() if key == "histogram"},
+            **best.details,
+            "chosen": best.method,
+            "steps": log.steps,
+            "methods": [
+                {k: getattr(r, k) for k in ("method", "pf", "interval", "calls")}
+                for r in log.results
+            ],
+        },
+    )
+    result = trust.assess(problem, result)
+    return result if truth is None else verify_result(problem, truth, result, runs)
+
+
+@dataclass
+class _Log:
+    rng: np.random.Generator
+    results: list[Result] = field(default_factory=list)
+    steps: list[str] = field(default_factory=list)
+
+    def seed(self) -> int:
+        return int(self.rng.integers(2**62))
+
+    def add(self, why: str, result: Result) -> Result:
+        self.results.append(result)
+        self.steps.append(f"{TITLES[result.method]}, {why}: {headline(result)}.")
+        return result
+
+
+def _settle(problem: Problem, target: float, most: int, jobs: int | None, log: _Log) -> Result:
+    pilot = run_monte_carlo(problem, n=_PILOT, seed=log.seed(), jobs=jobs)
+    log.add("to see how rare failure is", pilot)
+    if pilot.details["undefined"] == _PILOT or (pilot.cov is not None and pilot.cov <= target):
+        return pilot
+    if pilot.cov is not None and (needed := int(1.1 * _PILOT * (pilot.cov / target) ** 2)) <= most:
+        for _ in range(3):
+            found = run_monte_carlo(problem, n=needed, seed=log.seed(), jobs=jobs)
+            log.add("which assumes nothing and is affordable here", found)
+            if found.cov is None or found.cov <= target:
+                break
+            needed = int(1.1 * needed * (found.cov / target) ** 2)
+        return found
+    size = min(20_000, 10**7 // problem.inputs.dimension)
+    for effort, why in (
+        (1, "as failure is too rare for Monte Carlo"),
+        (3, "again, for they disagreed"),
+    ):
+        proposal, sources = explore(problem, log.rng)
+        sampled = run_importance(
+            problem,
+            n=most // 2,
+            seed=log.seed(),
+            target_cov=target / effort**0.5,
+            centres=proposal,
+            jobs=jobs,
+            least=50_000,
+        )
+        log.add(f"{why}, round {' and '.join(sources) or 'the origin'}", sampled)
+        levels = run_subsets(problem, n=effort * size, seed=log.seed())
+        log.add("as an independent check", levels)
+        if not (_disagree(sampled, levels) or _disagree(sampled, pilot)):
+            return _to_target(_most_precise(sampled, levels), target)
+    return _in_dispute(sampled, levels, pilot)
+
+
+def _value(result: Result) -> tuple[float, float] | None:
+    """Pf and its CoV, also of importance sampling that ran out of samples."""
+    if result.pf and result.cov is not None:
+        return result.pf, result.cov
+    if (
+        result.interval
+        and result.interval[0] > 0
+        and result.details.get("effective_samples", 0) > 50
+    ):
+        _, pf, low, high = result.details["convergence"][-1]
+        return pf, (high - low) / (3.92 * pf)
+    return None
+
+
+def _disagree(a: Result, b: Result) -> bool:
+    """Beyond what chance explains; a bound counts when the other value is well past it."""
+    first, second = _value(a), _value(b)
+    if first and second:
+        allowed = _SIGMAS * np.hypot(first[1], second[1])
+        return bool(abs(np.log(first[0] / second[0])) > max(allowed, 0.02))
+    value, bound = (first, b.interval) if first else (second, a.interval)
+    return bool(value and bound and not bound[0] / 3 <= value[0] <= 3 * bound[1])
+
+
+def _most_precise(*results: Result) -> Result:
+    def spread(result: Result) -> tuple[float, float]:
+        return (_value(result) or (0, np.inf))[1], (result.interval or (0, 1))[1]
+
+    return min(results, key=spread)
+
+
+def _to_target(result: Result, target: float) -> Result:
+    """An answer a little short of the target is still given, with a warning."""
+    value = _value(result)
+    if value is None or value[1] <= target:
+        return _answered(result, value)
+    if value[1] > _ROUGH:
+        result = dataclasses.replace(result, converged=False, pf=None, beta=None, cov=None)
+    else:
+        result = _answered(result, value)
+    return with_warnings(result, [f"The CoV reached is {value[1]:.2g}, not the {target:g} wanted."])
+
+
+def _answered(result: Result, value: tuple[float, float] | None) -> Result:
+    if value is None:
+        return result
+    kept = tuple(text for text in result.warnings if "short of the target" not in text)
+    pf, cov = value
+    return dataclasses.replace(
+        result, converged=True, pf=pf, beta=beta_of(pf), cov=cov, warnings=kept
+    )
+
+
+def _in_dispute(*results: Result) -> Result:
+    """A method that misses a region comes out low, so the highest is the one to take."""
+    best = max(results, key=lambda result: (_value(result) or (0.0, 0.0))[0])
+    values = [r.interval for r in results if r.interval and _value(r) and (r.cov or 0) < 0.3]
+    said = "; ".join(f"{TITLES[result.method]}: {headline(result)}" for result in results)
+    warning = (
+        f"The methods disagree, twice over ({said}). One has probably missed a failure region, so "
+        "the highest is given. Check it by Monte Carlo if you can."
+    )
+    best = _answered(best, _value(best))
+    if values:
+        best = dataclasses.replace(
+            best, interval=(min(v[0] for v in values), max(v[1] for v in values))
+        )
+    return with_warnings(best, [warning])
+
+
+def _design_point(problem: Problem, best: Result, log: _Log) -> Result | None:
+    """FORM adds the design point and the importances, if it is near enough to explain Pf."""
+    if best.pf is None or len(problem.limit_states) > 1 or problem.staircases:
+        return None
+    settings = Settings(steps_for(problem.noise), iterations=30, probe=None)
+    result = log.add("for the design point", first_order(problem, settings)[0])
+    if result.pf is None or result.beta is None:
+        return None
+    if not 0.8 <= result.pf / best.pf <= 1.25:
+        log.steps.append(
+            f"FORM disagrees, at {result.pf / best.pf:.2g} times the sampled Pf: the limit state "
+            "is curved or has several failure regions. Sampling decides."
+        )
+    return result if abs(result.beta - (best.beta or 0)) < 1.5 else None
