@@ -123,6 +123,15 @@ class Model:
         outputs = self._evaluate_or_raise(to_columns(point))
         return {name: float(np.ravel(values)[0]) for name, values in outputs.items()}
 
+    def check_field(self, name: str) -> None:
+        """Refuses a random field for this input, unless the model can take one.
+
+        If it can, ``run`` finds a realisation in place of the number: ``point[name](points,
+        sizes=None)`` gives the values at ``points``, of shape (n, ndim), and with the elements'
+        ``sizes`` warns of a mesh that is too coarse.
+        """
+        raise SurefemError(f"'{name}' is a random field, and {self!r:.80} takes single numbers.")
+
     def only(self, outputs: Collection[str]) -> Model:
         """A model that gives at least these outputs, and may save the work of the others."""
         return self

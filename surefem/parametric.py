@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from surefem.errors import RunFailed, SurefemError, check_number, suggest
+from surefem.errors import RunFailed, SurefemError, check_number, listing, suggest
 from surefem.model import Array, Columns, Model
 
 Rule = tuple[Any, tuple[str, ...], str]
@@ -35,12 +35,20 @@ class ParametricModel(Model):
 
     parameters: ClassVar[Mapping[str, str]] = {}
     """Name and meaning of every numeric parameter."""
+    fields: ClassVar[tuple[str, ...]] = ()
+    """The parameters that may be random fields. ``run`` gets a realisation for such a one."""
     revision: ClassVar[int] = 1
     """Raised whenever a change moves the results, so that campaigns do not reuse older runs."""
 
     def __init__(self, options: Mapping[str, Any], fixed: Mapping[str, Any]) -> None:
         """``options`` are the settings that cannot be random, such as a yield criterion."""
         self.options = dict(options)
+        for name, value in fixed.items():
+            if name in self.parameters and (callable(value) or hasattr(value, "realisation")):
+                raise SurefemError(
+                    f"{name} must be a number here. Put a random field in Inputs, and give one "
+                    "realisation to solve()."
+                )
         self.fixed = self._numbers(fixed)
         self.input_names = tuple(n for n in self._required(self.fixed) if n not in self.fixed)
         self._check(self.fixed, SurefemError)
@@ -62,6 +70,13 @@ class ParametricModel(Model):
                     f"the model or as an input. {suggest(name, alike) if alike else ''}".strip()
                 )
         return taken
+
+    def check_field(self, name: str) -> None:
+        if name not in self.fields:
+            others = f"Only {listing(self.fields)} can." if self.fields else ""
+            raise SurefemError(
+                f"'{name}' of {type(self).__name__} cannot be a random field. {others}".strip()
+            )
 
     def evaluate(self, columns: Columns) -> dict[str, Array]:
         if not self.vectorised:
@@ -105,17 +120,37 @@ class ParametricModel(Model):
             self._check(self._with_defaults({**self.fixed, **columns}), RunFailed)
         return super()._evaluate_or_raise(columns)
 
-    def _numbers(self, given: Mapping[str, Any]) -> dict[str, float]:
-        """Keyword arguments as parameters, refusing other names and values."""
+    def _numbers(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Keyword arguments as numbers or realisations, refusing other names and values."""
         for name in given:
             if name not in self.parameters:
                 hint = suggest(name, [*self.parameters, *self.options])
                 raise SurefemError(f"{type(self).__name__} has no parameter '{name}'. {hint}")
-        return {name: check_number(name, value) for name, value in given.items()}
+            if hasattr(given[name], "realisation"):
+                raise SurefemError(f"Pass one outcome of the field: {name}=field.realisation().")
+        return {n: v if callable(v) else check_number(n, v) for n, v in given.items()}
 
-    def _resolve(self, point: Mapping[str, float]) -> dict[str, float]:
-        """All parameters of one run. An impossible one fails the run by name."""
+    def _resolve(self, point: Mapping[str, Any]) -> dict[str, Any]:
+        """All parameters of one run. An impossible one fails the run by name.
+
+        A realisation passes through, to be checked by ``_at``.
+        """
         values = self._with_defaults({**self.fixed, **{n: point[n] for n in self.reads(point)}})
+        for name, value in values.items():
+            if callable(value):
+                self.check_field(name)
+        self._check({n: v for n, v in values.items() if not callable(v)}, RunFailed)
+        return values
+
+    def _at(
+        self, p: Mapping[str, Any], centroids: Array, sizes: Array | None = None
+    ) -> dict[str, Any]:
+        """``p`` with each realisation as an array of one value for each element, all checked.
+
+        ``sizes`` are the elements' sizes, of shape (n,) or (n, ndim), for the warning of a mesh
+        that is too coarse.
+        """
+        values = {n: np.asarray(v(centroids, sizes)) if callable(v) else v for n, v in p.items()}
         self._check(values, RunFailed)
         return values
 
