@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from scipy.special import bdtrc
 
 from surefem.errors import SurefemError, check_count, check_number
 from surefem.reliability import trust
@@ -127,7 +128,7 @@ def _settle(problem: Problem, target: float, most: int, jobs: int | None, log: _
         log.add(f"{why}, round {' and '.join(sources) or 'the origin'}", sampled)
         levels = run_subsets(problem, n=effort * size, seed=log.seed())
         log.add("as an independent check", levels)
-        if not (_disagree(sampled, levels) or _disagree(sampled, pilot)):
+        if not (_disagree(sampled, levels) or _refuted(sampled, pilot)):
             return _to_target(_most_precise(sampled, levels), target)
     return _in_dispute(sampled, levels, pilot)
 
@@ -154,6 +155,14 @@ def _disagree(a: Result, b: Result) -> bool:
         return bool(abs(np.log(first[0] / second[0])) > max(allowed, 0.02))
     value, bound = (first, b.interval) if first else (second, a.interval)
     return bool(value and bound and not bound[0] / 3 <= value[0] <= 3 * bound[1])
+
+
+def _refuted(result: Result, pilot: Result) -> bool:
+    """Whether the plain samples hold more failures than chance gives once in 10,000 times."""
+    failures = pilot.details["failures"]
+    if result.interval is None or failures == 0:
+        return False
+    return bool(bdtrc(failures - 1, _PILOT, result.interval[1]) < 1e-4)
 
 
 def _most_precise(*results: Result) -> Result:
@@ -187,8 +196,9 @@ def _answered(result: Result, value: tuple[float, float] | None) -> Result:
 
 def _in_dispute(*results: Result) -> Result:
     """A method that misses a region comes out low, so the highest is the one to take."""
-    best = max(results, key=lambda result: (_value(result) or (0.0, 0.0))[0])
-    values = [r.interval for r in results if r.interval and _value(r) and (r.cov or 0) < 0.3]
+    usable = [result for result in results if (_value(result) or (0, 1))[1] < 0.75] or [*results]
+    best = max(usable, key=lambda result: (_value(result) or (0.0, 0.0))[0])
+    values = [result.interval for result in usable if result.interval]
     said = "; ".join(f"{TITLES[result.method]}: {headline(result)}" for result in results)
     warning = (
         f"The methods disagree, twice over ({said}). One has probably missed a failure region, so "

@@ -43,6 +43,13 @@ def test_a_region_that_only_one_method_sees_is_a_warning(standard):
     assert "The methods disagree" in " ".join(result.warnings)
 
 
+def test_one_chance_failure_in_the_pilot_does_not_overrule_the_rest(standard):
+    problem = standard("4.6 - u1", 1)
+    results = (sf.estimate(problem, seed=seed) for seed in range(99))
+    result = next(r for r in results if r.details["methods"][0]["pf"])
+    assert result.pf == pytest.approx(SF(4.6), rel=0.05) and not result.warnings
+
+
 def test_impossible_failure_gives_a_bound_only():
     inputs = sf.Inputs({"a": sf.Uniform(5, 6), "b": sf.Uniform(1, 4)})
     result = sf.estimate(sf.Problem(inputs, "a - b"), seed=1)
