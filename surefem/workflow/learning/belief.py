@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -31,7 +30,8 @@ class Blank(Model):
         return {}
 
 
-class Signs(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Signs:
     index: Array
     """g over its sd, for the mode that governs: the point fails with probability Φ(−index)."""
     shares: dict[str, Array]

@@ -33,7 +33,8 @@ def probes(known: Array, radius: float, rng: np.random.Generator) -> Array:
     """
     dimension = known.shape[1]
     axes = radius * np.vstack([np.eye(dimension), -np.eye(dimension)])
-    axes = axes[cdist(axes, known).min(axis=1) > _NEAR * radius]
+    known = known[np.linalg.norm(known, axis=1) > 0.9 * radius]  # a nearer run sees less far
+    axes = axes[cdist(axes, known).min(axis=1, initial=np.inf) > _NEAR * radius]
     sphere = radius * _directions(dimension, rng)
     gaps = _far_apart(sphere, np.vstack([known, axes]), max(4, dimension), _NEAR * radius)
     return np.vstack([axes, gaps])

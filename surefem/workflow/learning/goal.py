@@ -16,7 +16,7 @@ from surefem.workflow.learning.outlook import Outlook, blend, look, sample_pf, s
 NEGLIGIBLE = 1e-10
 """No runs are spent on a Pf that is surely below this."""
 _SAMPLING = 0.2
-"""The share of the tolerance that is left to the last sampling, as 2.5 standard errors."""
+"""The share of the tolerance that is left to the last sampling, as three standard errors."""
 _LEAST_TESTS = 4
 """Added runs at which the surrogate must have been tested."""
 
@@ -37,7 +37,7 @@ class Goal:
 
     def update(self, belief: Belief, earlier: Belief, rng: np.random.Generator) -> None:
         density = self._density
-        fresh = density is None or self._streak == 1 or belief.runs >= 1.5 * self._searched
+        fresh = density is None or self.newly_tight or belief.runs >= 1.5 * self._searched
         if density is not None and not fresh:
             self.outlook = look(self.problem, belief, earlier, density, rng)
         if fresh or not self.outlook.well_sampled:
@@ -50,6 +50,10 @@ class Goal:
         self.history.append([belief.runs, now.pf, now.low, now.high])
 
     @property
+    def newly_tight(self) -> bool:
+        return self._streak == 1
+
+    @property
     def negligible(self) -> bool:
         return max(self.outlook.high, self.outlook.bounds[1]) < NEGLIGIBLE
 
@@ -60,7 +64,7 @@ class Goal:
 
     @property
     def explored(self) -> bool:
-        return self.probed >= self.radius - 0.5
+        return self.probed >= self.radius - 0.5 or not self.problem.outputs
 
     @property
     def wants_probes(self) -> bool:
@@ -74,30 +78,39 @@ class Goal:
         now = self.outlook
         if self.negligible:
             return self.explored
-        stable = abs(now.earlier - now.pf) <= (1 - _SAMPLING) * self.tolerance * now.pf
-        tested = self.tests >= _LEAST_TESTS or not self.problem.outputs
-        return self.explored and self._streak >= 2 and stable and tested
+        stable = abs(now.earlier - now.pf) <= self._room
+        tested = self.tests >= _LEAST_TESTS and self._streak >= 2
+        return not self.problem.outputs or (self.explored and stable and tested)
 
     @property
     def _tight(self) -> bool:
+        return bool(self.outlook.pf) and self._reach <= self._room
+
+    @property
+    def _reach(self) -> float:
+        """How far off Pf may be. A small error's sign is not known, nor that errors will cancel."""
         now = self.outlook
-        room = self.tolerance * now.pf
-        reach = max(now.high - now.pf, now.pf - now.low)
-        return bool(now.pf) and reach <= (1 - _SAMPLING) * room and now.misjudged <= room
+        return max(now.high - now.pf, now.pf - now.low, now.misjudged)
+
+    @property
+    def _room(self) -> float:
+        return (1 - _SAMPLING) * self.tolerance * self.outlook.pf
 
     def result(self, belief: Belief, rng: np.random.Generator, **facts: Any) -> Result:
         now, converged = self.outlook, self.settled and not self.negligible
-        cov = self.tolerance * _SAMPLING / 2.5 if converged else 0.05
+        cov = self.tolerance * _SAMPLING / 3 if converged else 0.05
         pf, error = sample_pf(self.problem, belief, now.density, cov, rng)
-        converged = converged and 0 < error + pf and error <= self.tolerance * pf / 2
-        low, high = min(now.low, now.earlier), max(now.high, now.earlier)
+        converged = converged and error < self.tolerance * pf / 2
         if converged:
-            low, high = pf * low / now.pf, pf * high / now.pf
+            share = max(self._reach, abs(now.earlier - now.pf)) / now.pf
+            low, high = pf * (1 - share), pf * (1 + share)
         else:  # the errors are less well known, so none is trusted to cancel another
-            low, high = min(low, now.bounds[0], pf), max(high, now.bounds[1], pf, NEGLIGIBLE)
-        low, high = max(0.0, low - 2.5 * error), min(1.0, high + 2.5 * error)
+            recent = [row for row in self.history[-3:] if row[0] >= 0.8 * belief.runs]
+            low = min(now.earlier, now.bounds[0], pf, *(row[2] for row in recent))
+            high = max(now.earlier, now.bounds[1], pf, NEGLIGIBLE, *(row[3] for row in recent))
+        low, high = max(0.0, low - 3 * error), min(1.0, high + 3 * error)
         if self.negligible:
-            low, high = 0.0, high if self.explored else 1.0
+            low, high = 0.0, NEGLIGIBLE if self.explored else 1.0
         history = [*self.history[:-1], [belief.runs, pf, low, high]]
         return Result(
             method="learn",
@@ -112,6 +125,7 @@ class Goal:
             seed=facts.pop("seed"),
             details={
                 **facts,
+                "stopped": self._reason(converged),
                 "tolerance": self.tolerance,
                 "explored_radius": self.probed,
                 "history": [dict(zip(_HISTORY, row, strict=True)) for row in history],
@@ -125,6 +139,11 @@ class Goal:
                 },
             },
         )
+
+    def _reason(self, converged: bool) -> str:
+        if self.settled:
+            return "converged" if converged else "no failure" if self.negligible else "sampling"
+        return "failed runs" if self.stuck else "budget"
 
     def _shortfall(self, runs: int, low: float, high: float) -> str:
         if self.negligible and self.explored:

@@ -74,8 +74,10 @@ def learn(
             if folder is None:
                 folder = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="surefem-"))
             campaign = Campaign(model, folder, jobs=jobs, client=client)
-        options = {"budget": budget, "seed": seed, "tolerance": tolerance, "batch": batch}
-        return Learner(problem, campaign, **options).learn({"": problem})[0][""]
+        learner = Learner(
+            problem, campaign, budget=budget, seed=seed, tolerance=tolerance, batch=batch
+        )
+        return learner.learn({"": problem})[0][""]
 
 
 class Learner:
@@ -159,7 +161,7 @@ class Learner:
                 advance(len(solver) - shown)
                 shown = len(solver)
                 with threads.limit(limits=1):  # the same digits each time, so that it can resume
-                    belief = trainer.train()
+                    belief = trainer.train(afresh=any(goal.newly_tight for goal in goals))
                     for goal in goals:
                         goal.update(belief, trainer.earlier, self._rng)
                 turn += 1

@@ -61,7 +61,8 @@ def look(
     defended = density.defended()
     u = defended.draw(rng, _POOL)
     weights, x = defended.weigh(u)[0] / _POOL, problem.inputs.to_physical(u)
-    index, shares = belief.signs(problem, x)
+    signs = belief.signs(problem, x)
+    index, shares = signs.index, signs.shares
     pf, wrong = _probability(weights, index <= 0), ndtr(-np.abs(index))
 
     wanted = weights * ndtr(-(index if pf < 0.9 else -index) / _CAUTION)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.linalg import solve_triangular
+from scipy.spatial.distance import cdist
 
 from surefem.model import Array, Columns
 from surefem.sampling import Inputs
@@ -16,6 +17,7 @@ from surefem.surrogates.gaussian_process import GaussianProcess, fit_gaussian_pr
 from surefem.surrogates.likelihood import Kriging
 from surefem.surrogates.transforms import Transform, transforms_for
 
+_BOUNDED = ("log", "inverse")
 _MEMORY = 0.9
 """The weight of an error, relative to that of the next run."""
 _WORST = 8.0
@@ -36,20 +38,25 @@ class Squash:
         return np.asarray(self.size * np.sinh(np.clip(z, -200, 200)))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Axes:
-    """The inputs of the process. One with an entry in ``floors`` enters as ln(x − floor)."""
+    """The inputs of the process. One with an entry in ``floors`` enters as ln(x − floor).
+
+    The rows of ``turn`` then combine them, so that length scales can follow oblique directions.
+    """
 
     names: tuple[str, ...]
     floors: Mapping[str, float]
+    turn: Array | None = None
 
     def __call__(self, x: Columns) -> Array:
-        return np.array(
+        rows = np.array(
             [
                 np.log(np.maximum(x[n] - self.floors[n], 1e-300)) if n in self.floors else x[n]
                 for n in self.names
             ]
         )
+        return rows if self.turn is None else np.asarray(self.turn @ rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +80,25 @@ class Response:
         return self.process.predict(self.axes(x))
 
     def sd(self, x: Columns) -> Array:
-        own = np.hypot(self.process.predict_sd(self.axes(x)), self.process.noise_sd)
-        return np.asarray(self.inflation * own)
+        """The process's own, times ``inflation`` or the rms left-out error of the nearest runs.
+
+        One sd for the whole process is too small beside a kink or a jump.
+        """
+        process, at = self.process, self.axes(x)
+        coded = (at.T - process.centre) * process.scale
+        nearness = 1 / (cdist(coded, process.points, "sqeuclidean") + 1e-30) ** 2
+        local = np.sqrt(nearness @ self._left_out_squares / nearness.sum(axis=1))
+        return np.asarray(np.maximum(self.inflation, local) * self._own_sd(at))
+
+    def _own_sd(self, at: Array) -> Array:
+        return np.asarray(np.hypot(self.process.predict_sd(at), self.process.noise_sd))
+
+    @cached_property
+    def _left_out_squares(self) -> Array:
+        with np.errstate(all="ignore"):
+            mean, sd = self.process.left_out()
+            errors = np.nan_to_num((self.process.values - mean) / sd)
+        return np.asarray(np.minimum(np.abs(errors), _WORST) ** 2)
 
     def correlation(self, x: Columns) -> Array:
         """Of the errors at the points: k − kᵀK⁻¹k + gᵀ(FᵀK⁻¹F)⁻¹g, scaled to a unit diagonal."""
@@ -99,16 +123,17 @@ class Response:
         """With the errors at new runs on record."""
         with np.errstate(all="ignore"):
             miss = self.transform.forward(y) - self.mean(x)
-            errors = np.where(miss == 0, 0, miss * self.inflation / self.sd(x))
+            errors = np.where(miss == 0, 0, miss / self._own_sd(self.axes(x)))
         return replace(self, errors=(*self.errors, *np.nan_to_num(errors, nan=_WORST).tolist()))
 
     def refitted(self, x: Columns, y: Array) -> Response | None:
-        """From the present length scales. None if a run is beyond the transform's range."""
+        """From the present length scales. None if this form no longer suits the runs."""
         with np.errstate(all="ignore"):
             z = self.transform.forward(y)
         if not np.isfinite(z).all() or not np.allclose(self.transform.backward(z), y, atol=0):
             return None
-        return replace(self, process=fit_gaussian_process(self.axes(x).T, z, start=self.process))
+        new = replace(self, process=fit_gaussian_process(self.axes(x).T, z, start=self.process))
+        return None if _contrived(new) or _merit(new) < _merit(self) - 0.5 else new
 
 
 def unit_diagonal(covariance: Array, nugget: float) -> Array:
@@ -119,7 +144,7 @@ def unit_diagonal(covariance: Array, nugget: float) -> Array:
 
 
 def choose_response(
-    inputs: Inputs, x: Columns, y: Array, *, one_signed: bool, errors: Sequence[float] = ()
+    inputs: Inputs, x: Columns, y: Array, *, one_signed: bool, old: Response | None
 ) -> Response:
     """The transform, axes, kernel and trend under which the runs best predict each other.
 
@@ -128,7 +153,7 @@ def choose_response(
 
     def fitted(axes: Axes, transform: Transform | Squash) -> Response:
         process = fit_gaussian_process(axes(x).T, transform.forward(y))
-        return Response(axes, transform, process, tuple(errors))
+        return Response(axes, transform, process, old.errors if old else ())
 
     plain = Axes(inputs.random_names, {})
     options: list[Transform | Squash] = [
@@ -144,10 +169,39 @@ def choose_response(
     }
     if floors:
         best = max(best, fitted(Axes(plain.names, floors), best.transform), key=_merit)
-    return best
+    dimension = inputs.dimension
+    if dimension == 1 or len(y) < 4 * dimension + 8:
+        return best
+    turned = old if old and old.axes.turn is not None else best
+    for _ in range(2):
+        turned = fitted(_along_gradients(turned, x), best.transform)
+    if _contrived(turned):
+        return best
+    # The turn was fitted to the same runs, which flatters it.
+    return turned if _merit(turned) > _merit(best) + 0.2 + dimension**2 / (2 * len(y)) else best
 
 
-_BOUNDED = ("log", "inverse")
+def _contrived(response: Response) -> bool:
+    """Whether it wiggles along one oblique line, by which any runs at all can be fitted."""
+    lengths_spanned = np.ptp(response.process.points, axis=0)
+    return response.axes.turn is not None and bool(lengths_spanned.max() > 15)
+
+
+def _along_gradients(response: Response, x: Columns) -> Axes:
+    """The principal axes of the response's gradients at the runs, with the inputs scaled alike."""
+    plain = replace(response.axes, turn=None)
+    rows, turn = plain(x), response.axes.turn
+    spread = rows.std(axis=1)
+    turn = np.eye(len(rows)) if turn is None else turn
+    predict = response.process.predict
+    slopes = np.array(
+        [
+            predict(turn @ (rows + step[:, None])) - predict(turn @ (rows - step[:, None]))
+            for step in np.diag(0.01 * spread)
+        ]
+    )
+    slopes /= np.linalg.norm(slopes, axis=0) + 1e-300
+    return replace(plain, turn=np.linalg.eigh(slopes @ slopes.T)[1].T / spread)
 
 
 def _merit(response: Response) -> float:

@@ -38,18 +38,18 @@ class Trainer:
             if calibrate:
                 self._responses[name] = tested
 
-    def train(self) -> Belief:
+    def train(self, *, afresh: bool) -> Belief:
+        """``afresh`` chooses the forms anew, so that none is trusted out of habit."""
         solver = self._solver
         done, every = solver.done, solver.x
         x = {name: values[done] for name, values in every.items()}
         for name, values in to_columns(solver.table, self._problem.outputs).items():
             y, old = values[done], self._responses.get(name)
-            growth = 1.1 if name in self._surprised else _GROWTH
+            growth = 1.05 if afresh or name in self._surprised else _GROWTH
             new = old.refitted(x, y) if old and len(y) < growth * self._chosen_at[name] else None
             if new is None:
                 one_signed = self._fails_without_changing_sign(name, x)
-                errors = old.errors if old else ()
-                new = choose_response(solver.inputs, x, y, one_signed=one_signed, errors=errors)
+                new = choose_response(solver.inputs, x, y, one_signed=one_signed, old=old)
                 self._chosen_at[name] = len(y)
                 self._surprised.discard(name)
             self._responses[name] = new
