@@ -111,6 +111,7 @@ def _settle(problem: Problem, target: float, most: int, jobs: int | None, log: _
             needed = int(1.1 * needed * (found.cov / target) ** 2)
         return found
     size = min(20_000, 10**7 // problem.inputs.dimension)
+    largest = min(500_000, 2 * 10**7 // (problem.inputs.dimension + len(problem.limit_states)))
     for effort, why in (
         (1, "as failure is too rare for Monte Carlo"),
         (3, "again, for they disagreed"),
@@ -129,7 +130,11 @@ def _settle(problem: Problem, target: float, most: int, jobs: int | None, log: _
         levels = run_subsets(problem, n=effort * size, seed=log.seed())
         log.add("as an independent check", levels)
         if not (_disagree(sampled, levels) or _refuted(sampled, pilot)):
-            return _to_target(_most_precise(sampled, levels), target)
+            best = _most_precise(sampled, levels)
+            if levels.details["reached"] and (_value(best) or (0, 1))[1] > 1.5 * target:
+                longer = run_subsets(problem, n=largest, seed=log.seed())
+                best = _most_precise(best, log.add("longer, as the target was missed", longer))
+            return _to_target(best, target)
     return _in_dispute(sampled, levels, pilot)
 
 
@@ -143,7 +148,7 @@ def _value(result: Result) -> tuple[float, float] | None:
         and result.details.get("effective_samples", 0) > 50
     ):
         _, pf, low, high = result.details["convergence"][-1]
-        return pf, (high - low) / (3.92 * pf)
+        return float(pf), (high - low) / (3.92 * pf)
     return None
 
 
