@@ -102,7 +102,9 @@ class Goal:
         pf, error = sample_pf(self.problem, belief, now.density, cov, rng)
         converged = converged and error < self.tolerance * pf / 2
         if converged:
-            share = max(self._reach, abs(now.earlier - now.pf)) / now.pf
+            # It stopped because the error looked small, so that estimate of it is too low. Only
+            # what was tested for is claimed.
+            share = self._room / now.pf if self.problem.outputs else 0.0
             low, high = pf * (1 - share), pf * (1 + share)
         else:  # the errors are less well known, so none is trusted to cancel another
             recent = [row for row in self.history[-3:] if row[0] >= 0.8 * belief.runs]

@@ -130,7 +130,7 @@ class Learner:
         for name, goal in goals.items():
             result = goal.result(belief, self._rng, **facts)
             result = self._with_failed_runs(result, goal.problem, belief)
-            results[name] = with_warnings(result, [*solver.campaign.model.warnings, *runs.doubts])
+            results[name] = with_warnings(result, [*problems[name].warnings, *runs.doubts])
         return results, runs
 
     def _start(self) -> None:
