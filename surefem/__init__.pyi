@@ -6,6 +6,7 @@ from .closed_form import Lining as Lining
 from .closed_form import SteelBeam as SteelBeam
 from .errors import RunFailed as RunFailed
 from .errors import SurefemError as SurefemError
+from .fe_adapters import Borehole as Borehole
 from .fe_adapters import CalculiX as CalculiX
 from .fe_adapters import CalculiXDat as CalculiXDat
 from .fe_adapters import Column as Column
@@ -41,6 +42,7 @@ from .sampling import Gumbel as Gumbel
 from .sampling import Inputs as Inputs
 from .sampling import Lognormal as Lognormal
 from .sampling import Normal as Normal
+from .sampling import RandomField as RandomField
 from .sampling import Uniform as Uniform
 from .sampling import Weibull as Weibull
 from .sampling import ccd as ccd

@@ -75,8 +75,14 @@ class Function(Model):
             return tuple(available)
         return (*required, *(name for name in self.optional_names if name in available))
 
+    def check_field(self, name: str) -> None:
+        """Any argument can be a field, and is then its values at the field's own points."""
+
     def evaluate(self, columns: Columns) -> dict[str, Array]:
         count = count_rows(columns)
+        if any(np.ndim(values) > 1 for values in columns.values()):  # fields go row by row
+            with _ONE_AT_A_TIME:
+                return stack_rows([self._row(columns, i) for i in range(count)], self.output_names)
         if count > _FEW_ROWS and self._takes_arrays:
             return self._whole(columns)
         with _ONE_AT_A_TIME:
@@ -90,7 +96,7 @@ class Function(Model):
 
     def run(self, point: Mapping[str, float], folder: Path | None = None) -> dict[str, float]:
         try:
-            return self._single(point)
+            return self._single({n: getattr(x, "values", x) for n, x in point.items()})
         except (RunFailed, OSError, _BadReturn):
             raise
         except Exception as error:
@@ -116,6 +122,8 @@ class Function(Model):
         try:
             outputs = self._call({name: np.float64(value) for name, value in point.items()})
         except (TypeError, IndexError, np.exceptions.AxisError) as error:
+            if any(np.ndim(value) for value in point.values()):
+                raise
             try:  # written for arrays only
                 outputs = self._call({name: np.array([value]) for name, value in point.items()})
             except (TypeError, IndexError):

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,57 @@ Columns = Mapping[str, Array]
 
 RUN_LABEL = "surefem-point.json"
 """The file that says which point an exported folder is for."""
+
+
+FIELDS = "random_fields"
+"""The key in a frame's ``attrs`` of the fields whose coordinates are among its columns."""
+
+_COORDINATE = re.compile(r"(.+)\[\d+\]", re.DOTALL)
+
+
+def field_of(name: str) -> str | None:
+    """The field that a name such as ``E[3]`` would be a coordinate of."""
+    return found[1] if isinstance(name, str) and (found := _COORDINATE.fullmatch(name)) else None
+
+
+def collapse(names: Iterable[str], fields: Collection[str]) -> list[str]:
+    """The names, with that of each of ``fields`` in place of its coordinates."""
+    return list(dict.fromkeys(f if (f := field_of(n) or "") in fields else n for n in names))
+
+
+def sum_by_field(shares: Mapping[str, float]) -> dict[str, float]:
+    """Shares by input, with those of a field's coordinates added up."""
+    sums: dict[str, float] = {}
+    for name, share in shares.items():
+        key = field_of(name) or name
+        sums[key] = sums.get(key, 0.0) + share
+    return sums
+
+
+def bind_table(model: Model, table: Any) -> Model:
+    """``model`` with the fields that came with ``table``, unless it has its own."""
+    if not isinstance(table, pd.DataFrame | pd.Series | Mapping):
+        return model
+    names = list(table.keys())
+    if fields := getattr(table, "attrs", {}).get(FIELDS):
+        return model.bound(fields, names, again=False)
+    lost = [n[:-3] for n in names if isinstance(n, str) and n.endswith("[0]")]
+    if not lost:
+        return model
+    for name in set(lost) & _read_of(model, collapse(names, lost)) - set(names):
+        if f"{name}[0]" not in _read_of(model, names):
+            raise SurefemError(
+                f"The table has coordinates of the field '{name}' but not its definition, which "
+                "is lost in a file or a dict. Use inputs.bind(model) in place of the model."
+            )
+    return model
+
+
+def _read_of(model: Model, names: list[str]) -> set[str]:
+    try:
+        return set(model.reads(names))
+    except SurefemError:
+        return set()
 
 
 def to_columns(table: Any, names: Iterable[str] | None = None) -> dict[str, Array]:
@@ -70,6 +122,10 @@ class Model:
     """The columns that the model needs."""
     output_names: tuple[str, ...] = ()
     """The columns that it gives; empty if they are known only after a call."""
+    fields: ClassVar[tuple[str, ...]] = ()
+    """The inputs that may be random fields. For such a one ``run`` gets a realisation, where
+    ``point[name](points, sizes=None)`` gives the values at points of shape (n, ndim), and a
+    vectorised ``evaluate`` gets the values by (row, point of the field)."""
     vectorised: bool = True
     """False for a solver, whose every row is a separate, costly run."""
     concurrent: bool = True
@@ -94,6 +150,8 @@ class Model:
 
     def predict(self, x: pd.DataFrame) -> pd.DataFrame:
         """The outputs for each row of ``x``. A solver run that fails raises ``RunFailed``."""
+        if (model := bind_table(self, x)) is not self:
+            return model.predict(x)
         given = x.index if isinstance(x, pd.Series) else x
         names = (
             self.reads(list(given)) if isinstance(given, pd.DataFrame | Mapping | pd.Index) else ()
@@ -124,13 +182,18 @@ class Model:
         return {name: float(np.ravel(values)[0]) for name, values in outputs.items()}
 
     def check_field(self, name: str) -> None:
-        """Refuses a random field for this input, unless the model can take one.
+        """Refuses a random field for this input, unless the model can take one."""
+        if name not in self.fields:
+            others = (
+                f"Only {listing(self.fields)} can." if self.fields else "It takes numbers only."
+            )
+            raise SurefemError(
+                f"'{name}' of {type(self).__name__} cannot be a random field. {others}"
+            )
 
-        If it can, ``run`` finds a realisation in place of the number: ``point[name](points,
-        sizes=None)`` gives the values at ``points``, of shape (n, ndim), and with the elements'
-        ``sizes`` warns of a mesh that is too coarse.
-        """
-        raise SurefemError(f"'{name}' is a random field, and {self!r:.80} takes single numbers.")
+    def bound(self, fields: Any, available: Collection[str], *, again: bool) -> Model:
+        """The model on the coordinates of ``fields``. With ``again`` they replace earlier ones."""
+        return fields.wrap(self, available) if fields.fields else self
 
     def only(self, outputs: Collection[str]) -> Model:
         """A model that gives at least these outputs, and may save the work of the others."""

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from surefem.errors import RunFailed, SurefemError, check_number, listing, suggest
+from surefem.errors import RunFailed, SurefemError, check_number, suggest
 from surefem.model import Array, Columns, Model
 
 Rule = tuple[Any, tuple[str, ...], str]
@@ -35,8 +35,6 @@ class ParametricModel(Model):
 
     parameters: ClassVar[Mapping[str, str]] = {}
     """Name and meaning of every numeric parameter."""
-    fields: ClassVar[tuple[str, ...]] = ()
-    """The parameters that may be random fields. ``run`` gets a realisation for such a one."""
     revision: ClassVar[int] = 1
     """Raised whenever a change moves the results, so that campaigns do not reuse older runs."""
 
@@ -70,13 +68,6 @@ class ParametricModel(Model):
                     f"the model or as an input. {suggest(name, alike) if alike else ''}".strip()
                 )
         return taken
-
-    def check_field(self, name: str) -> None:
-        if name not in self.fields:
-            others = f"Only {listing(self.fields)} can." if self.fields else ""
-            raise SurefemError(
-                f"'{name}' of {type(self).__name__} cannot be a random field. {others}".strip()
-            )
 
     def evaluate(self, columns: Columns) -> dict[str, Array]:
         if not self.vectorised:

@@ -10,7 +10,7 @@ import numpy as np
 
 from surefem.errors import SurefemError, check_choice
 from surefem.formula import Expression, Formula
-from surefem.function import Function, as_model
+from surefem.function import Function
 from surefem.model import Array, Columns, Model, count_rows
 from surefem.region import Region
 from surefem.sampling import Inputs
@@ -50,7 +50,7 @@ class Problem:
         if inputs.dimension == 0:
             raise SurefemError("Every input is a constant. Give at least one a distribution.")
         self.inputs = inputs
-        self.model = None if model is None else as_model(model)
+        self.model = None if model is None else inputs.bind(model)
         self.failed_runs = check_choice("failed_runs", failed_runs, FAILED_RUNS)
         self.quantities = dict(quantities or {})
         self.limit_states = (
@@ -107,7 +107,7 @@ class Problem:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return self._model.warnings if self._model else ()
+        return (*(self._model.warnings if self._model else ()), *self.inputs.warnings)
 
     @property
     def staircases(self) -> Mapping[str, tuple[float, float]]:
@@ -170,7 +170,7 @@ class Problem:
         """Checks every name, and drops the work that no limit state needs."""
         sources: dict[str, str] = {}
         groups = {
-            "an input": self.inputs.names,
+            "an input": (*self.inputs.names, *self.inputs.fields),
             "a model output": outputs,
             "a quantity": self.quantities,
         }
@@ -181,8 +181,16 @@ class Problem:
                         f"'{name}' is both {sources[name]} and {source}. Rename one."
                     )
                 sources[name] = source
+        rules = [*self._formulas.expressions.values(), *(m.rule for m in self._modes.values())]
+        for name in self.inputs.fields:
+            del sources[name]
+            if any(isinstance(rule, Expression) and name in rule.names for rule in rules):
+                raise SurefemError(
+                    f"'{name}' is a random field, and a formula takes single numbers. Use an "
+                    "output of the model, or a Python function, which gets the field's values."
+                )
         self._formulas.reads(sources)
-        used = {name for mode in self._modes.values() for name in mode.connect(sources)}
+        used = {n for mode in self._modes.values() for n in mode.connect(sources, self.inputs)}
         self._formulas = self._formulas.only(used)
         used.update(self._formulas.reads(sources))
         self.outputs = tuple(name for name in outputs if name in used)
@@ -221,7 +229,7 @@ class _Mode:
     def __init__(self, name: str, state: LimitState) -> None:
         self.label = "The limit state" if name == "g" else f"The limit state '{name}'"
         self.names: tuple[str, ...] = ()
-        self.rule: Expression | Function
+        self.rule: Expression | Model
         if isinstance(state, str):
             self.rule = Expression(state)
             if self.rule.is_condition:
@@ -234,12 +242,13 @@ class _Mode:
         else:
             raise SurefemError(f"{self.label} must be a formula or a function, not {state!r:.60}.")
 
-    def connect(self, known: Collection[str]) -> tuple[str, ...]:
+    def connect(self, known: Collection[str], inputs: Inputs) -> tuple[str, ...]:
         if isinstance(self.rule, Expression):
             self.rule.check(known, self.label)
             self.names = tuple(name for name in self.rule.names if name in known)
         else:
             try:
+                self.rule = self.rule.bound(inputs._fields, known, again=True)
                 self.names = self.rule.reads(known)
             except SurefemError as error:
                 raise SurefemError(str(error).replace("The model", self.label, 1)) from None

@@ -40,6 +40,8 @@ def sensitivities(
     tied = (inputs.correlation != 0).sum() > 1
     found: dict[str, dict[str, float | None]] = {}
     for slope, (name, each) in zip(along, inputs.distributions.items(), strict=True):
+        if name not in inputs._single:  # a field's coordinate has no moments to choose
+            continue
         found[name] = {}
         for moment in ("mean", "sd"):
             try:

@@ -6,6 +6,7 @@ from surefem.sampling.composite import ccd
 from surefem.sampling.distribution import Distribution
 from surefem.sampling.extremes import Exponential, Frechet, Gumbel, Weibull
 from surefem.sampling.families import Gamma, Lognormal, Normal, Uniform
+from surefem.sampling.field import RandomField
 from surefem.sampling.fits import Fits, fit_distributions
 from surefem.sampling.inputs import Inputs
 from surefem.sampling.latin import lhs
@@ -21,6 +22,7 @@ __all__ = [
     "Inputs",
     "Lognormal",
     "Normal",
+    "RandomField",
     "Uniform",
     "Weibull",
     "ccd",

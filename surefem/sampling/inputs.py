@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,9 +12,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from surefem.errors import SurefemError, check_count, check_number, check_seed, suggest
-from surefem.model import to_columns
+from surefem.function import as_model
+from surefem.model import FIELDS, Model, collapse, field_of, to_columns
 from surefem.sampling import nataf
 from surefem.sampling.distribution import Array, Distribution
+from surefem.sampling.families import Normal
+from surefem.sampling.field import RandomField, Realisation
+from surefem.sampling.field_set import FieldSet
 from surefem.sampling.wrapped import as_distribution
 
 if TYPE_CHECKING:
@@ -21,6 +26,7 @@ if TYPE_CHECKING:
 
 _LARGE_BATCH = 4096
 _MOST_VALUES = 10**9
+_COORDINATE = Normal(0, sd=1)
 
 
 class Inputs:
@@ -29,6 +35,9 @@ class Inputs:
     ``correlation`` holds Pearson coefficients of the physical values, as ``{("c", "phi"): -0.5}``
     or as a labelled DataFrame. For independent standard normal u, z = L u and x_i = F_i⁻¹(Φ(z_i)).
     ``units`` are labels only: nothing is converted.
+
+    A ``RandomField`` named E stands as its independent standard normal coordinates E[0], E[1], ...
+    Two fields can be correlated, at each point, like two variables.
     """
 
     def __init__(
@@ -40,9 +49,9 @@ class Inputs:
     ) -> None:
         if not isinstance(variables, Mapping) or not variables:
             raise SurefemError('Inputs takes a dict such as {"c": Normal(1.5, sd=0.2), "p0": 4}.')
-        self._variables = {name: _read(name, value) for name, value in variables.items()}
-        self._random = {
-            name: each for name, each in self._variables.items() if isinstance(each, Distribution)
+        self._given = {name: _read(name, value) for name, value in variables.items()}
+        self._single = {
+            n: each for n, each in self._given.items() if isinstance(each, Distribution)
         }
         if not isinstance(units, Mapping | None):
             raise SurefemError('units must be a dict such as {"c": "MPa"}.')
@@ -51,10 +60,24 @@ class Inputs:
             self._check_known(name, "units")
             if not isinstance(unit, str):
                 raise SurefemError(f"The unit of '{name}' must be text, not {unit!r}.")
-        self._pairs = nataf.read_pairs(correlation, self.random_names, self.names)
-        self._physical, self._normal = nataf.matrices(self._pairs, self._random)
+        fields = {n: each for n, each in self._given.items() if isinstance(each, RandomField)}
+        self._pairs, across = _split_pairs(correlation, self._given)
+        self._fields = FieldSet(fields, across)
+        self._variables: dict[str, Distribution | float] = {}
+        for name, each in self._given.items():
+            if field_of(name) in fields:
+                raise SurefemError(f"'{name}' is the name of a field's coordinate. Rename it.")
+            if isinstance(each, RandomField):
+                self._variables |= dict.fromkeys(self._fields.coordinates[name], _COORDINATE)
+            else:
+                self._variables[name] = each
+        self._random = {
+            name: each for name, each in self._variables.items() if isinstance(each, Distribution)
+        }
+        # The matrices leave out the coordinates, of which there may be thousands.
+        self._places = np.flatnonzero([name in self._single for name in self._random])
+        self._physical, self._normal = nataf.matrices(self._pairs, self._single)
         self._cholesky: Array = np.linalg.cholesky(self._normal).astype(float)
-        self._cholesky.flags.writeable = False
         self._fast: FastMap | None = None
 
     @property
@@ -76,6 +99,16 @@ class Inputs:
     def distributions(self) -> dict[str, Distribution]:
         """The random inputs by name."""
         return dict(self._random)
+
+    @property
+    def fields(self) -> dict[str, RandomField]:
+        """The random fields by name."""
+        return dict(self._fields.fields)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Doubts about the fields."""
+        return tuple(f"Field '{n}': {t}" for n, each in self.fields.items() for t in each.warnings)
 
     @property
     def constants(self) -> dict[str, float]:
@@ -105,10 +138,27 @@ class Inputs:
         """The correlations of z, which the Nataf model needs to give ``correlation``."""
         return self._labelled(self._normal)
 
-    @property
+    @cached_property
     def cholesky(self) -> Array:
         """The lower triangular L of z = L u."""
-        return self._cholesky
+        factor = self._among_all(self._cholesky)
+        factor.flags.writeable = False
+        return factor
+
+    def bind(self, model: Any) -> Model:
+        """``model`` as a model of the coordinates of these fields. A Problem does this itself."""
+        return as_model(model).bound(self._fields, self.names, again=True)
+
+    def realise(self, point: Mapping[str, float]) -> dict[str, Any]:
+        """One point, such as a design point, with a realisation in place of each field."""
+        for name in self._random:
+            if name not in point and name not in self._single:
+                raise SurefemError(f"The point lacks '{name}', a coordinate of a field.")
+        values: dict[str, float | Realisation] = {}
+        for name in collapse(point.keys(), self._fields.fields):
+            is_field = name in self._fields.fields
+            values[name] = self._fields.realisation(name, point) if is_field else point[name]
+        return values
 
     def standard_normals(self, rng: np.random.Generator, n: int) -> Array:
         """Independent standard normal u of shape (n, dimension), each column contiguous."""
@@ -130,15 +180,20 @@ class Inputs:
                 f"u must have the shape (n, {self.dimension}), a column for each random input, "
                 f"not {points.shape}."
             )
-        if len(points) < _LARGE_BATCH or not self._random:
+        columns: dict[str, Array] = {}
+        if self._fields.fields:
+            columns = dict(zip(self._random, np.array(points.T, order="C"), strict=True))
+            points = points[:, self._places]
+        if len(points) < _LARGE_BATCH or not self._single:
             z = np.einsum("jk,nk->jn", self._cholesky, points) if self._pairs else points.T
-            rows = (each.from_standard(z[j]) for j, each in enumerate(self._random.values()))
-            return self._with_constants(dict(zip(self._random, rows, strict=True)), len(points))
+            rows = (each.from_standard(z[j]) for j, each in enumerate(self._single.values()))
+            columns.update(zip(self._single, rows, strict=True))
+            return self._with_constants(columns, len(points))
         if self._fast is None:  # Threads that meet here build equal maps, so no lock is needed.
             from surefem.sampling.tables import FastMap
 
-            self._fast = FastMap(list(self._random.values()), self._cholesky)
-        columns = dict(zip(self._random, self._fast(points), strict=True))
+            self._fast = FastMap(list(self._single.values()), self._cholesky)
+        columns.update(zip(self._single, self._fast(points), strict=True))
         return self._with_constants(columns, len(points))
 
     def to_standard(self, x: pd.DataFrame | Mapping[str, Any]) -> Array:
@@ -156,13 +211,14 @@ class Inputs:
             return z
         from scipy.linalg import solve_triangular
 
-        return solve_triangular(self._cholesky, z.T, lower=True).T
+        z[:, self._places] = solve_triangular(self._cholesky, z[:, self._places].T, lower=True).T
+        return z
 
     def sample(self, n: int, *, seed: int | None = None) -> pd.DataFrame:
         """``n`` random rows in physical units, constants included."""
         rng = np.random.default_rng(check_seed(seed))
         u = rng.standard_normal((self._check_rows(n, least=1), self.dimension))
-        return pd.DataFrame(self.to_physical(u))
+        return self._frame(self.to_physical(u))
 
     def replace(
         self,
@@ -176,45 +232,86 @@ class Inputs:
         """
         if not isinstance(variables, Mapping | None):
             raise SurefemError('replace takes a dict such as {"c": Normal(1.5, sd=0.3)}.')
-        changed = dict(self._variables)
+        changed = dict(self._given)
         for name, value in (variables or {}).items():
             self._check_known(name, "replace")
             changed[name] = _read(name, value)
         if correlation is None:
             correlation = {
                 pair: rho
-                for pair, rho in self._pairs.items()
-                if all(isinstance(changed[name], Distribution) for name in pair)
+                for pair, rho in self._all_pairs.items()
+                if not any(isinstance(changed[name], float) for name in pair)
             }
+        elif isinstance(correlation, pd.DataFrame) and self._fields.fields:
+            raise SurefemError('With a field, give correlation as a dict: {("c", "phi"): -0.5}.')
         return Inputs(changed, correlation=correlation, units=self._units)
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each input, by name: distribution, mean, sd, cov, lower, upper, unit."""
+        """A row for each input, by name: distribution, mean, sd, cov, lower, upper, unit.
+
+        A field has one row, that of its marginal, and is described in a further column.
+        """
+        shown = [e.marginal if isinstance(e, RandomField) else e for e in self._given.values()]
         rows = [
             (each.kind, each.mean, each.sd, each.cov, each.lower, each.upper)
             if isinstance(each, Distribution)
             else ("constant", each, 0.0, 0.0, each, each)
-            for each in self._variables.values()
+            for each in shown
         ]
         columns = ["distribution", "mean", "sd", "cov", "lower", "upper"]
-        frame = pd.DataFrame(rows, index=pd.Index(self.names, name="name"), columns=columns)
-        return frame.assign(unit=[self._units.get(name, "") for name in self.names])
+        frame = pd.DataFrame(rows, index=pd.Index(list(self._given), name="name"), columns=columns)
+        frame["unit"] = [self._units.get(name, "") for name in self._given]
+        if fields := self.fields:
+            frame["field"] = [fields[n]._summary() if n in fields else "" for n in self._given]
+        return frame
 
     def __repr__(self) -> str:
-        lines = "".join(f"    {name!r}: {each!r},\n" for name, each in self._variables.items())
-        options = {"correlation": self._pairs, "units": self._units}
+        lines = "".join(f"    {name!r}: {each!r},\n" for name, each in self._given.items())
+        options = {"correlation": self._all_pairs, "units": self._units}
         rest = "".join(f", {key}={value!r}" for key, value in options.items() if value)
         return f"Inputs({{\n{lines}}}{rest})"
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_fast": None}
+        return {key: each for key, each in vars(self).items() if key != "cholesky"} | {
+            "_fast": None
+        }
+
+    @property
+    def _all_pairs(self) -> nataf.Pairs:
+        return self._pairs | self._fields.pairs
+
+    def _part(self, names: Collection[str]) -> Inputs:
+        """The inputs of these names, and the fields of these coordinates."""
+        kept = set(collapse(names, self._fields.fields))
+        return Inputs(
+            {name: each for name, each in self._given.items() if name in kept},
+            correlation={pair: r for pair, r in self._all_pairs.items() if kept.issuperset(pair)},
+        )
+
+    def _linked(self) -> tuple[Any, Array]:
+        """The columns of u that are correlated, and their part of L."""
+        linked = np.flatnonzero(np.count_nonzero(self._normal, axis=0) > 1)
+        return self._places[linked], self._cholesky[np.ix_(linked, linked)]
+
+    def _frame(self, columns: Mapping[str, Any]) -> pd.DataFrame:
+        """A table of points, which carries the fields to any model that is run on it."""
+        frame = pd.DataFrame(columns)
+        if self._fields.fields:
+            frame.attrs[FIELDS] = self._fields
+        return frame
+
+    def _among_all(self, matrix: Array) -> Array:
+        whole = np.eye(self.dimension)
+        whole[np.ix_(self._places, self._places)] = matrix
+        return whole
 
     def _labelled(self, matrix: Array) -> pd.DataFrame:
-        return pd.DataFrame(matrix.copy(), index=list(self._random), columns=list(self._random))
+        names = list(self._random)
+        return pd.DataFrame(self._among_all(matrix), index=names, columns=names, copy=False)
 
     def _check_known(self, name: object, place: str) -> None:
-        if name not in self._variables:
-            raise SurefemError(f"Unknown input '{name}' in {place}. {suggest(name, self.names)}")
+        if name not in self._given:
+            raise SurefemError(f"Unknown input '{name}' in {place}. {suggest(name, self._given)}")
 
     def _check_rows(self, n: object, *, least: int) -> int:
         return check_count("n", n, least=least, most=_MOST_VALUES // len(self._variables))
@@ -234,9 +331,25 @@ class Inputs:
         }
 
 
-def _read(name: object, value: object) -> Distribution | float:
+def _split_pairs(correlation: object, given: Mapping[str, Any]) -> tuple[nataf.Pairs, nataf.Pairs]:
+    """The correlations between variables, and those between fields."""
+    random = [name for name, each in given.items() if not isinstance(each, float)]
+    split: tuple[nataf.Pairs, nataf.Pairs] = {}, {}
+    for (a, b), rho in nataf.read_pairs(correlation, random, list(given)).items():
+        is_field = isinstance(given[a], RandomField)
+        if is_field != isinstance(given[b], RandomField):
+            raise SurefemError(
+                f"'{a}' and '{b}' cannot be correlated, as only one is a field. Make both fields."
+            )
+        split[is_field][a, b] = rho
+    return split
+
+
+def _read(name: object, value: object) -> Distribution | RandomField | float:
     if not isinstance(name, str) or not name.strip():
         raise SurefemError(f"An input's name must be text that is not empty, not {name!r}.")
+    if isinstance(value, RandomField):
+        return value
     if isinstance(value, numbers.Real):
         return check_number(f"The constant '{name}'", value)
     try:

@@ -56,18 +56,17 @@ def lhs(
         raise SurefemError(
             f"A maximin design has at most {_MOST_MAXIMIN:,} rows, not {n:,}. Turn maximin off."
         )
+    as_frame = inputs._frame
     if any(option is not None for option in (sds, percent, ranges)):
         levels = read_levels(inputs, sds, percent, ranges, default_sds=3)
-        inputs = inputs.replace(
-            {name: _side(each) for name, each in levels.items()}, correlation={}
-        )
+        sides = {name: _side(each) for name, each in levels.items()}
+        inputs = Inputs({n: sides[n] if n in sides else inputs._variables[n] for n in inputs.names})
     variables = inputs.distributions
     if not variables:
         raise SurefemError("A design needs an input to vary. Give one a distribution or a range.")
     old = _old_rows(extend, inputs, n)
     taken = np.column_stack([each.cdf(old[name]) for name, each in variables.items()])
-    linked = np.flatnonzero(np.count_nonzero(inputs.normal_correlation, axis=0) > 1)
-    cholesky = inputs.cholesky[np.ix_(linked, linked)]
+    linked, cholesky = inputs._linked()
 
     # The points are spread out in the cube of the independent variables, then correlated.
     fixed = taken.copy()
@@ -82,7 +81,7 @@ def lhs(
 
     added = {name: np.full(len(new), value) for name, value in inputs.constants.items()}
     added |= {name: each.ppf(p) for (name, each), p in zip(variables.items(), new.T, strict=True)}
-    return pd.DataFrame({name: np.concatenate([old[name], added[name]]) for name in inputs.names})
+    return as_frame({name: np.concatenate([old[name], added[name]]) for name in inputs.names})
 
 
 def _side(level: Span | tuple[float, float]) -> Distribution:

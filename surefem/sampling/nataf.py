@@ -95,6 +95,18 @@ def matrices(pairs: Pairs, variables: Mapping[str, Distribution]) -> tuple[Array
     return physical, normal
 
 
+def own_correlation(variable: Distribution, r: Array) -> Array:
+    """ρ between two copies of a variable whose normal images have the correlation r ≥ 0."""
+    squares = _expand(variable)[1] ** 2
+    if not abs(1 - squares.sum()) < 0.01:
+        raise SurefemError(
+            f"{variable!r} has no finite variance, or too far a tail, to be given a correlation. "
+            "Truncate it."
+        )
+    squares[0] = 0
+    return np.polynomial.polynomial.polyval(r, squares / squares.sum())
+
+
 def _contradiction(matrix: Array) -> list[int]:
     """Variables whose matrix is not positive definite, but is without any one of them."""
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 import os
 import shutil
@@ -17,7 +18,7 @@ from surefem.cluster import check_client, connected
 from surefem.cores import count_jobs
 from surefem.errors import SurefemError
 from surefem.function import as_model
-from surefem.model import Model
+from surefem.model import Model, bind_table
 from surefem.progress import progress
 from surefem.workflow.campaign import offline
 from surefem.workflow.campaign.attempt import Finished, Outcome, Task, read_again
@@ -76,6 +77,8 @@ class Campaign:
 
     def run(self, design: pd.DataFrame, *, retry: bool = False) -> Runs:
         """The runs at each row of ``design``. ``retry`` solves stored failures again."""
+        if (model := bind_table(self._model, design)) is not self._model:
+            return self._of(model).run(design, retry=retry)
         plan, solved = plan_runs(self._model, design), 0
         with open_store(self.folder) as store:
             outcomes, stale = store.outcomes(plan, self._model.output_names)
@@ -99,6 +102,8 @@ class Campaign:
 
         ``path`` is a .csv or .xlsx table, or else a folder that gets the input files of each run.
         """
+        if (model := bind_table(self._model, design)) is not self._model:
+            return self._of(model).export_runs(design, path)
         plan = plan_runs(self._model, design)
         with open_store(self.folder) as store, solving_lock(self.folder):
             keys = _missing(plan, self._current_outcomes(plan, store), retry=True)
@@ -110,6 +115,8 @@ class Campaign:
 
         ``options`` are those of ``read_table``. Points without a result are left to be run.
         """
+        if (model := bind_table(self._model, design)) is not self._model:
+            return self._of(model).import_runs(design, path, **options)
         plan = plan_runs(self._model, design)
         with open_store(self.folder) as store, solving_lock(self.folder):
             finished = offline.collect_runs(self._model, plan, Path(path).absolute(), options)
@@ -121,6 +128,12 @@ class Campaign:
 
     def __repr__(self) -> str:
         return f"Campaign({self._model!r}, {str(self.folder)!r}, jobs={self.jobs})"
+
+    def _of(self, model: Model) -> Campaign:
+        """The same folder and workers, for the model with its random fields."""
+        other = copy.copy(self)
+        other._model = model
+        return other
 
     def _current_outcomes(self, plan: Plan, store: Store) -> dict[str, Outcome]:
         """The stored outcomes, after reading again those that other readers had read."""

@@ -28,6 +28,10 @@ class StoredModel(Model):
     def reads(self, available: Collection[str]) -> tuple[str, ...]:
         return self.inner.reads(available)
 
+    def bound(self, fields: Any, available: Collection[str], *, again: bool) -> Model:
+        inner = self.inner.bound(fields, available, again=again)
+        return self if inner is self.inner else self.campaign._of(inner).model
+
     def evaluate(self, columns: Columns) -> dict[str, Array]:
         runs = self._runs(columns)
         return to_columns(runs.table, runs.output_names)
