@@ -17,7 +17,8 @@ lint: $(VENV)/.has-lint
 	$(BIN)/lint-imports
 
 bench: $(VENV)/.has-bench
-	set -e; for script in benchmarks/bench_*.py; do $(BIN)/python $$script; done
+	@printf "| Case | Measured | Target |\n| --- | --- | --- |\n"
+	@set -e; for script in benchmarks/bench_*.py; do $(BIN)/python $$script; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

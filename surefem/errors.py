@@ -55,6 +55,13 @@ def suggest(word: object, known: Iterable[object]) -> str:
     return f"Known: {listing(names, 30)}." if names else "There is none to choose from."
 
 
+def newer_format(path: object, version: object, known: int) -> str:
+    return (
+        f"{path} has format version {version}, but this surefem reads up to version {known}. "
+        "Upgrade surefem."
+    )
+
+
 def check_choice(name: str, value: object, choices: Iterable[str]) -> str:
     """``value``, if it is one of ``choices``."""
     known = list(choices)

@@ -2,17 +2,35 @@
 
 from __future__ import annotations
 
+import functools
+import io
+import warnings
 from typing import Any
 
 BLUE, RED, GREY = "#2b6ca3", "#c0392b", "#7f8c8d"
 
 
-def axes_for(ax: Any = None, size: tuple[float, float] = (5.2, 3.5)) -> Any:
-    """``ax``, or the axes of a new figure that pyplot does not hold on to."""
-    if ax is None:
-        from matplotlib.figure import Figure
+def new_figure(size: tuple[float, float]) -> Any:
+    """A figure that pyplot does not hold on to, and that a notebook shows all the same."""
+    from matplotlib.figure import Figure
 
-        ax = Figure(figsize=size, layout="constrained").add_subplot()
+    figure: Any = Figure(figsize=size, layout="constrained")
+    figure._repr_png_ = functools.partial(png_of, figure)
+    return figure
+
+
+def png_of(figure: Any, dpi: int = 100) -> bytes:
+    data = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(data, format="png", dpi=dpi, metadata={"Software": None})
+    return data.getvalue()
+
+
+def axes_for(ax: Any = None, size: tuple[float, float] = (5.2, 3.5)) -> Any:
+    """``ax``, or the axes of a new figure."""
+    if ax is None:
+        ax = new_figure(size).add_subplot()
         ax.spines[["top", "right"]].set_visible(False)
     return ax
 

@@ -60,13 +60,20 @@ def cli():
     return run
 
 
+def program(name, package):
+    """Its path. Without it a test is skipped, but in CI it fails."""
+    path = shutil.which(name)
+    if path is None:
+        stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
+        stop(f"{name} is not on PATH: apt-get install {package}")
+    return path
+
+
 @pytest.fixture(scope="session")
 def ccx():
-    """The path of CalculiX. Without it a test is skipped, but in CI it fails."""
-    path = shutil.which("ccx")
-    if path is None:
-        reason = "CalculiX (ccx) is not on PATH: apt-get install calculix-ccx"
-        if os.environ.get("CI") == "true":
-            pytest.fail(reason)
-        pytest.skip(reason)
-    return path
+    return program("ccx", "calculix-ccx")
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    return program("chromium", "chromium")

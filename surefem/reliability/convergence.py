@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from surefem.display import Shown
 from surefem.errors import SurefemError, check_choice, check_count
 from surefem.progress import progress
 from surefem.reliability import trust
@@ -28,7 +29,7 @@ _RESAMPLES = 2000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Convergence:
+class Convergence(Shown):
     """``table`` has a row for each method and n.
 
     ``calls`` and ``pf`` are means over the repeats, ``cov`` is the scatter of one repeat, ``low``
@@ -59,6 +60,9 @@ class Convergence:
         ax.set_xscale("log")
         ax.legend(frameon=False)
         return label(ax, "calls", f"Pf, mean of {self.repeats} repeats")
+
+    def _heading(self) -> str:
+        return ""
 
     def __repr__(self) -> str:
         table = self.table.to_string(index=False, float_format="{:.4g}".format)

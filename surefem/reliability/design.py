@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
+from surefem.display import Shown
 from surefem.errors import SurefemError, check_count, check_number
 from surefem.reliability.chunks import fixed_seed
 from surefem.reliability.methods import Method, bind
@@ -25,7 +26,7 @@ _PRECISION = 1e-4
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Design:
+class Design(Shown):
     """What ``design_for`` found. Every value that it gives is on the safe side of the target."""
 
     name: str

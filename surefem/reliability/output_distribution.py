@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from surefem.cores import count_jobs
+from surefem.display import Shown
 from surefem.errors import SurefemError, check_choice, check_count
 from surefem.model import Array
 from surefem.plotting import BLUE, axes_for, label
@@ -28,7 +29,7 @@ _PROBABILITIES = (0.001, 0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99, 0.999)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class OutputDistribution:
+class OutputDistribution(Shown):
     """Statistics of the finite samples. ``kurtosis`` is 3 for a normal distribution."""
 
     name: str
@@ -104,6 +105,9 @@ class OutputDistribution:
             ax.set_ylim(0, 1.25 * density.max())
         ax.legend(frameon=False)
         return label(ax, self.name, "probability density")
+
+    def _heading(self) -> str:
+        return self.name
 
     def __repr__(self) -> str:
         shown = self.to_frame().to_string(index=False, header=False, float_format="{:.6g}".format)

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from surefem.model import sum_by_field
 from surefem.plotting import BLUE, RED, axes_for, label, literal
 
 
 def plot_importance(importance: Mapping[str, float], ax: Any = None) -> Any:
+    importance = sum_by_field(importance)
     names = sorted(importance, key=importance.__getitem__)[-15:]
     ax = axes_for(ax)
     bars = ax.barh(range(len(names)), [100 * importance[name] for name in names], color=BLUE)
@@ -34,17 +36,23 @@ def plot_histogram(histogram: Mapping[str, Any], ax: Any = None) -> Any:
     return label(ax, "g", "share of samples")
 
 
-def plot_convergence(trace: list[list[float]], ax: Any = None) -> Any:
+def plot_convergence(trace: list[list[float]], ax: Any = None, counted: str = "samples") -> Any:
     """``trace`` has rows of samples, Pf and the two ends of its interval."""
     n, pf, low, high = np.array(trace).T
     ax = axes_for(ax)
     floor = min(high.min(), np.min(pf[pf > 0], initial=1)) / 10
     ax.fill_between(n, np.maximum(low, floor), high, color=BLUE, alpha=0.2, label="95% interval")
     ax.plot(n[pf > 0], pf[pf > 0], color=BLUE, label="estimate" if pf.any() else None)
-    ax.set(xscale="log", yscale="log")
+    ax.set(xscale="log" if n[-1] > 20 * n[0] else "linear", yscale="log")
     ax.set_ylim(bottom=floor)
     ax.legend(frameon=False)
-    return label(ax, "samples", "Pf")
+    return label(ax, counted, "Pf")
+
+
+def plot_levels(levels: Sequence[Mapping[str, Any]], ax: Any = None) -> Any:
+    ax = axes_for(ax)
+    ax.semilogy(range(1, len(levels) + 1), [row["probability"] for row in levels], "o-", color=BLUE)
+    return label(ax, "level", "probability of the level")
 
 
 def plot_design(

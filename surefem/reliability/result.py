@@ -7,7 +7,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
+import pandas as pd
 from scipy.special import ndtri
+
+from surefem.display import Shown
+from surefem.errors import SurefemError
+from surefem.reliability import plots
 
 TITLES = {
     "estimate": "Estimate",
@@ -22,7 +27,7 @@ TITLES = {
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Result:
+class Result(Shown):
     """A failure probability, and how far to trust it.
 
     When the method did not converge, ``pf`` and ``beta`` are None and ``warnings`` says why.
@@ -54,6 +59,27 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The fields, as results.json holds them."""
         return dataclasses.asdict(self)
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row of numbers, so that ``pd.concat`` compares results."""
+        ends = (*(self.interval or (None, None)), *(self.total_interval or (None, None)))
+        names = ("pf", "beta", "lower", "upper", "total_lower", "total_upper")
+        numbers = pd.DataFrame([(self.pf, self.beta, *ends)], columns=names, dtype=float)
+        index = pd.Index([self.method], name="method")
+        return numbers.assign(calls=self.calls, converged=self.converged).set_axis(index)
+
+    def plot(self, ax: Any = None) -> Any:
+        """How Pf settled, for a sampled or learned result; else the importance of the inputs."""
+        if trace := self.details.get("convergence"):
+            return plots.plot_convergence(trace, ax)
+        if history := self.details.get("history"):
+            rows = pd.DataFrame(history)[["runs", "pf", "low", "high"]].to_numpy(float).tolist()
+            return plots.plot_convergence(rows, ax, counted="runs")
+        if levels := self.details.get("levels"):
+            return plots.plot_levels(levels, ax)
+        if self.importance:
+            return plots.plot_importance(self.importance, ax)
+        raise SurefemError("This result has nothing to plot.")
 
     def __repr__(self) -> str:
         title = TITLES.get(self.method, self.method)

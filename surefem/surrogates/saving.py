@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from surefem.errors import SurefemError
+from surefem.errors import SurefemError, newer_format
 from surefem.surrogates.catalogue import sklearn_classes
 from surefem.surrogates.chaos import Chaos
 from surefem.surrogates.gaussian_process import GaussianProcess
@@ -69,10 +69,7 @@ def read(path: Path) -> tuple[Training, dict[str, OutputFit]]:
             if document["format"] != _FORMAT:
                 raise ValueError("it is of another kind")
             if document["format_version"] > FORMAT_VERSION:
-                raise SurefemError(
-                    f"{path} has format version {document['format_version']}, but this surefem "
-                    f"reads up to version {FORMAT_VERSION}. Upgrade surefem."
-                )
+                raise SurefemError(newer_format(path, document["format_version"], FORMAT_VERSION))
             return _decode(document["training"], arrays), _decode(document["fits"], arrays)
     except SurefemError:
         raise

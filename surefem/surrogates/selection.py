@@ -10,6 +10,7 @@ import joblib
 import numpy as np
 import pandas as pd
 
+from surefem.display import Shown
 from surefem.errors import SurefemError, listing
 from surefem.model import Array
 from surefem.progress import progress
@@ -24,7 +25,7 @@ Ballot = Array | str
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Selection:
+class Selection(Shown):
     """Which inputs were kept for one output, and on what evidence."""
 
     table: pd.DataFrame

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from surefem.cores import count_jobs
+from surefem.display import Shown
 from surefem.errors import SurefemError, check_choice, check_count, check_seed, listing
 from surefem.model import Array, Columns, Model, count_rows, to_columns
 from surefem.region import Region
@@ -19,6 +20,7 @@ from surefem.sampling import Inputs
 from surefem.surrogates import saving
 from surefem.surrogates.gaussian_process import GaussianProcess
 from surefem.surrogates.output_fit import OutputFit
+from surefem.surrogates.plots import plot_predicted
 from surefem.surrogates.response_surface import LeastSquares, term_name
 from surefem.surrogates.selection import Selection
 from surefem.surrogates.sobol import sobol_indices
@@ -28,7 +30,7 @@ from surefem.surrogates.variants import Variant, variants_of
 _BLOCK = 2**15
 
 
-class Surrogate(Model):
+class Surrogate(Model, Shown):
     """Made by ``fit``. It predicts in the units of the runs, whatever transform it uses inside."""
 
     def __init__(self, training: Training, fits: Mapping[str, OutputFit]) -> None:
@@ -81,6 +83,15 @@ class Surrogate(Model):
     def tuned(self) -> dict[str, dict[str, Any]]:
         """For each output, the settings that the search chose; empty without ``tune``."""
         return {name: dict(fit.tuned) for name, fit in self._fits.items() if fit.tuned}
+
+    def to_frame(self) -> pd.DataFrame:
+        """The scores."""
+        return self.scores
+
+    def plot(self, output: str | None = None, ax: Any = None) -> Any:
+        """Fitted and left-out predictions against the actual values."""
+        name = self._fit_of(output)[0]
+        return plot_predicted(self.residuals(name), name, ax)
 
     def predict_sd(self, x: pd.DataFrame) -> pd.DataFrame:
         """A Gaussian process's standard deviation; with a transform, half its ±1 sd range."""
@@ -161,7 +172,9 @@ class Surrogate(Model):
         return {name: [f.features, f.transform, f.predictor] for name, f in self._fits.items()}
 
     def __repr__(self) -> str:
-        scores = self.scores.rename_axis(None).to_string(float_format="{:.4g}".format)
+        shown = self.scores[["method", "transform", "cv_r2", "cv_mean_error", "cv_max_error"]]
+        scores = shown.rename_axis(None).to_string(float_format="{:.5g}".format)
+        scores += "".join(f"\n  warning: {text}" for text in self.warnings)
         return f"Surrogate of {len(self.x)} runs in {listing(self.features)}\n{scores}"
 
     def _evaluate_or_raise(self, columns: Columns) -> dict[str, Array]:

@@ -5,3 +5,4 @@ from .learning import learn as learn
 from .running import run_study as run_study
 from .sweeping import Sweep as Sweep
 from .sweeping import sweep as sweep
+from .results_file import read_results as read_results

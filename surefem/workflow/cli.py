@@ -49,11 +49,17 @@ def init(
     study: Annotated[Path, typer.Argument(metavar="[STUDY]", help="The file to write.")] = Path(
         "study.toml"
     ),
+    example: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Copy an example; 'list' names them.")
+    ] = None,
 ) -> None:
-    """Write a commented starter study."""
-    from surefem.workflow.starter import write_starter
+    """Write a commented starter study, or copy an example."""
+    from surefem.workflow.starter import examples, write_starter
 
-    write_starter(study)
+    if example == "list":
+        typer.echo("\n".join(examples()))
+        return
+    write_starter(study, example)
     typer.echo(f"Wrote {study}. Edit it, then: surefem check {study}")
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from surefem.display import Shown
 from surefem.reliability import (
     Convergence,
     Design,
@@ -23,7 +24,7 @@ Say = Callable[[str], None]
 
 
 @dataclass(eq=False, repr=False)
-class StudyResult:
+class StudyResult(Shown):
     """What ``run_study`` found. ``limit_states[name][method]`` is a ``Result``."""
 
     title: str
@@ -43,13 +44,10 @@ class StudyResult:
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each limit state and method."""
-        rows = [
-            (name, method, r.pf, r.beta, *(r.interval or (None, None)), r.calls, r.converged)
-            for name, results in self.limit_states.items()
-            for method, r in results.items()
-        ]
-        names = ["limit_state", "method", "pf", "beta", "lower", "upper", "calls", "converged"]
-        return pd.DataFrame(rows, columns=names).astype(dict.fromkeys(names[2:6], float))
+        rows = {
+            n: pd.concat(r.to_frame() for r in rs.values()) for n, rs in self.limit_states.items()
+        }
+        return pd.concat(rows, names=["limit_state"]).reset_index()
 
     def __repr__(self) -> str:
         return f"{self.title}\n{self.to_frame().to_string(index=False)}"

@@ -4,15 +4,20 @@ from __future__ import annotations
 
 import json
 import math
+import os
 import platform
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from importlib import metadata
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import surefem
+from surefem.errors import SurefemError, newer_format
+from surefem.model import field_of
+from surefem.reliability import Result
 from surefem.workflow.findings import StudyResult
 from surefem.workflow.study import Study
 
@@ -33,13 +38,13 @@ def render_results(study: Study, found: StudyResult) -> str:
         "seed": study.spec.seed,
         "warnings": found.warnings,
         "limit_states": {
-            name: {method: result.to_dict() for method, result in results.items()}
+            name: {m: _by_field(r.to_dict(), found.inputs.fields) for m, r in results.items()}
             for name, results in found.limit_states.items()
         },
         "inputs": found.inputs.to_frame().to_dict("index"),
         "runs": None,
         "surrogate": None,
-        "designs": [design.to_dict() for design in found.designs],
+        "designs": [_by_field(design.to_dict(), found.inputs.fields) for design in found.designs],
         "sweeps": [each.table.to_dict("records") for each in found.sweeps],
         "convergence": found.convergence and found.convergence.table.to_dict("records"),
         "distributions": {name: each.to_dict() for name, each in found.distributions.items()},
@@ -58,6 +63,42 @@ def render_results(study: Study, found: StudyResult) -> str:
     if (surrogate := found.surrogate) is not None:
         document["surrogate"] = surrogate.scores.to_dict("index")
     return json.dumps(_plain(document), indent=1, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+def _by_field(value: Any, fields: Collection[str], key: object = None) -> Any:
+    """One entry for each field: its summed importance, or else the list over its coordinates."""
+    if isinstance(value, list | tuple) and fields:
+        return [_by_field(item, fields) for item in value]
+    if not (isinstance(value, Mapping) and fields):
+        return value
+    entries: dict[Any, Any] = {}
+    for name, item in value.items():
+        if (field := field_of(name)) not in fields:
+            entries[name] = _by_field(item, fields, name)
+        elif key == "importance":
+            entries[field] = entries.get(field, 0) + item
+        elif key != "omission_factors":
+            entries.setdefault(field, []).append(item)
+    return entries
+
+
+def read_results(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The contents of a results.json, with a ``Result`` for each limit state and method."""
+    try:
+        document = json.loads(Path(path).read_text(encoding="utf-8-sig"))
+        if (version := document["format_version"]) > FORMAT_VERSION:
+            raise SurefemError(newer_format(path, version, FORMAT_VERSION))
+        for results in document["limit_states"].values():
+            for method, fields in results.items():
+                lists = {name: tuple(v) for name, v in fields.items() if isinstance(v, list)}
+                results[method] = Result(**fields | lists)
+    except SurefemError:
+        raise
+    except OSError as error:
+        raise SurefemError(f"Cannot read {path}: {error.strerror}.") from None
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+        raise SurefemError(f"{path} is damaged, or is not a results.json ({error!r}).") from None
+    return document
 
 
 def _plain(value: Any) -> Any:

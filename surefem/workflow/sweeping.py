@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 import surefem
+from surefem.display import Shown
 from surefem.errors import SurefemError, check_choice
 from surefem.fingerprint import fingerprint
 from surefem.plotting import axes_for, label, literal
@@ -35,7 +36,7 @@ Case = tuple[dict[str, Any], dict[str, Any]]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Sweep:
+class Sweep(Shown):
     table: pd.DataFrame
     """A row for each case and limit state: what was varied, then the fields of the Result."""
     axes: tuple[str, ...]
@@ -70,6 +71,9 @@ class Sweep:
         if not numeric:
             ax.tick_params(axis="x", labelrotation=20)
         return label(ax, last, "β")
+
+    def _heading(self) -> str:
+        return ""
 
     def __repr__(self) -> str:
         shown = self.table.assign(warnings=self.table["warnings"].str.len() > 0)
@@ -173,6 +177,7 @@ def _row(
             n: d.from_standard(np.linspace(-6, 6, 13)) for n, d in inputs.distributions.items()
         }
         states = [problem.limit_states, problem.quantities, problem.cut_sets, problem.failed_runs]
+        states += [inputs._fields.signature(inputs.fields)] if inputs.fields else []
         key = f"sweep {fingerprint([common, shapes, inputs.constants, inputs.correlation, states])}"
         if row := store.note(key):
             return row, True

@@ -5,11 +5,14 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
-from surefem.errors import SurefemError, listing
+from surefem.display import Shown
+from surefem.errors import SurefemError, check_choice, listing
 from surefem.model import Columns, stack_rows
+from surefem.plotting import BLUE, GREY, axes_for, label
 from surefem.region import FAILED_RUNS
 from surefem.workflow.campaign.attempt import Outcome
 
@@ -17,7 +20,7 @@ RESERVED = ("status", "reason")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Runs:
+class Runs(Shown):
     """One row for each row of the design."""
 
     table: pd.DataFrame
@@ -59,6 +62,23 @@ class Runs:
     def failed(self) -> pd.DataFrame:
         """The inputs, status and reason of the runs that are not done."""
         return self.table.loc[self.table["status"] != "done", [*self.input_names, *RESERVED]]
+
+    def to_frame(self) -> pd.DataFrame:
+        return self.table.copy()
+
+    def plot(self, x: str | None = None, y: str | None = None, ax: Any = None) -> Any:
+        """One column against another; by default the first output against the first input."""
+        columns = [*self.input_names, *self.output_names]
+        x = check_choice("column", x or columns[0], columns)
+        y = check_choice("column", y or (self.output_names or columns)[0], columns)
+        ax, done = axes_for(ax), self.table[self.table["status"] == "done"]
+        ax.plot(done[x], done[y], "o", color=BLUE, markersize=4, label="run")
+        if len(failed := self.failed) and x in failed:
+            edge = {} if y in failed else {"transform": ax.get_xaxis_transform()}
+            heights = failed[y] if y in failed else [0.02] * len(failed)
+            ax.plot(failed[x], heights, "x", color=GREY, label="no result", **edge)
+            ax.legend(frameon=False)
+        return label(ax, x, y)
 
     def __repr__(self) -> str:
         return "\n".join([f"Runs: {headline(self)}", *(f"  warning: {w}" for w in self.warnings)])

@@ -12,7 +12,7 @@ from typing import Any
 
 import psutil
 
-from surefem.errors import SurefemError
+from surefem.errors import SurefemError, newer_format
 from surefem.workflow.campaign.attempt import Outcome, Task
 from surefem.workflow.campaign.plan import Plan
 
@@ -188,7 +188,4 @@ def _check_format(database: sqlite3.Connection, path: Path) -> None:
     elif application != _APPLICATION_ID:
         raise SurefemError(f"{path} is not a surefem campaign store. Choose another folder.")
     elif version > FORMAT_VERSION:
-        raise SurefemError(
-            f"{path} has format version {version}, but this surefem reads up to version "
-            f"{FORMAT_VERSION}. Upgrade surefem."
-        )
+        raise SurefemError(newer_format(path, version, FORMAT_VERSION))

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import base64
-import io
 import math
 import numbers
-import warnings
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import pandas as pd
+
+from surefem.plotting import png_of
 
 MOST_ROWS = 200
 
@@ -75,13 +75,5 @@ def grid(frame: pd.DataFrame, caption: str = "", *, folded: bool = False) -> Gri
 
 def pictures(figures: dict[str, Any]) -> Pictures:
     """Figures by caption. They go in as images, so nothing in them can act on the page."""
-    items = []
-    for caption, figure in figures.items():
-        data = io.BytesIO()
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")
-            figure.savefig(data, format="png", dpi=150, metadata={"Software": None})
-        items.append(
-            (caption, f"data:image/png;base64,{base64.b64encode(data.getvalue()).decode()}")
-        )
-    return Pictures(items)
+    encoded = {name: base64.b64encode(png_of(figure, 150)) for name, figure in figures.items()}
+    return Pictures([(n, f"data:image/png;base64,{data.decode()}") for n, data in encoded.items()])

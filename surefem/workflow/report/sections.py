@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from surefem.closed_form import ConvergenceConfinement
+from surefem.model import field_of
 from surefem.plotting import BLUE, GREY, RED, axes_for, label, with_unit
 from surefem.workflow.campaign import Runs
 from surefem.workflow.campaign.runs import headline
@@ -71,18 +72,16 @@ def _runs(runs: Runs, found: StudyResult) -> Iterator[Block]:
             for x, y in itertools.islice(itertools.combinations(varied[:3], 2), 2)
         }
     )
+    hidden = [name for name in runs.table if field_of(name) in found.inputs.fields]
     if len(runs.failed):
-        yield grid(runs.failed, "Runs without a result")
-    yield grid(runs.table.drop(columns="reason"), "All runs", folded=True)
+        yield grid(runs.failed.drop(columns=hidden), "Runs without a result")
+    yield grid(runs.table.drop(columns=["reason", *hidden]), "All runs", folded=True)
 
 
 def _design(
     runs: Runs, x: str, y: str, points: Mapping[str, Mapping[str, float]], units: Mapping[str, str]
 ) -> Any:
-    ax = axes_for()
-    ax.plot(runs.x[x], runs.x[y], "o", color=BLUE, markersize=4, label="run")
-    if len(runs.failed):
-        ax.plot(runs.failed[x], runs.failed[y], "x", color=GREY, label="no result")
+    ax = runs.plot(x, y).axes[0]
     if marks := [(p[x], p[y]) for p in points.values() if x in p and y in p]:
         ax.plot(*zip(*marks, strict=True), "*", color=RED, markersize=11, label="design point")
     ax.legend(frameon=False, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
