@@ -50,12 +50,32 @@ def draw_plastic_zone(mesh: Mesh, state: State, *, ax: Any = None, turned: bool 
 
 def draw_displacement(mesh: Mesh, state: State, *, ax: Any = None, turned: bool = False) -> Any:
     """Contours of the length of the displacement vector, on the undeformed mesh."""
-    ax = axes_for(ax)
-    triangles = mesh.cells[state.active][:, _FAN].reshape(-1, 3)
     size = np.hypot(*state.displacement.T)
-    drawn = ax.tricontourf(*_points(mesh, turned).T, triangles, size, levels=12, cmap="viridis")
-    _key(ax, drawn, "displacement")
+    return draw_contours(mesh, state.active, size, "displacement", ax=ax, turned=turned)
+
+
+def draw_contours(
+    mesh: Mesh, elements: Mask, values: Array, name: str, *, ax: Any = None, turned: bool = False
+) -> Any:
+    """Contours over some elements of a value that is given at every node."""
+    ax = axes_for(ax)
+    triangles = mesh.cells[elements][:, _FAN].reshape(-1, 3)
+    drawn = ax.tricontourf(*_points(mesh, turned).T, triangles, values, levels=12, cmap="viridis")
+    _key(ax, drawn, name)
     return _frame(ax, turned)
+
+
+def draw_shares(mesh: Mesh, elements: Mask, shares: Array, name: str, *, ax: Any = None) -> Any:
+    """A value from 0 to 1 by (element, Gauss point), over some elements."""
+    from matplotlib.collections import PolyCollection
+
+    ax = axes_for(ax)
+    patches = _gauss_patches(mesh.points[mesh.cells[elements]])
+    drawn = PolyCollection(list(patches), cmap="YlOrRd", edgecolor="face", lw=0.2)
+    drawn.set(array=shares[elements].ravel(), clim=(0, 1))
+    ax.add_collection(drawn)
+    _key(ax, drawn, name)
+    return _frame(ax, False)
 
 
 def _points(mesh: Mesh, turned: bool) -> Array:

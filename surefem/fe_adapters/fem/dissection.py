@@ -30,20 +30,23 @@ class Tree(NamedTuple):
     order: Indices
 
 
-def dissect(mesh: Mesh) -> Tree:
+def dissect(mesh: Mesh, cells: Indices | None = None) -> Tree:
     """Halve the elements again and again, by the cut along x or y through the fewest sides.
 
     The tree depends only on the cells and on the order of their centres, so the runs of a study,
-    whose meshes differ at most by a stretch, share one. Do not write to it.
+    whose meshes differ at most by a stretch, share one. Do not write to it. ``cells`` may add nodes
+    to the mesh's own, in more columns; a substructure eliminates those last.
     """
-    ranks = mesh.centres.argsort(axis=0, kind="stable").argsort(axis=0)
-    return _dissect(mesh.cells.astype(np.int64).tobytes(), ranks.astype(np.int64).tobytes())
+    ranks = mesh.layout.argsort(axis=0, kind="stable").argsort(axis=0)
+    nodes = mesh.cells if cells is None else cells
+    return _dissect(nodes.astype(np.int64).tobytes(), ranks.astype(np.int64).tobytes())
 
 
 @functools.lru_cache(maxsize=4)
 def _dissect(packed_cells: bytes, packed_ranks: bytes) -> Tree:
-    nodes = np.frombuffer(packed_cells, dtype=np.int64).reshape(-1, 9)
     ranks = np.frombuffer(packed_ranks, dtype=np.int64).reshape(-1, 2)
+    nodes = np.frombuffer(packed_cells, dtype=np.int64).reshape(len(ranks), -1)
+    last = int(nodes[:, :9].max())
     cells = nodes.tolist()
     users = np.bincount(nodes.ravel()).tolist()
     order: list[int] = []
@@ -67,7 +70,7 @@ def _dissect(packed_cells: bytes, packed_ranks: bytes) -> Tree:
                 for node, count in border.items():
                     uses[node] = uses.get(node, 0) + count
         border = {node: count for node, count in uses.items() if count < users[node]}
-        fronts.extend([node for node in uses if node not in border])
+        fronts.extend(sorted((node for node in uses if node not in border), key=last.__lt__))
         fronts.extend(border)
         padded = own + [-1] * (_LEAF - len(own))
         rows.append([len(uses) - len(border), len(fronts), first, len(order), *children, *padded])

@@ -61,7 +61,7 @@ class Elements:
         used[dofs] = True
         old = np.flatnonzero(used)
         renumbered = (np.cumsum(used) - 1)[dofs]
-        return Elements(renumbered, self.geometry.take(elements, axis=2), len(old)), old
+        return type(self)(renumbered, self.geometry.take(elements, axis=2), len(old)), old
 
     def strains(self, displacement: Array) -> Array:
         """Strains by (component, point, element)."""

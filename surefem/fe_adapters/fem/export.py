@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from surefem.errors import SurefemError
+from surefem.fe_adapters.fem.consolidation import PorousState
 from surefem.fe_adapters.fem.mesh import Mesh
 from surefem.fe_adapters.fem.shape import WEIGHTS
 from surefem.fe_adapters.fem.stages import State
@@ -19,7 +20,8 @@ def write_vtu(path: str | os.PathLike[str], mesh: Mesh, state: State) -> Path:
 
     Nodes carry ``displacement``. Elements carry their number in the mesh (``element``), the Gauss
     mean of ``stress`` (xx, yy, zz, xy, yz, xz; tension positive), the largest ``strength_used``
-    and the share that has ``yielded``.
+    and the share that has ``yielded``. After a consolidation, nodes carry ``pore_pressure`` too,
+    and the stress is the effective one.
     """
     import meshio
 
@@ -35,10 +37,13 @@ def write_vtu(path: str | os.PathLike[str], mesh: Mesh, state: State) -> Path:
         "yielded": np.average(state.usage[active] >= 1, 1, WEIGHTS),
     }
     third = ((0, 0), (0, 1))
+    by_node = {"displacement": np.pad(state.displacement[nodes], third)}
+    if isinstance(state, PorousState):
+        by_node["pore_pressure"] = state.pore_pressure[nodes]
     grid = meshio.Mesh(
         np.pad(mesh.points[nodes], third),
         [("quad9", cells.reshape(-1, 9))],
-        point_data={"displacement": np.pad(state.displacement[nodes], third)},
+        point_data=by_node,
         cell_data={name: [values] for name, values in by_element.items()},
     )
     with replacing(file) as draft:

@@ -54,6 +54,24 @@ class BodyForce:
     elements: ArrayLike | None = None
 
 
+@dataclass(frozen=True)
+class Drain:
+    """Holds the pore pressure at some nodes. Every other boundary is sealed."""
+
+    nodes: ArrayLike
+    pressure: Value = 0.0
+
+
+@dataclass(frozen=True)
+class Spring:
+    """An elastic support of ``edges``: force per unit area and unit displacement."""
+
+    edges: Indices
+    _: KW_ONLY
+    x: Value = 0.0
+    y: Value = 0.0
+
+
 Load = Pressure | Traction | BodyForce
 
 

@@ -52,6 +52,9 @@ class Mesh:
         self.gauss_points: Array = VALUES @ xy[nodes]
         """Positions, by (element, point, coordinate)."""
         self.centres: Array = xy[nodes[:, 8]]
+        self.layout: Array = self.centres
+        """Two coordinates of each element, along which the solver cuts the mesh into parts.
+        A curved mesh is solved faster with coordinates that follow its lines."""
 
     def nodes(self, where: OfPosition) -> Indices:
         """The nodes at which ``where(x, y)`` holds."""

@@ -30,6 +30,11 @@ SAMPLER = np.ascontiguousarray(
 )
 """Takes nine nodal values to ∂/∂ξ, ∂/∂η and the value at the nine points."""
 
+_CORNER = np.array([0, 1, 3, 2])
+_ENDS = np.array([[1.0, 0.0], [0.5, 0.5], [0.0, 1.0]])
+FROM_CORNERS = np.kron(_ENDS, _ENDS)[LATTICE][:, _CORNER]
+"""Takes the four corner values of a bilinear field to its nine nodal values."""
+
 _NODE_SLOPES = np.array([[-1.5, 2.0, -0.5], [-0.5, 0.0, 0.5], [0.5, -2.0, 1.5]])
 NODE_SAMPLER = np.vstack([np.kron(np.eye(3), _NODE_SLOPES), np.kron(_NODE_SLOPES, np.eye(3))])[
     :, LATTICE

@@ -25,10 +25,10 @@ class Stiffness:
 
     def __init__(self, mesh: Mesh, elements: Elements) -> None:
         self._mesh, self._elements = mesh, elements
-        self._tree = tree = dissect(mesh)
-        self._dofs = np.ascontiguousarray(elements.dofs.reshape(18, -1).T)
-        self._matrices = np.zeros((len(mesh.cells), 18, 18))
-        self._diagonals = np.zeros((len(mesh.cells), 18))
+        self._tree = tree = dissect(mesh, elements.dofs[0].T // 2)
+        self._dofs = np.ascontiguousarray(elements.dofs.reshape(-1, len(mesh.cells)).T)
+        self._matrices = np.zeros((*self._dofs.shape, self._dofs.shape[1]))
+        self._diagonals = np.zeros(self._dofs.shape)
         self._table: Array | None = None
         self._held = np.ones(elements.size, dtype=bool)
         sizes = np.diff(tree.start)
@@ -47,13 +47,19 @@ class Stiffness:
         fresh = np.flatnonzero(changed)
         if fresh.size:
             part, _ = self._elements.subset(fresh)
-            strains = part.unit_strains()
-            stresses = elastic_stress(table[fresh], strains) * part.volumes
-            left = np.ascontiguousarray(strains.reshape(18, 36, -1).transpose(2, 0, 1))
-            self._matrices[fresh] = left @ np.ascontiguousarray(stresses.reshape(18, 36, -1).T)
+            self._matrices[fresh] = element_matrices(part, table[fresh])
             self._diagonals[fresh] = self._matrices[fresh].diagonal(axis1=1, axis2=2)
         parts = self.holding(changed | (held != self._held)[self._elements.dofs].any(axis=(0, 1)))
-        self._table, self._held = table.copy(), held.copy()
+        self._table = table.copy()
+        self._refactor(parts, held)
+
+    def replace(self, matrices: Array, scales: Array, held: Mask) -> None:
+        """Factor any symmetric element matrices. ``scales`` are the sizes of their pivots."""
+        self._matrices, self._diagonals = matrices, scales
+        self._refactor(self._all, held)
+
+    def _refactor(self, parts: Indices, held: Mask) -> None:
+        self._held = held.copy()
         least = _SINGULAR * np.bincount(self._dofs.ravel(), self._diagonals.ravel(), len(held))
         tree = self._tree
         loose = _factor(
@@ -64,6 +70,11 @@ class Stiffness:
             (held, least),
             (self._front, np.zeros(len(held), dtype=np.int64), np.zeros(len(held), dtype=np.int64)),
         )
+        if loose >= self._mesh.points.size:
+            raise RunFailed(
+                "the pore pressure is not determined: an incompressible fluid is sealed in between "
+                "supports. Give it a finite biot_modulus"
+            )
         if loose >= 0:
             x, y = self._mesh.points[loose // 2]
             raise RunFailed(
@@ -96,6 +107,14 @@ class Stiffness:
         return work
 
 
+def element_matrices(elements: Elements, table: Array) -> Array:
+    """∫ BᵀD B dV by (element, unknown, unknown), with the x of the nine nodes before their y."""
+    strains = elements.unit_strains()
+    stresses = elastic_stress(table, strains) * elements.volumes
+    left = np.ascontiguousarray(strains.reshape(18, 36, -1).transpose(2, 0, 1))
+    return left @ np.ascontiguousarray(stresses.reshape(18, 36, -1).T)
+
+
 @kernel(fastmath=_FAST)
 def _add_scaled(y: Array, at: int, x: Array, source: int, count: int, scale: float) -> None:
     # Unsigned indices spare numba the test for negative ones, which would stop vectorisation.
@@ -126,9 +145,9 @@ def _factor(
         for slot in range(elements.shape[1]):
             e = elements[t, slot]
             if e >= 0:
-                for i in range(18):
+                for i in range(matrices.shape[1]):
                     row = m * place[element_dofs[e, i]]
-                    for j in range(18):
+                    for j in range(matrices.shape[1]):
                         front[row + place[element_dofs[e, j]]] += matrices[e, i, j]
         for slot in range(2):
             child = children[t, slot]
@@ -146,7 +165,7 @@ def _factor(
             rows[top + i] = front[i]
         for p in range(k):  # Gauss-Jordan in place; a held unknown gets a zero row and column
             dof, row = dofs[start[t] + p], top + p * m
-            if not held[dof] and not rows[row + p] > least[dof]:
+            if not held[dof] and not abs(rows[row + p]) > least[dof]:
                 return dof
             scale = 0.0 if held[dof] else 1 / rows[row + p]
             rows[row + p] = 1.0

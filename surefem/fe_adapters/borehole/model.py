@@ -1,0 +1,119 @@
+"""The borehole as a Model."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+
+from surefem.errors import SurefemError, check_choice, check_count, check_number, warn_of_run
+from surefem.fe_adapters.borehole.drilling import drill
+from surefem.fe_adapters.borehole.section import NEAR, Section, cut_section
+from surefem.fe_adapters.borehole.solution import OUTPUTS, BoreholeSolution, summarise
+from surefem.parametric import ParametricModel, Rule, not_negative, positive
+
+_FLOW = ("pore_pressure", "permeability", "viscosity", "time")
+_OPTIONAL = ("psi", "biot", "biot_modulus")
+
+
+class Borehole(ParametricModel):
+    """A plane-strain section of a well in porous Mohr-Coulomb rock with a tension cut-off.
+
+    Give each of ``Borehole.parameters`` here or as an input, in any consistent units. Without
+    those of the pore fluid the rock is dry. ``wall`` is ``"sealed"``, as by a mud cake, or
+    ``"permeable"``. ``mesh_density`` scales the number of elements in each direction, and
+    ``steps`` is the number of time steps.
+    """
+
+    parameters: ClassVar[Mapping[str, str]] = {
+        "radius": "radius of the hole",
+        "sigma_H": "larger far-field total stress across the hole, compression positive",
+        "sigma_h": "smaller far-field total stress across the hole",
+        "sigma_v": "far-field total stress along the hole",
+        "mud_pressure": "pressure in the hole",
+        "E": "drained Young's modulus",
+        "nu": "drained Poisson's ratio",
+        "c": "effective cohesion",
+        "phi": "effective friction angle in degrees",
+        "psi": "dilation angle in degrees; phi by default",
+        "tensile_strength": "cap on the principal effective stresses",
+        "pore_pressure": "pore pressure before drilling",
+        "permeability": "intrinsic permeability, an area",
+        "viscosity": "viscosity of the pore fluid, as stress times time",
+        "time": "how long the hole stays open",
+        "biot": "Biot's coefficient; 1 by default",
+        "biot_modulus": "Biot's modulus; by default fluid and grains are incompressible",
+    }
+    fields = ("E", "c", "phi", "permeability")
+    output_names = OUTPUTS
+    vectorised = False
+    noise = 1e-4
+
+    def __init__(
+        self,
+        *,
+        wall: str = "sealed",
+        mesh_density: float = 1.0,
+        steps: int = 6,
+        **parameters: float,
+    ) -> None:
+        density = check_number("mesh_density", mesh_density)
+        if not 0.5 <= density <= 4:
+            raise SurefemError(f"mesh_density must be from 0.5 to 4, not {density:g}.")
+        options = {
+            "wall": check_choice("wall", wall, ("sealed", "permeable")),
+            "mesh_density": density,
+            "steps": check_count("steps", steps, most=100),
+        }
+        super().__init__(options, parameters)
+
+    def run(self, point: Mapping[str, float], folder: Path | None = None) -> dict[str, float]:
+        solution = self._solve(self._resolve(point))
+        for text in solution.warnings:
+            warn_of_run(text)
+        return solution.outputs
+
+    def solve(self, **parameters: Any) -> BoreholeSolution:
+        """The full solution, for the parameters that the constructor left open."""
+        for name in self.options.keys() & parameters.keys():
+            raise SurefemError(f"'{name}' is an option: give it to Borehole(...).")
+        return self._solve(self._resolve(self._numbers(parameters)))
+
+    def _solve(self, p: Mapping[str, Any]) -> BoreholeSolution:
+        varying = any(map(callable, p.values()))
+        section = cut_section(p["radius"], self.options["mesh_density"], whole=varying)
+        if varying:
+            p = self._on(section, p)
+        permeable = self.options["wall"] == "permeable"
+        return summarise(section, p, drill(section, p, permeable, self.options["steps"]), permeable)
+
+    def _on(self, section: Section, p: Mapping[str, Any]) -> dict[str, Any]:
+        """Fields by element. Far elements are too large for one, and get its mean over the rest."""
+        near = section.within(NEAR)
+        sizes = section.sizes()[near]
+        values = self._at(p, section.mesh.centres[near], sizes)
+        for name in [name for name in p if callable(p[name])]:
+            spread = np.full(len(near), np.average(values[name], weights=sizes**2))
+            spread[near] = values[name]
+            values[name] = spread
+        return values
+
+    def _required(self, given: Collection[str]) -> Collection[str]:
+        wet = any(name in given for name in (*_FLOW, "biot", "biot_modulus"))
+        optional = _OPTIONAL if wet or self.options["wall"] == "permeable" else _OPTIONAL + _FLOW
+        return [name for name in self.parameters if name not in optional]
+
+    def _with_defaults(self, values: dict[str, Any]) -> dict[str, Any]:
+        return {"psi": values["phi"], "pore_pressure": 0.0, "biot": 1.0, **values}
+
+    def _rules(self, p: Mapping[str, Any]) -> Iterator[Rule]:
+        yield from positive(p, "radius", "sigma_H", "sigma_h", "sigma_v", "E", "biot")
+        yield from positive(p, "permeability", "viscosity", "biot_modulus")
+        yield from not_negative(p, "mud_pressure", "pore_pressure", "time")
+        yield from not_negative(p, "c", "phi", "psi", "tensile_strength")
+        yield (p["nu"] > -1) & (p["nu"] < 0.5), ("nu",), "nu must lie between -1 and 0.5"
+        yield p["phi"] < 90, ("phi",), "phi must be below 90 degrees"
+        yield p["psi"] <= p["phi"], ("psi", "phi"), "psi cannot exceed phi"
+        yield p["biot"] <= 1, ("biot",), "biot cannot exceed 1"

@@ -1,0 +1,230 @@
+"""Biot's consolidation: deformation and the flow of one pore fluid, solved together in time.
+
+The total stress is σ = D (ε − εp) − α p I, and yield depends on the effective stress σ + p I.
+Tension is positive for stress, and compression for the pore pressure p.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from surefem.errors import RunFailed, SurefemError, check_number
+from surefem.fe_adapters.fem.element import Elements
+from surefem.fe_adapters.fem.equilibrium import Step, equilibrate
+from surefem.fe_adapters.fem.loads import (
+    Drain,
+    Load,
+    Spring,
+    Support,
+    Traction,
+    Value,
+    element_loads,
+    prescribed,
+    sample,
+)
+from surefem.fe_adapters.fem.materials import Elastic, elastic_stress, plastic_relief
+from surefem.fe_adapters.fem.mesh import Mesh, OfPosition, pick
+from surefem.fe_adapters.fem.porous import BILINEAR, Fluid, PorousElements, PorousMatrices
+from surefem.fe_adapters.fem.shape import FROM_CORNERS
+from surefem.fe_adapters.fem.stages import State, _initial_stress, _overstressed, _thread_pools
+from surefem.fe_adapters.fem.stiffness import Stiffness
+from surefem.model import Array
+
+_PARTS = 16  # the smallest share of a step that is tried is one of these
+_MOST_GROWTH = 3  # a step that grows by more than this factor starts the time scheme afresh
+
+
+@dataclass(frozen=True)
+class PorousState(State):
+    """The fields at one time. ``stress`` is the effective stress σ + p I."""
+
+    time: float
+    pore_pressure: Array
+    """By node."""
+    relief: Array
+    """The stress that yielding took off during this step, laid out like ``stress``."""
+
+
+class Consolidation:
+    """A saturated model that goes through time.
+
+    It starts at rest, with the effective ``initial_stress`` and the ``initial_pressure``: whatever
+    holds these, such as weight, is implied. So loads are changes from that state, and only a
+    change of pore pressure makes the fluid flow.
+    """
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        material: Elastic,
+        fluid: Fluid,
+        *,
+        supports: Sequence[Support] = (),
+        springs: Sequence[Spring] = (),
+        initial_stress: Sequence[Any] | OfPosition = (0, 0, 0, 0),
+        initial_pressure: Value = 0.0,
+        tolerance: float = 1e-6,
+    ) -> None:
+        if not isinstance(material, Elastic) or material.bolts is not None:
+            raise SurefemError("Give one material without bolts; its properties may be arrays.")
+        if not isinstance(fluid, Fluid):
+            raise SurefemError(f"fluid must be a Fluid(...), not {fluid!r:.60}.")
+        self.mesh, self.time = mesh, 0.0
+        self._tolerance = check_number("tolerance", tolerance, above=0, below=0.1)
+        self._solid = solid = Elements.of(mesh)
+        self._table = table = material.table(len(mesh.cells))
+        self._biot = fluid.columns(len(table))[1]
+        self._elements = elements = PorousElements.around(mesh, solid, table, self._biot)
+        self._fluid_dofs = elements.dofs[0, 9:].T
+        bedding = [Traction(spring.edges, x=spring.x, y=spring.y) for spring in springs]
+        stiffness = element_loads(mesh, solid.volumes, bedding)
+        if (stiffness < 0).any():
+            raise SurefemError("The stiffness of a Spring cannot be negative.")
+        self._springs = solid.assemble(stiffness)
+        self._matrices = PorousMatrices(mesh, solid, table, fluid, stiffness)
+        self._system = Stiffness(mesh, elements)
+        self._initial = self._stress = _initial_stress(mesh, initial_stress)
+        weak = _overstressed(table, self._stress)
+        if weak.any():
+            raise RunFailed(f"The initial stress exceeds the strength of element {weak.argmax()}.")
+        self._usage = plastic_relief(table, self._stress, 0 * self._stress)[1]
+        self._initial_pressure = sample("initial_pressure", initial_pressure, mesh.points)
+        self._targets = np.full(elements.size, np.nan)
+        self._targets[: solid.size] = prescribed(mesh, supports)
+        self._targets[solid.size + 1 :: 2] = 0
+        self._unknowns, self._loads = np.zeros(elements.size), np.zeros(solid.size)
+        self._last_step, self._last_inflow = 0.0, np.zeros(elements.size)
+        self._work, self._failure = 0.0, ""
+
+    def advance(
+        self,
+        time: float,
+        *,
+        loads: Sequence[Load] | None = None,
+        supports: Sequence[Support] | None = None,
+        drains: Sequence[Drain] | None = None,
+    ) -> PorousState:
+        """One step to ``time``. A list that is given replaces the present one.
+
+        A step that takes no time is undrained. Without equilibrium it raises ``RunFailed``, which
+        ends the analysis.
+        """
+        if self._failure:
+            raise RunFailed(self._failure)
+        end = check_number("time", time)
+        if end < self.time:
+            raise SurefemError(f"time cannot go back from {self.time:g} to {end:g}.")
+        solid, targets, forces = self._solid, self._targets.copy(), self._loads
+        if loads is not None:
+            forces = solid.assemble(element_loads(self.mesh, solid.volumes, loads))
+        if supports is not None:
+            targets[: solid.size] = prescribed(self.mesh, supports)
+        if drains is not None:
+            targets[self._fluid_dofs] = self._drained(drains)[self.mesh.cells[:, :4]]
+        if drains is not None or loads is not None:  # the rate of flow jumps
+            self._last_step = 0.0
+        self._targets = targets
+        try:
+            with _thread_pools().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
+                state = self._settle(end, forces)
+        except RunFailed as error:
+            self._failure = f"At time {end:g}: {error}."
+            raise RunFailed(self._failure) from None
+        self.time = end
+        return state
+
+    def _drained(self, drains: Sequence[Drain]) -> Array:
+        """The change of pressure that is held at each node, or NaN."""
+        held = np.full(len(self.mesh.points), np.nan)
+        for drain in drains:
+            nodes = pick(drain.nodes, len(held), "node")
+            if not np.isin(nodes, self.mesh.cells[:, :4]).any():
+                raise SurefemError("A Drain holds nothing: give it at least one corner node.")
+            held[nodes] = sample("A pore pressure", drain.pressure, self.mesh.points[nodes])
+        return held - self._initial_pressure
+
+    def _settle(self, end: float, forces: Array) -> PorousState:
+        """Apply the changes and the time together, in parts if the whole stalls."""
+        before, relief = self._loads, np.zeros_like(self._stress)
+        done, size, taken, iterations = 0, _PARTS, 0, 0
+        while done < _PARTS:
+            self._loads = before + (forces - before) * (done + size) / _PARTS
+            duration = (end - self.time) * size / _PARTS
+            step = self._step(duration, size / (_PARTS - done), hasty=size > 1)
+            if step is None:
+                if size == 1:
+                    raise RunFailed(
+                        f"no equilibrium beyond {done / _PARTS:.0%} of the step. The material "
+                        "collapses, or is too near collapse to converge"
+                    )
+                size //= 2
+                continue
+            trial = elastic_stress(self._table, self._elements.strains(step.displacement))
+            relief += self._stress + trial - step.stress
+            self._unknowns = self._unknowns + step.displacement
+            self._stress, self._usage = step.stress, np.maximum(self._usage, step.usage)
+            done, taken, iterations = done + size, taken + 1, iterations + step.iterations
+        count = self._solid.size
+        pressure = np.empty(len(self.mesh.points))
+        pressure[self.mesh.cells] = self._unknowns[self._fluid_dofs] @ FROM_CORNERS.T
+        reactions = np.where(np.isnan(self._targets[:count]), 0, -self._unbalanced())
+        return PorousState(
+            displacement=self._unknowns[:count].reshape(-1, 2).copy(),
+            stress=self._stress.T.copy(),
+            usage=self._usage.T.copy(),
+            active=np.ones(len(self._table), dtype=bool),
+            reactions=reactions.reshape(-1, 2),
+            iterations=iterations,
+            steps=taken,
+            time=end,
+            pore_pressure=self._initial_pressure + pressure,
+            relief=relief.T,
+        )
+
+    def _step(self, duration: float, share: float, hasty: bool) -> Step | None:
+        """Solve Δζ − γ Δζ(last step) = −τ H p with equilibrium, where ζ is the fluid content.
+
+        This is the second-order backward difference: with w the ratio of this step to the last,
+        τ = duration (1 + w)/(1 + 2w) and γ = w²/(1 + 2w). A fresh start has w = 0.
+        """
+        elements, targets = self._elements, self._targets
+        w = duration / self._last_step if 0 < duration <= _MOST_GROWTH * self._last_step else 0
+        tau, gamma = duration * (1 + w) / (1 + 2 * w), w * w / (1 + 2 * w)
+        held = ~np.isnan(targets)
+        matrices = self._matrices.system(tau, held[self._fluid_dofs].any(axis=1))
+        self._system.replace(matrices, self._matrices.pivots, held)
+        moved = np.where(held, share * (targets - self._unknowns), 0)
+        load = tau * self._outflow(self._unknowns) - gamma * self._last_inflow
+        load[: self._solid.size] = self._unbalanced()
+        if moved.any():
+            local = moved.take(elements.dofs).reshape(26, -1).T[..., None]
+            load -= elements.assemble((matrices @ local)[..., 0].T)
+        elastic = moved + self._system.solve(load)
+        strain = elements.strains(elastic)
+        work = float(np.vdot(elastic_stress(self._table, strain), strain * elements.volumes))
+        self._work = max(self._work, work)
+        allowed = self._tolerance**2 * self._work
+        step = equilibrate(
+            elements, self._system, self._table, self._stress, elastic, 0 * load, allowed, hasty
+        )
+        if step is not None:
+            outflow = self._outflow(self._unknowns + step.displacement)
+            self._last_inflow, self._last_step = gamma * self._last_inflow - tau * outflow, duration
+        return step
+
+    def _outflow(self, unknowns: Array) -> Array:
+        """H p."""
+        flow = self._matrices.conductance @ unknowns[self._fluid_dofs][..., None]
+        return np.asarray(np.bincount(self._fluid_dofs.ravel(), flow.ravel(), len(unknowns)), float)
+
+    def _unbalanced(self) -> Array:
+        solid, pressure = self._solid, self._unknowns[self._fluid_dofs]
+        skeleton = self._stress - self._initial
+        skeleton[:3] -= (1 - self._biot) * (BILINEAR @ pressure.T)
+        push = (self._matrices.coupling @ pressure[..., None]).T.reshape(2, 9, -1)
+        springs = self._springs * self._unknowns[: solid.size]
+        return self._loads - springs + solid.assemble(push - solid.forces(skeleton))
