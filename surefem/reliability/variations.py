@@ -2,17 +2,18 @@
 
 ``"t"`` is an input as a whole; ``"c.mean"``, ``"c.sd"`` and ``"c.cov"`` are its moments;
 ``"c.mean_factor"`` and ``"c.cov_factor"`` multiply them; ``"c, phi"`` is a correlation. The name of
-a group stands for each of its inputs.
+a group stands for each of its inputs. A random field also has ``"E.length"``.
 """
 
 from __future__ import annotations
 
+import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from surefem.errors import SurefemError, check_choice, check_number, suggest
 from surefem.reliability.problem import Problem
-from surefem.sampling import Distribution, Inputs
+from surefem.sampling import Distribution, Inputs, RandomField
 
 Groups = Mapping[str, Sequence[str]]
 _MOMENTS = ("mean", "sd", "cov", "mean_factor", "cov_factor")
@@ -20,6 +21,17 @@ _MOMENTS = ("mean", "sd", "cov", "mean_factor", "cov_factor")
 
 def vary(problem: Problem, changes: Mapping[str, Any], groups: Groups | None = None) -> Problem:
     inputs = vary_inputs(problem.inputs, changes, groups or {})
+    if problem.region:
+        check_same_fields(problem.inputs, inputs)
+    for name in (str(key).removesuffix(".value") for key in changes):
+        if (
+            name in problem.inputs.constants
+            and not problem.uses(name)
+            and not (problem.region and name in problem.region.ranges)
+        ):
+            raise SurefemError(
+                f"Nothing in the problem uses '{name}', so changing it has no effect."
+            )
     ranges = problem.region.ranges if problem.region else {}
     for name, value in inputs.constants.items():
         low, high = ranges.get(name, (0, 1))
@@ -31,41 +43,60 @@ def vary(problem: Problem, changes: Mapping[str, Any], groups: Groups | None = N
     return problem.replace(inputs=inputs)
 
 
+def check_same_fields(fitted: Inputs, varied: Inputs) -> None:
+    """A surrogate sees only a field's coordinates, which a change to the field leaves alone."""
+    if fitted._fields != varied._fields:
+        raise SurefemError(
+            "A surrogate holds only for the random fields that it was fitted with, so it cannot "
+            'show a change in one. Vary the field on the model itself ([surrogate] kind = "none").'
+        )
+
+
 def vary_inputs(inputs: Inputs, changes: Mapping[str, Any], groups: Groups) -> Inputs:
+    fields = inputs.fields
+    known = list(inputs._given)
     for group, members in groups.items():
-        if group in inputs.names or isinstance(members, str) or not members:
+        if group in known or isinstance(members, str) or not members:
             raise SurefemError(f"The group '{group}' needs a name of its own and a list of inputs.")
-    pairs = {}
+    given, pairs = dict(inputs._given), {}
     for key, value in changes.items():
         head, _, moment = str(key).rpartition(".")
-        if key in inputs.names:
-            inputs = inputs.replace({key: value})
-        elif head in inputs.names or head in groups:
-            check_choice("moment", moment, _MOMENTS)
-            names = [
-                check_choice("random input", n, inputs.random_names)
-                for n in groups.get(head, [head])
-            ]
-            number = check_number(key, value)
-            inputs = inputs.replace(
-                {n: _moved(inputs.distributions[n], moment, number) for n in names}
+        random = [name for name, each in given.items() if not isinstance(each, float)]
+        if key in random and isinstance(value, numbers.Real):
+            raise SurefemError(
+                f"'{key}' is random, and a number would take away its scatter. Vary '{key}.mean' "
+                f"or '{key}.mean_factor'; or '{key}.value', to make it a constant."
             )
+        if key in known or (head in known and moment == "value"):
+            key = key if key in known else head
+            given[key] = inputs.replace({key: value}, correlation={})._given[key]
+        elif head in known or head in groups:
+            check_choice("moment", moment, (*_MOMENTS, "length") if fields else _MOMENTS)
+            for name in groups.get(head, [head]):
+                each = given[check_choice("random input", name, random)]
+                given[name] = _changed(each, key, moment, value)
         elif len(pair := [name.strip() for name in str(key).split(",")]) == 2:
-            pairs[frozenset(check_choice("random input", n, inputs.random_names) for n in pair)] = (
-                value
-            )
+            a, b = sorted((check_choice("random input", n, random) for n in pair), key=known.index)
+            pairs[a, b] = check_number(f"The correlation of {a} and {b}", value)
         else:
-            hint = suggest(head or key, [*inputs.names, *groups])
+            hint = suggest(head or key, [*known, *groups])
             raise SurefemError(
                 f"'{key}' is no input. To vary a model's parameter, make it one. {hint}"
             )
-    if not pairs:
-        return inputs
-    matrix = inputs.correlation
-    for names_, value in pairs.items():
-        a, b = min(names_), max(names_)
-        matrix.loc[a, b] = matrix.loc[b, a] = check_number(f"The correlation of {a} and {b}", value)
-    return inputs.replace(correlation=matrix)
+    kept = {
+        pair: rho
+        for pair, rho in inputs._all_pairs.items()
+        if not any(isinstance(given[name], float) for name in pair)
+    }
+    return inputs.replace(given, correlation=kept | pairs)
+
+
+def _changed(each: Any, key: str, moment: str, value: Any) -> Distribution | RandomField:
+    if isinstance(each, RandomField):
+        if moment == "length":
+            return each.replace(length=value)
+        return each.replace(_moved(each.marginal, moment, check_number(key, value)))
+    return _moved(each, check_choice("moment", moment, _MOMENTS), check_number(key, value))
 
 
 def _moved(each: Distribution, moment: str, value: float) -> Distribution:

@@ -128,11 +128,9 @@ class RandomField:
     def sample(self, n: int, *, seed: int | None = None, points: ArrayLike | None = None) -> Array:
         """``n`` realisations by (realisation, point), at the field's own or other ``points``."""
         x = self.points if points is None else self._normal.check_points(points)
-        n = check_count("n", n, most=_MOST_VALUES // max(len(x), self.modes))
-        xi = np.random.default_rng(check_seed(seed)).standard_normal((n, self.modes))
         for text in self.warnings:
             warnings.warn(f"The random field: {text}", stacklevel=2)
-        return self._values(xi, x)
+        return self._draw(n, seed, x)
 
     def realisation(
         self, coordinates: ArrayLike | None = None, *, seed: int | None = None
@@ -185,6 +183,11 @@ class RandomField:
         other._normal = normal
         vars(other).pop("warnings", None)
         return other
+
+    def _draw(self, n: int, seed: int | None, x: Array, *, quiet: bool = False) -> Array:
+        n = check_count("n", n, most=_MOST_VALUES // max(len(x), self.modes))
+        xi = np.random.default_rng(check_seed(seed)).standard_normal((n, self.modes))
+        return self._values(xi, x, 0 if quiet else None)
 
     def _values(self, xi: Array, x: Array, sizes: ArrayLike | None = None, name: str = "") -> Array:
         label = f"the field '{name}'" if name else "the random field"

@@ -86,7 +86,8 @@ def spread_evenly(count: int, dimension: int) -> Array:
     root = 2.0
     for _ in range(60):
         root = (1 + root) ** (1 / (dimension + 1))
-    return (0.5 + np.outer(np.arange(1, count + 1), root ** -np.arange(1.0, dimension + 1))) % 1
+    steps = root ** -np.arange(1.0, dimension + 1)
+    return np.asarray((0.5 + np.outer(np.arange(1, count + 1), steps)) % 1)
 
 
 def choose(

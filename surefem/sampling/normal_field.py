@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
 
 from surefem.errors import SurefemError, warn_of_run
 from surefem.model import Array
@@ -148,7 +149,8 @@ class NormalField:
 @lru_cache(maxsize=4)
 def normal_field(structure: Structure, stretch: float) -> NormalField:
     """Shared by fields that differ only a little in their marginals, as in a sweep."""
-    return NormalField(structure, stretch)
+    with threadpool_limits(1, "blas"):  # on busy cores, threads slow a factorisation down
+        return NormalField(structure, stretch)
 
 
 def as_points(points: ArrayLike) -> Array:

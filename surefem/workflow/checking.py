@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,7 @@ def check_study(study: Study, out: Path | None) -> bool:
     with within(study.path):
         study.check()
         say(f"{study.path} is valid: {study.inputs.dimension} random inputs.")
-        for text in study.warnings:
+        for text in (*study.warnings, *study.inputs.warnings):
             say_warning(text)
         if study.table is not None:
             runs, warnings = study.table.read(study.inputs, study.needed_outputs())
@@ -32,13 +33,19 @@ def check_study(study: Study, out: Path | None) -> bool:
         return study.model is None or _try_one_run(study, output_folder(study, out))
 
 
+def _number(value: Any) -> float:
+    return float(value.values.mean()) if callable(value) else value
+
+
 def _try_one_run(study: Study, folder: Path) -> bool:
     """The design's most central point, through the campaign, so that the run is not wasted."""
     inputs = study.model_inputs()
     design = study.design() if study.runs_design else pd.DataFrame([inputs.means])
     spread = ((design - design.mean()) / design.std()).pow(2).sum(axis=1)
     point, campaign = design.iloc[[int(np.argmin(spread))]], study.campaign(folder)
-    say_values("Trying one run", "input", point.iloc[0].to_dict(), inputs.units)
+    given = inputs.realise(point.iloc[0].to_dict())
+    shown = {f"{n} (average)" if callable(x) else n: _number(x) for n, x in given.items()}
+    say_values("Trying one run", "input", shown, inputs.units)
     started = time.perf_counter()
     runs = campaign.run(point, retry=True)
     seconds = time.perf_counter() - started

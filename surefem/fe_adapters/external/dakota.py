@@ -52,6 +52,14 @@ class Dakota(External):
         super().__init__(lines, outputs=readers, **options)
         self.input_names = tuple(dict.fromkeys([*self._variables, *self.input_names]))
 
+    def check_field(self, name: str) -> None:
+        if name in self._variables:
+            raise SurefemError(
+                f"'{name}' is a random field, and a parameters file holds single numbers. Leave "
+                "it out of inputs, and write it with a template."
+            )
+        super().check_field(name)
+
     def signature(self) -> Any:
         return [super().signature(), self._variables, self.output_names, self._aprepro]
 

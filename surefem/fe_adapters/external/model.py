@@ -121,8 +121,7 @@ class External(Model):
         self._given |= self._commands.copied
         self._programs = [Path(line[0]).name for line in as_lines(command)]
         self._marked = [t for t, _, _ in self._templates.values()] + self._commands.templates
-        used = (name for t in self._marked for m in t.markers for name in m.expression.names)
-        self._names = tuple(dict.fromkeys(used))
+        self._names = tuple(dict.fromkeys(name for t in self._marked for name in t.names))
         self.input_names = tuple(name for name in self._names if name not in CONSTANTS)
 
     def reads(self, available: Collection[str]) -> tuple[str, ...]:
@@ -135,6 +134,10 @@ class External(Model):
                 "Write {{ name }} where an input belongs, or state your delimiters."
             )
         return tuple(dict.fromkeys(names))
+
+    def check_field(self, name: str) -> None:
+        for template in self._marked:
+            template.check_field(name)
 
     def run(self, point: Mapping[str, float], folder: Path | None = None) -> dict[str, float]:
         self.reads(point)

@@ -1,6 +1,7 @@
 """A staged finite-element solver for plane strain and axisymmetry."""
 
-from surefem.fe_adapters.fem.loads import BodyForce, Pressure, Support, Traction
+from surefem.fe_adapters.fem.consolidation import Consolidation, PorousState
+from surefem.fe_adapters.fem.loads import BodyForce, Drain, Pressure, Spring, Support, Traction
 from surefem.fe_adapters.fem.materials import (
     Bolts,
     DruckerPrager,
@@ -10,17 +11,26 @@ from surefem.fe_adapters.fem.materials import (
     VonMises,
 )
 from surefem.fe_adapters.fem.mesh import Mesh, grid
+from surefem.fe_adapters.fem.moments import Moments, RandomElastic
+from surefem.fe_adapters.fem.porous import Fluid
 from surefem.fe_adapters.fem.stages import Analysis, Stage, State
 
 __all__ = [
     "Analysis",
     "BodyForce",
     "Bolts",
+    "Consolidation",
+    "Drain",
     "DruckerPrager",
     "Elastic",
+    "Fluid",
     "Mesh",
     "MohrCoulomb",
+    "Moments",
+    "PorousState",
     "Pressure",
+    "RandomElastic",
+    "Spring",
     "Stage",
     "State",
     "Support",

@@ -49,6 +49,14 @@ class Layout:
         """Node numbers by (row, column). Grid line i is row or column 2 i."""
         return np.arange(len(self.mesh.points)).reshape(2 * len(self.z) - 1, -1)
 
+    def near_sizes(self) -> Array:
+        """Each element's size in r and z, or 0 if it is over a radius from the wall and face."""
+        sizes = np.ptp(self.mesh.points[self.mesh.cells], axis=1)
+        radius = self.r[self.wall]
+        r, z = self.mesh.centres.T
+        near = (r < 2 * radius) & (z < self.z[self.faces[-1]] + radius)
+        return sizes * near[:, None]
+
     def one_round_back(self) -> Indices:
         """For each node, its like one round behind (itself in the first round), or −1."""
         source = np.full(self.nodes.shape, -1)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import time
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -19,16 +19,18 @@ MOST_MESHES = 20
 _COARSEST = 0.5
 
 
-def study_meshes(at_density: Callable[[float], Tunnel], densities: Iterable[float]) -> pd.DataFrame:
+def study_meshes(
+    at_density: Callable[[float], Tunnel], densities: Iterable[float], parameters: Mapping[str, Any]
+) -> pd.DataFrame:
     """A row for each density, coarse to fine. A change is (value − finer value) / |finer value|."""
     tunnels = {density: at_density(density) for density in _checked(densities)}
     with suppress(RunFailed):  # compiles or loads the kernels, so that no row is charged for it
-        at_density(_COARSEST).solve()
+        at_density(_COARSEST).solve(**parameters)
     rows = []
     for density, tunnel in tunnels.items():
         start = time.perf_counter()
         try:
-            solution = tunnel.solve()
+            solution = tunnel.solve(**parameters)
         except RunFailed as error:
             raise RunFailed(f"At mesh_density {density:g}: {error}") from None
         seconds = time.perf_counter() - start

@@ -39,6 +39,9 @@ class Tunnel(ParametricModel):
     is ``"mohr-coulomb"``, ``"tresca"``, ``"von-mises"``, ``"elastic"`` or ``"drucker-prager"``,
     whose ``cone`` is ``"inner"`` (the default) or ``"outer"``. ``mesh_density`` scales the number
     of elements in each direction.
+
+    The ground's properties, ``Tunnel.fields``, can be random fields over (r, z). Being
+    axisymmetric, they vary in r and z only: each value holds for a whole ring around the tunnel.
     """
 
     parameters: ClassVar[Mapping[str, str]] = {
@@ -66,6 +69,7 @@ class Tunnel(ParametricModel):
         "face_strength": "tensile strength of the face bolts, as a stress",
         "face_length": "bolted length ahead of the face just after a round; two radii by default",
     }
+    fields = ("E", "nu", "c", "phi", "psi", "tensile_strength")
     output_names = (
         "u_wall",
         "u_install",
@@ -102,41 +106,46 @@ class Tunnel(ParametricModel):
             warn_of_run(text)
         return solution.outputs
 
-    def solve(self, **parameters: float) -> TunnelSolution:
+    def solve(self, **parameters: Any) -> TunnelSolution:
         """The full solution, for the parameters that the constructor left open."""
         return self._solve(self._complete(parameters))
 
     def mesh_study(
-        self, densities: Iterable[float] = (0.5, 1, 2), **parameters: float
+        self, densities: Iterable[float] = (0.5, 1, 2), **parameters: Any
     ) -> pd.DataFrame:
         """By mesh density: elements, outputs, their change from the next finer mesh, seconds."""
         self._complete(parameters)
-        given = {**self.options, **self.fixed, **parameters}
-        return study_meshes(lambda d: Tunnel(**{**given, "mesh_density": d}), densities)
+        given = {**self.options, **self.fixed}
+        return study_meshes(lambda d: Tunnel(**{**given, "mesh_density": d}), densities, parameters)
 
     def to_calculix(self, path: str | os.PathLike[str], **parameters: float) -> Path:
         """Writes an elastic or von Mises tunnel as a CalculiX deck: same grid, same stages."""
         p = self._complete(parameters)
+        if any(map(callable, p.values())):
+            raise SurefemError("to_calculix writes uniform ground. Give numbers, not fields.")
         layout, notes = self._lay_out(p)
         for text in notes:
             warn_of_run(text)
         return write_deck(path, layout, p, self.options["criterion"])
 
-    def _complete(self, parameters: Mapping[str, float]) -> dict[str, float]:
+    def _complete(self, parameters: Mapping[str, Any]) -> dict[str, Any]:
         for name in self.options.keys() & parameters.keys():
             raise SurefemError(f"'{name}' is an option: give it to Tunnel(...).")
-        checked = Tunnel(**{**self.options, **parameters}).fixed
-        return self._resolve(checked)
+        given = self._numbers(parameters)
+        Tunnel(**self.options, **{name: each for name, each in given.items() if not callable(each)})
+        return self._resolve(given)
 
     def _lay_out(self, p: Mapping[str, float]) -> tuple[Layout, list[str]]:
         span, notes = _modelled_span(p["span"], p["round_length"])
         thickness, density = p.get("lining_thickness", 0.0), self.options["mesh_density"]
         return lay_out(p["radius"], thickness, p["round_length"], span, density), notes
 
-    def _solve(self, p: Mapping[str, float]) -> TunnelSolution:
+    def _solve(self, p: Mapping[str, Any]) -> TunnelSolution:
         material, names = _CRITERIA[self.options["criterion"]]
         thickness = p.get("lining_thickness", 0.0)
         layout, notes = self._lay_out(p)
+        if any(map(callable, p.values())):
+            p = self._at(p, layout.mesh.centres, layout.near_sizes())
         lining = Elastic(E=p["lining_E"], nu=p["lining_nu"]) if thickness else None
         given = {**self.options, **p}
         ground = material(
@@ -187,7 +196,7 @@ class Tunnel(ParametricModel):
         for name in ("c", "phi", "psi", "tensile_strength", "lining_thickness"):
             yield p[name] >= 0, (name,), f"{name} cannot be negative"
         for name in ("nu", "lining_nu"):
-            yield -1 < p[name] < 0.5, (name,), f"{name} must lie between -1 and 0.5"
+            yield (p[name] > -1) & (p[name] < 0.5), (name,), f"{name} must lie between -1 and 0.5"
         criterion = self.options["criterion"]
         for name in ("phi", "psi"):
             if name not in _CRITERIA[criterion][1]:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
+from surefem.model import collapse, field_of, sum_by_field
 from surefem.reliability import Result
 from surefem.reliability.agreement import most_trustworthy
 from surefem.reliability.plots import plot_convergence, plot_histogram, plot_importance
@@ -39,17 +40,19 @@ def result_blocks(results: Mapping[str, Result], inputs: Inputs) -> Iterator[Blo
 
 def _by_input(result: Result, inputs: Inputs) -> pd.DataFrame:
     rates = result.details.get("sensitivities", {})
+    shares, point = result.importance or {}, result.design_point
+    if inputs.fields:  # a field's design point is shown as its average
+        shares, at = sum_by_field(shares), inputs.realise(point) if point else {}
+        point = {name: x.values.mean() if callable(x) else x for name, x in at.items()}
     columns = {
-        "design point": result.design_point,
-        "importance (%)": {
-            n: round(100 * share, 1) for n, share in (result.importance or {}).items()
-        },
+        "design point": point,
+        "importance (%)": {n: round(100 * share, 1) for n, share in shares.items()},
         "∂β/∂mean": {name: rate["mean"] for name, rate in rates.items()},
         "∂β/∂sd": {name: rate["sd"] for name, rate in rates.items()},
         "omission factor": result.details.get("omission_factors"),
         "partial factor": result.details.get("partial_factors"),
     }
-    table = inputs.to_frame().loc[list(inputs.random_names), ["unit", "mean"]]
+    table = inputs.to_frame().loc[collapse(inputs.random_names, inputs.fields), ["unit", "mean"]]
     return table.assign(
         **{n: pd.Series(c, dtype=float) for n, c in columns.items() if c}
     ).reset_index()
@@ -84,8 +87,7 @@ def _tables(result: Result) -> Iterator[Block]:
         moments = {"mean": "mean", "second-order mean": "second_order_mean", "sd": "sd"}
         yield grid(pd.DataFrame([{n: details[key] for n, key in moments.items()}]), "g, by FOSM")
     if result.method == "form" and len(points := details.get("design_points", ())) > 1:
-        yield grid(
-            pd.DataFrame([{"β": p["beta"], **p["point"]} for p in points]), "All design points"
-        )
+        table = pd.DataFrame([{"β": p["beta"], **p["point"]} for p in points])
+        yield grid(table[[name for name in table if not field_of(name)]], "All design points")
     if details.get("levels"):
         yield grid(pd.DataFrame(details["levels"]), f"The levels of {title}")
