@@ -9,6 +9,7 @@ import dataclasses
 import dis
 import functools
 import hashlib
+import os
 import sys
 import sysconfig
 import types
@@ -147,6 +148,12 @@ class _Walk:
             for step in dis.get_instructions(code):
                 if step.opname == "IMPORT_NAME":
                     used[f"import {step.argval}"] = _source_of(step.argval)
+        names = {name for code in _codes(function.__code__) for name in code.co_names}
+        if names & {"environ", "getenv"}:
+            texts = (c for code in _codes(function.__code__) for c in code.co_consts)
+            used["environment"] = {t: os.environ.get(t) for t in texts if isinstance(t, str)}
+        if function.__name__ in used or function.__name__ not in (*names, *cells):  # no tally
+            used["attributes"] = vars(function)
         yield function.__name__
         yield from self.parts(
             [function.__code__, function.__defaults__, function.__kwdefaults__, used]

@@ -71,6 +71,13 @@ class Function(Model):
 
     def reads(self, available: Collection[str]) -> tuple[str, ...]:
         required = super().reads(available)
+        for name in (name for name in self.optional_names if name not in available):
+            for other in set(available) - {*required, *self.optional_names}:
+                if other.casefold() == name.casefold():
+                    raise SurefemError(
+                        f"{self!r} would use its default for '{name}' and ignore the input "
+                        f"'{other}'. Spell the two alike, or rename one."
+                    )
         if self.takes_all:
             return tuple(available)
         return (*required, *(name for name in self.optional_names if name in available))
@@ -99,7 +106,7 @@ class Function(Model):
             return self._single({n: getattr(x, "values", x) for n, x in point.items()})
         except (RunFailed, OSError, _BadReturn):
             raise
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise RunFailed(f"{type(error).__name__}: {error}") from error
 
     def signature(self) -> Any:
@@ -164,9 +171,17 @@ class Function(Model):
 
     def _numbers(self, name: str, value: Any) -> Array:
         array = np.asarray(value)
+        if value is None and self.output_names:
+            raise RunFailed(f"{self!r} returned None.")
+        if array.dtype.kind == "b" and "b" not in self._kinds:
+            raise _BadReturn(
+                f"{self!r} must return numbers, not True or False: a margin that is positive when "
+                "safe, such as limit - demand."
+            )
         if array.dtype.kind not in self._kinds:
             raise _BadReturn(
-                f"{self!r} must return numbers, or a dict of them; '{name}' is {value!r:.60}."
+                f"{self!r} must return numbers, or a dict of them; '{name}' is {value!r:.60}. "
+                "For a point without a result, raise sf.RunFailed."
             )
         return array.astype(float, copy=False)
 

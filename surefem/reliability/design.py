@@ -59,6 +59,8 @@ class Design(Shown):
 
 def describe(design: Design) -> str:
     spans = " or ".join(f"from {low:.5g} to {high:.5g}" for low, high in design.windows)
+    if not spans and design.table["safe"].isna().any():
+        return f"It could not be told whether any {design.name} reaches β = {design.target:.3g}"
     if not spans:
         return f"No {design.name} in the range reaches β = {design.target:.3g}"
     text = f"β ≥ {design.target:.3g} for {design.name} {spans}"
@@ -104,8 +106,8 @@ def design_for(
 def check_range(between: Any) -> tuple[float, float]:
     if not isinstance(between, list | tuple | np.ndarray) or len(between) != 2:
         raise SurefemError(f"between is a pair, the lowest and the highest value, not {between!r}.")
-    low = check_number("The lowest value", between[0])
-    return low, check_number("The highest value", between[1], above=low)
+    low = check_number("The first value of between", between[0])
+    return low, check_number("The second value of between", between[1], above=low)
 
 
 def target_beta(beta: float | None, pf: float | None) -> float:
@@ -204,7 +206,7 @@ def _summarise(trials: _Trials, name: str, low: float, high: float) -> Design:
             f"{blind[0]:.4g} to {blind[-1]:.4g}: {' '.join(results[blind[0]].warnings[:1])}"
         )
     best = max(results, key=trials.beta)
-    if known and not windows:
+    if not blind and not windows:
         highest = (
             f" The highest is {trials.beta(best):.3f}, at {best:.5g}." if results[best].beta else ""
         )

@@ -29,6 +29,8 @@ class Found:
     """Nearest first."""
     unexplained: bool
     """Whether a probe fails where none of the points' tangent planes says that it should."""
+    undefined: bool = False
+    """Whether g is undefined at a probe."""
 
 
 @dataclass(frozen=True)
@@ -107,11 +109,14 @@ def find_design_points(g: Counted, settings: Settings) -> Found:
     if settings.probe is False:
         return Found(points, False)
     probes = _probes(points[0], side, thorough=bool(settings.probe))
-    starts, most = failing(probes[~_explained(probes, points, side)]), len(points) + _MOST_RESTARTS
+    probes = probes[~_explained(probes, points, side)]
+    starts, most = failing(probes), len(points) + _MOST_RESTARTS
     for start in starts[: 2 * _MOST_RESTARTS]:
         if len(points) < most and not _explained(start[None, :], points, side)[0]:
             search_from(start)
-    return Found(points, not _explained(starts, points, side).all())
+    beyond = settings.probe and side * g.at(points[0].u + side * points[0].alpha) > 0
+    undefined = any(np.isnan(g.at(u)) for u in probes)
+    return Found(points, bool(beyond) or not _explained(starts, points, side).all(), undefined)
 
 
 def _nearest_from(g: Counted, start: Array, side: float, settings: Settings) -> DesignPoint:

@@ -19,6 +19,12 @@ _SAMPLES = 2**17
 
 def account_for_failed_runs(problem: Problem, result: Result) -> Result:
     region = problem.region
+    if region and not region.failed_count and problem.failed_runs == "count":
+        warning = (
+            "The surrogate knows of no failed run, so none was counted. If there were some, fit it "
+            "to runs.x itself, or to some of its columns: they carry the failed points."
+        )
+        return with_warnings(result, [warning])
     if region is None or not region.failed_count:
         return result
     stake, error = _at_stake(problem, region)

@@ -123,6 +123,11 @@ def _search_warnings(found: Found, first_step: float, together: float) -> list[s
             "g changes sign at points that the tangent plane at the design point does not "
             "account for, so the limit state is far from flat. Check Pf by sampling."
         )
+    if found.undefined:
+        warnings.append(
+            "g is undefined (NaN) at a point about as likely as failure. This Pf leaves such "
+            "points out, and sampling counts them as failures. Check Pf by sampling."
+        )
     if best.step > max(first_step, 0.05):
         warnings.append(
             f"The search settled only with a finite-difference step of {best.step:g} standard "

@@ -145,6 +145,10 @@ class Problem:
             for name, mode in self._modes.items()
         }
 
+    def uses(self, name: str) -> bool:
+        """False only for an input that is known to have no effect."""
+        return not self._connected or name in self._used
+
     def variants(self, x: Columns) -> Iterator[tuple[str, Columns]]:
         return self._model.variants(x) if self._model else iter(())
 
@@ -197,6 +201,7 @@ class Problem:
         if self.model is not None:
             self._model = self.model.only(self.outputs) if self.outputs else None
             self._reads = self._model.reads(self.inputs.names) if self._model else ()
+        self._used = {*used, *self._reads}
         self._connected = True
 
 

@@ -103,6 +103,8 @@ def headline(result: Result) -> str:
     if result.pf is not None:
         spread = f" (95%: {interval[0]:.3e} to {interval[1]:.3e})" if interval else ""
         index = "" if result.beta is None else f", β = {result.beta:.3f}"
+        if 0.999 < result.pf < 1:
+            return f"Pf = 1 − {1 - result.pf:.3e}{index}"
         return f"Pf = {result.pf:.3e}{spread}{index}"
     if interval is None:
         return "not converged, no answer"

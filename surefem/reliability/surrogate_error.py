@@ -66,7 +66,7 @@ def add_surrogate_error(problem: Problem, result: Result) -> Result:
     result = dataclasses.replace(result, total_interval=(low, min(high, 1.0)))
     if result.pf is None or high <= TOLERATED_SPREAD * low:
         return result
-    ends = f"{min(values):.2g} to {min(1, max(values)):.2g}"
+    ends = f"{low:.2g} to {min(1, high):.2g}"
     warning = (
         f"Surrogates that fit the runs about as well give Pf from {ends}. The runs do not settle "
         "the answer: add some near the limit state, as sf.learn and [learning] do."

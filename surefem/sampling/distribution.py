@@ -6,6 +6,7 @@ Working with u = Φ⁻¹(F(x)) instead of F keeps both tails accurate: F rounds 
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -39,6 +40,9 @@ def spread(family: str, mean: float, sd: object, cov: object) -> float:
     if mean == 0:
         raise SurefemError(f"{family} has mean 0, for which cov means nothing. Give sd instead.")
     ratio = check_number(f"The cov of {family}", cov, above=0)
+    if ratio >= 3:
+        text = f"{family} has a cov of {ratio:g}, or {ratio:.0%}."
+        warnings.warn(f"{text} For {ratio:g}%, write {ratio / 100:g}.", stacklevel=3)
     return check_number(f"The sd of {family}", ratio * abs(mean), above=0)
 
 

@@ -28,6 +28,16 @@ NAMED: dict[str, tuple[str, dict[str, Any]]] = {
     ),
 }
 
+STAIRCASES = (
+    "extra_trees",
+    "random_forest",
+    "gradient_boosting",
+    "hist_gradient_boosting",
+    "ada_boost",
+    "decision_tree",
+    "nearest_neighbours",
+)
+
 _LOG = "log-uniform"
 _FOREST = {"max_features": (0.2, 1.0), "min_samples_leaf": (1, 6), "max_depth": (3, 30)}
 _PENALTY = {"alpha": (1e-6, 1e2, _LOG)}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,8 +33,9 @@ class Training:
 def check_training(x: Any, y: Any) -> Training:
     """``x`` is a DataFrame or dict; ``y`` is that too, or one Series or array."""
     labelled = pd.DataFrame | pd.Series
-    if isinstance(x, labelled) and isinstance(y, labelled) and len(x) == len(y):
-        _check_order(x, y)
+    parts = [p for each in (x, y) for p in (each.values() if isinstance(each, dict) else [each])]
+    for a, b in itertools.pairwise(part for part in parts if isinstance(part, labelled)):
+        _check_order(a, b)
     if isinstance(y, pd.Series):
         y = {y.name if isinstance(y.name, str) and y.name not in x else "y": y}
     elif isinstance(y, np.ndarray | list | tuple):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -55,13 +56,22 @@ def name_columns(layout: Layout) -> dict[str, list[str]]:
 
 
 def convert(
-    cells: dict[str, list[str]], lines: list[int], decimal: str | None, delimiter: str | None
+    cells: dict[str, list[str]],
+    lines: list[int],
+    decimal: str | None,
+    delimiter: str | None,
+    lenient: Collection[str] = (),
 ) -> dict[str, Any]:
     """Each column's values. Its own cells settle its decimal mark, or else the other columns."""
     columns = []
     for name, each in cells.items():
-        clean = _read_clean(name, each, decimal)
-        columns.append(clean or _read_cells(name, each, lines, decimal, delimiter is None))
+        try:
+            clean = _read_clean(name, each, decimal)
+            columns.append(clean or _read_cells(name, each, lines, decimal, delimiter is None))
+        except SurefemError:
+            if name not in lenient:
+                raise
+            columns.append(_as_text(name, each, delimiter is None))
     marks = {mark for column in columns for mark in column.proof}
     if delimiter == "," and not marks:
         doubts = (column.cells[row] for column in columns for row in column.doubtful)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from surefem.tables.decoding import decode
 from surefem.tables.delimited import split_text
 from surefem.tables.grid import MAX_BYTES, check_size
 from surefem.tables.layout import SUMMARY, Layout, find_layout
-from surefem.tables.matching import unit_in
+from surefem.tables.matching import match_columns, unit_in
 from surefem.tables.workbook import split_workbook
 
 
@@ -34,18 +35,20 @@ def read_table(
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    numeric: Collection[str] | None = None,
 ) -> pd.DataFrame:
     """A CSV, TSV, aligned text or xlsx file as a DataFrame.
 
     ``sheet``, ``encoding`` and ``decimal`` ("." or ",") are needed only where the file leaves them
-    in doubt. ``attrs["units"]`` maps a column to its unit, from a units row or the header.
+    in doubt. With ``numeric``, columns other than those named may mix text and numbers.
+    ``attrs["units"]`` maps a column to its unit, from a units row or the header.
     ``attrs["lines"]`` has the line of each row, and ``attrs["skipped"]`` those of the notes and
     totals below the table.
     """
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))
     try:
-        frame, layout = _read(_load(Path(path)), sheet, encoding, decimal)
+        frame, layout = _read(_load(Path(path)), sheet, encoding, decimal, numeric)
     except SurefemError as error:
         raise SurefemError(f"{path}: {error}") from None
     lines, totals = layout.lines, layout.totals
@@ -86,7 +89,11 @@ def _load(path: Path) -> bytes:
 
 
 def _read(
-    data: bytes, sheet: str | None, encoding: str | None, decimal: str | None
+    data: bytes,
+    sheet: str | None,
+    encoding: str | None,
+    decimal: str | None,
+    numeric: Collection[str] | None,
 ) -> tuple[pd.DataFrame, Layout]:
     if data.startswith(b"PK\x03\x04"):
         grid = split_workbook(data, sheet)
@@ -98,7 +105,10 @@ def _read(
             return quick
         grid = split_text(text)
     layout = find_layout(grid)
-    columns = convert(name_columns(layout), layout.lines, decimal, grid.delimiter)
+    cells = name_columns(layout)
+    headers = pd.DataFrame(columns=list(cells))
+    strict = cells if numeric is None else match_columns(headers, list(numeric)).values()
+    columns = convert(cells, layout.lines, decimal, grid.delimiter, cells.keys() - set(strict))
     return pd.DataFrame(columns), layout
 
 

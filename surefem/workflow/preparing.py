@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import dataclasses
 from pathlib import Path
+
+import pandas as pd
 
 import surefem
 from surefem.errors import SurefemError, check_choice, listing
@@ -10,7 +13,7 @@ from surefem.fingerprint import fingerprint
 from surefem.model import Model
 from surefem.surrogates import Surrogate, fit, load
 from surefem.tables import write_table
-from surefem.workflow.campaign import Runs
+from surefem.workflow.campaign import Campaign, Runs
 from surefem.workflow.campaign.runs import headline
 from surefem.workflow.campaign.store import open_store
 from surefem.workflow.findings import Say, StudyResult
@@ -47,7 +50,10 @@ def _gather_runs(study: Study, found: StudyResult, jobs: int | None, retry: bool
         design, campaign = study.design(), study.campaign(found.folder, jobs)
         where = "on the cluster" if campaign.client else f"{campaign.jobs} at a time"
         say(f"Running the model at {len(design.drop_duplicates()):,} points, {where}")
-        runs, warnings = campaign.run(design, retry=retry), design.attrs.get("warnings", [])
+        runs, warnings = (
+            _run_design(study, campaign, design, retry),
+            design.attrs.get("warnings", []),
+        )
     found.warnings += warnings
     target = found.folder / "runs.csv"
     if study.table is None or target.resolve() != study.table.path.resolve():
@@ -64,6 +70,18 @@ def _gather_runs(study: Study, found: StudyResult, jobs: int | None, retry: bool
             )
         say(f"{len(failed):,} run(s) gave no result. {first}")
     return runs
+
+
+def _run_design(study: Study, campaign: Campaign, design: pd.DataFrame, retry: bool) -> Runs:
+    """A function shows its outputs at its first run, which goes alone so that they are checked."""
+    if campaign.model.output_names:
+        return campaign.run(design, retry=retry)
+    first = campaign.run(design.head(1))
+    for name in study.needed_outputs() if len(first.y) else ():
+        check_choice("model output", name, first.output_names)
+    runs = campaign.run(design, retry=retry)
+    fresh = min(first.solved, runs.reused)
+    return dataclasses.replace(runs, solved=runs.solved + fresh, reused=runs.reused - fresh)
 
 
 def _fit(

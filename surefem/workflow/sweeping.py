@@ -77,7 +77,9 @@ class Sweep(Shown):
 
     def __repr__(self) -> str:
         shown = self.table.assign(warnings=self.table["warnings"].str.len() > 0)
-        return shown.dropna(axis=1, how="all").to_string(index=False, max_rows=60)
+        text = shown.dropna(axis=1, how="all").to_string(index=False, max_rows=60)
+        doubts = [doubt for doubt in self.table["warnings"] if doubt]
+        return f"{text}\n  the last warning: {doubts[-1]}" if doubts else text
 
 
 def sweep(

@@ -107,6 +107,10 @@ def say_summary(found: StudyResult) -> None:
     for each in found.sweeps:
         say(f"\nSweep of {len(each.table):,} rows", "bold")
         say_table(each.table[[*each.axes, "limit_state", "pf", "beta"]].head(40))
-        if doubtful := int((each.table["warnings"] != "").sum()):
-            say_warning(f"{doubtful:,} rows have warnings; see the report.")
+        if doubts := [text for text in each.table["warnings"] if text]:
+            say_warning(f"{len(doubts):,} rows have warnings. The last: {doubts[-1]}")
+    for title, part in (("Modes of failure", found.yield_map), ("Mud window", found.mud_window)):
+        if part is not None:
+            say(f"\n{title}", "bold")
+            say_table(part.to_frame())
     say(f"\nReport: {found.folder / 'report.html'}")

@@ -72,6 +72,11 @@ def _weakest_link(best: Result) -> tuple[str, str]:
         more = 'The method "estimate", which reaches rare failures.'
         advice = "A check of the limit state and its units." if best.method == "estimate" else more
         return f"{by} gave no value; see the warnings.", advice
+    if best.pf > 0.6:
+        return (
+            "Failure is more likely than not, which often means a slip in the study.",
+            "A check of the units, and of the sign of the limit state: failure is g <= 0.",
+        )
     if stake > 0.1 * best.pf:
         return "The runs that gave no result.", "Those runs again, once their cause is known."
     if (

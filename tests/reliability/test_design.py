@@ -76,6 +76,19 @@ def test_design_of_a_constant_or_a_mean(target):
     )
 
 
+def test_a_constant_without_effect_is_refused():
+    with pytest.raises(sf.SurefemError, match="Nothing in the problem uses 't'"):
+        sf.design_for(sf.Problem(BAR, "R - S"), "t", between=(0, 1), beta=3)
+
+
+@pytest.mark.parametrize(
+    ("g", "words"),
+    [("5 - u1 + 0*sqrt(u2 + 4)", "undefined"), ("abs(u1 - 3) - 0.02", "changes sign")],
+)
+def test_probes_notice_undefined_regions_and_thin_bands(standard, g, words):
+    assert words in str(sf.form(standard(g), probe=True))
+
+
 def test_design_across_a_jump():
     design = sf.design_for(sf.Problem(BAR, "R + floor(t) - S"), "t", between=(0, 7), beta=3.2)
     assert 2 <= design.value < 2.001 and "jumps" in design.warnings[0]
@@ -99,6 +112,7 @@ def test_design_by_sampling_uses_bounds_where_nothing_fails():
     assert "sampled" in design.warnings[0]
     blind = sf.design_for(sf.Problem(BAR, "R + t - S"), "t", between=(-9, 30), beta=5, **options)
     assert blind.value is None and "could not tell" in blind.warnings[0]
+    assert str(blind).startswith("It could not be told")
 
 
 def test_no_value_or_every_value_will_do():
@@ -113,6 +127,7 @@ def test_no_value_or_every_value_will_do():
     ("name", "options", "words"),
     [
         ("T", {"beta": 3}, "Did you mean 't'"),
+        ("R", {"beta": 3}, "take away its scatter"),
         ("t", {}, "as beta or as pf"),
         ("t", {"beta": 3, "n": 5}, "Unknown option of form"),
         ("t", {"beta": 3, "between": (2, 1)}, "greater than 2"),

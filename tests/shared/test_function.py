@@ -50,6 +50,7 @@ def test_a_domain_error_is_an_undefined_value():
     ("model", "words"),
     [
         (lambda A: A, "Did you mean 'a'"),
+        (lambda a, B=1: a * B, "ignore the input 'b'"),
         (lambda a: None, "must return numbers"),
         (lambda a: (a, a), "2 values"),
         (lambda *a: a, "passed by name"),
@@ -73,6 +74,8 @@ def defined(source):
     [
         "def f(a): return a * K",
         "k = K\ndef f(a): return a * k",
+        "def h(a): return a * h.k\nh.k = K\ndef f(a): return h(a)",
+        "import os\nos.environ['A_FACTOR'] = 'K'\ndef f(a): return a * os.environ['A_FACTOR']",
         "def f(a, k=K): return a * k",
         "p = {'k': K}\ndef f(a):\n p['a'] = a\n return p['a'] * p['k']",
         "def h(a): return a * K\ndef f(a): return [h(a) for _ in range(2)][0]",

@@ -78,6 +78,15 @@ def test_failed_runs_are_listed_and_can_be_retried(tmp_path):
     assert len(campaign.run(design, retry=True).y) == 28
 
 
+def test_an_exit_or_a_none_fails_that_run_alone(tmp_path):
+    def model(a):
+        if a == 1:
+            raise SystemExit
+        return None if a == 2 else a
+
+    assert list(sf.Campaign(model, tmp_path).run({"a": range(4)}).failed.index) == [1, 2]
+
+
 def test_workers_have_one_blas_thread_and_a_crash_fails_one_run(tmp_path):
     def model(a):
         if a == 3:

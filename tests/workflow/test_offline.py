@@ -37,6 +37,8 @@ def test_a_table_goes_out_and_comes_back_sorted_and_rounded(tmp_path, name):
     assert np.allclose(runs.table.y[2:], (design.a * design.b)[2:], atol=1e-5)
     with pytest.raises(sf.SurefemError, match="may hold results"):
         campaign.export_runs(design, tmp_path / name)
+    with pytest.raises(sf.SurefemError, match="model has changed"):
+        sf.Campaign({"y": "2*a*b"}, tmp_path).import_runs(design, tmp_path / name)
     with pytest.raises(sf.SurefemError, match="not in the design"):
         campaign.import_runs(sf.lhs(INPUTS, 8, seed=2), tmp_path / name)
 
@@ -120,7 +122,7 @@ def test_failed_runs_can_stop_the_analysis(collapsing):
 
 @pytest.mark.parametrize("policy", ["leave_out", "count", "stop"])
 def test_the_study_chooses_and_the_report_says_which(tmp_path, policy):
-    (tmp_path / "r.csv").write_text("a,y\n3,3\n4,4\n5,5\n6,6\n7,********\n")
+    (tmp_path / "r.csv").write_text("a,y,by\n3,3,1\n4,4,JM\n5,5,2\n6,6,2\n7,********,2\n")
     keys = f'kind = "table"\nfile = "r.csv"\n[campaign]\nfailed_runs = "{policy}"'
     (tmp_path / "s.toml").write_text(STUDY + keys)
     if policy == "stop":

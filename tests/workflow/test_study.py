@@ -61,6 +61,19 @@ def test_a_python_model_under_an_awkward_path(tmp_path, rest):
     assert (found.runs is None) == (rest == "")
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("sd = 1.2", "cov = 12", "For 12%, write 0.12"),
+        ("methods", "samples = 100\nmethods", "is not among its methods"),
+        ("R - S", "S - R", "more likely than not"),
+    ],
+)
+def test_likely_slips_reach_the_report(tmp_path, old, new, words):
+    folder = sf.run_study(write(tmp_path, PLAIN.replace(old, new))).folder
+    assert words in (folder / "report.html").read_text("utf-8")
+
+
 def test_users_text_stays_text(tmp_path):
     name = "=<img src=x>$\\frac$"
     text = f"title = '<script>alert(1)</script>'\n{PLAIN}".replace("\nS =", f"\n'{name}' =")
@@ -89,6 +102,8 @@ def test_users_text_stays_text(tmp_path):
         ("sd = 1.2", "sd = 1,2", "point, not a comma"),
         ("sd = 1.2", "sd = 1.2, cov = 0.1", "[inputs] R"),
         ('dist = "normal"', 'dist = "lognormall"', "Did you mean 'lognormal'"),
+        ("[lim", '"R, S" = 0.5\n[lim', "belongs under [correlation]"),
+        ("[lim", MODEL + '[surrogate]\nkind = "extra_trees"\n[lim', "no gradient"),
         ("dist =", "distribution =", "Did you mean 'dist'"),
         ('"R - S"', "R - S", "line 6"),
         ('"R - S"', '"R - s"', "Did you mean 'S'"),

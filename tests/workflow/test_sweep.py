@@ -22,7 +22,7 @@ def test_a_grid_is_tidy_and_right():
     [
         ({"values": {"t": [1, 2], "S.mean": [4, 6]}, "combine": "list"}, [3.5, 3]),
         ({"values": {"t": [1], "all.cov_factor": [2, 0.5]}, "combine": "each"}, [3, 1.25, 5]),
-        ({"cases": {"twice": {"all.mean_factor": 2}, "sure": {"R": 13}}}, [2.5, 5]),
+        ({"cases": {"twice": {"all.mean_factor": 2}, "sure": {"R.value": 13}}}, [2.5, 5]),
         ({"cases": {"a": {}, "b": {"S": sf.Normal(3, sd=1.6)}}, "values": {"t": [1]}}, [3, 4]),
     ],
 )

@@ -107,6 +107,7 @@ class Campaign:
         plan = plan_runs(self._model, design)
         with open_store(self.folder) as store, solving_lock(self.folder):
             keys = _missing(plan, self._current_outcomes(plan, store), retry=True)
+            store.save_note("exports", {**(store.note("exports") or {}), plan.version: time.time()})
         offline.export_runs(self._model, plan, keys, Path(path))
         return len(keys)
 
@@ -119,6 +120,11 @@ class Campaign:
             return self._of(model).import_runs(design, path, **options)
         plan = plan_runs(self._model, design)
         with open_store(self.folder) as store, solving_lock(self.folder):
+            if plan.version not in (store.note("exports") or [plan.version]):
+                raise SurefemError(
+                    "The model has changed since its runs were exported, so these results are not "
+                    "its own. Undo the change, or export and solve again."
+                )
             finished = offline.collect_runs(self._model, plan, Path(path).absolute(), options)
             done = {k for k, o in self._current_outcomes(plan, store).items() if o.status == "done"}
             finished = [(t, o) for t, o in finished if o.status == "done" or t.key not in done]

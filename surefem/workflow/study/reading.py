@@ -107,6 +107,8 @@ def _key_message(problem: Any) -> str:
         return f"{place}Unknown key '{key}'. {hint}"
     if problem["type"] == "missing":
         return f"{place}The key '{key}' is missing." if parents else f"[{key}] is missing."
+    if problem["type"] == "too_short":
+        return f"{place}'{key}' cannot be empty."
     found = problem["input"]
     if problem["type"] == "literal_error":
         choices = re.findall(r"'([^']*)'", problem["ctx"]["expected"])

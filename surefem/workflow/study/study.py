@@ -14,15 +14,18 @@ import pandas as pd
 
 from surefem.cores import count_jobs
 from surefem.errors import SurefemError, check_choice, listing
+from surefem.fe_adapters import Borehole
 from surefem.formula import Expression, Formula
 from surefem.formula.operations import CONSTANTS
 from surefem.model import Model
 from surefem.reliability import Problem
 from surefem.reliability.design import check_range, target_beta
 from surefem.reliability.sensitivity import characteristic_values
-from surefem.reliability.variations import vary_inputs
+from surefem.reliability.trust import NO_GRADIENT
+from surefem.reliability.variations import check_same_fields, vary_inputs
 from surefem.sampling import Inputs, Uniform, ccd, lhs
 from surefem.surrogates import fit
+from surefem.surrogates.catalogue import STAIRCASES
 from surefem.surrogates.options import Options
 from surefem.workflow.campaign import Campaign
 from surefem.workflow.study.inputs import build_inputs
@@ -31,6 +34,8 @@ from surefem.workflow.study.reading import call_with_keys, read_study_file, with
 from surefem.workflow.study.schema import StudyFile, SurrogateSection
 from surefem.workflow.study.table import RunsTable
 from surefem.workflow.sweeping import plan_cases
+from surefem.workflow.well.window import check_window
+from surefem.workflow.well.yielding import check_map
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +60,7 @@ class Study:
         section = self.spec.surrogate
         if self.table is not None:
             return section or SurrogateSection()
-        if self.model is None or (section and section.kind == "none"):
+        if self.model is None or self._only_well or (section and section.kind == "none"):
             return None
         if self.spec.learning and not section and not self._calls_a_model:
             return None
@@ -77,9 +82,16 @@ class Study:
         return self.surrogate is not None
 
     @property
+    def _only_well(self) -> bool:
+        """[yield_map] and [mud_window] have their own modes of failure, and call the solver."""
+        return bool(self.spec.yield_map or self.spec.mud_window) and not self.spec.limit_states
+
+    @property
     def _calls_a_model(self) -> bool:
         spec = self.spec
-        return any((self.methods, spec.design_for, spec.sweep, spec.convergence, spec.distributions))
+        return any(
+            (self.methods, spec.design_for, spec.sweep, spec.convergence, spec.distributions)
+        )
 
     def problem(self, model: Model | None, name: str | None = None) -> Problem:
         """The limit state or system of that name, or else all the limit states, on ``model``."""
@@ -94,20 +106,23 @@ class Study:
         ):
             with within(f"[systems] {name}"):
                 cuts = _cut_sets(name, spec)
+        all_done = model is not None and model.region and not model.region.failed_count
         return Problem(
             self.inputs,
             {mode: spec.limit_states[mode] for cut in cuts for mode in cut},
             model=model,
             quantities=spec.quantities,
             system=cuts,
-            failed_runs=spec.campaign.failed_runs,
+            failed_runs="leave_out" if all_done else spec.campaign.failed_runs,
         )
 
     def subject(self, name: str | None) -> str:
         """What a section without ``limit_state`` is about: the only system, or limit state."""
         names = list(self.spec.systems or self.spec.limit_states)
         if name is None and len(names) != 1:
-            raise SurefemError(f"Say which limit_state: {listing(names)}.")
+            raise SurefemError(
+                f"[design_for] and [convergence] need a limit_state: {listing(names)}."
+            )
         return name or names[0]
 
     def method_options(self, method: str, problem: Problem) -> dict[str, Any]:
@@ -165,25 +180,27 @@ class Study:
             raise SurefemError("This needs a [model] that can be run.")
         section = self.spec.campaign
         jobs = section.jobs if jobs is None else jobs
-        return Campaign(self.model, folder, jobs=jobs, client=section.scheduler)
+        return Campaign(self.inputs.bind(self.model), folder, jobs=jobs, client=section.scheduler)
 
     def model_inputs(self) -> Inputs:
         """The inputs that the model reads. A load that only a limit state uses needs no runs."""
-        names = self.model.reads(self.inputs.names) if self.model else self.inputs.names
-        variables = {**self.inputs.constants, **self.inputs.distributions}
-        random = [name for name in self.inputs.random_names if name in names]
-        if not random:
+        names = self.inputs.names
+        part = self.inputs._part(self.inputs.bind(self.model).reads(names) if self.model else names)
+        if not part.dimension:
             raise SurefemError("The model reads no random input. Check the names in [inputs].")
-        return Inputs(
-            {name: variables[name] for name in self.inputs.names if name in names},
-            correlation=self.inputs.correlation.loc[random, random],
-        )
+        return part
 
     def design(self) -> pd.DataFrame:
         """The planned runs. By default a CCD up to six factors, else ten LHS points for each."""
         inputs = self.model_inputs()
         axes = {name: ends for name, ends in self.axes().items() if name in inputs.names}
         factors = inputs.dimension + len(axes)
+        if inputs.fields and factors > 100 and not self.spec.design:
+            raise SurefemError(
+                f"With its fields the model has {factors:,} random inputs, too many for the "
+                "default design. Give the fields fewer modes, give a [design], or set [surrogate] "
+                'kind = "none" to sample the model itself.'
+            )
         default = {"kind": "ccd"} if factors <= 6 else {"kind": "lhs", "n": 10 * factors}
         keys: dict[str, Any] = dict(self.spec.design or default)
         with within("[design]"), warnings.catch_warnings(action="ignore"):  # they stay in attrs
@@ -196,10 +213,27 @@ class Study:
                 return call_with_keys(ccd, keys, inputs=inputs)
             return call_with_keys(lhs, keys, inputs=inputs, seed=self.spec.seed, extend=None)
 
+    def _check_well(self) -> None:
+        spec, model = self.spec, self.model
+        if not (spec.yield_map or spec.mud_window):
+            return
+        if not isinstance(model, Borehole):
+            raise SurefemError('[yield_map] and [mud_window] need a [model] of kind = "borehole".')
+        if spec.yield_map:
+            with within("[yield_map]"):
+                check_map(self.inputs, model)
+        if spec.mud_window:
+            with within("[mud_window]"):
+                check_window(self.inputs, model, spec.mud_window.between)
+
     def check(self) -> None:
         """Refuses what would otherwise go wrong only after the runs."""
         spec = self.spec
         self.axes()
+        self._check_well()
+        if self.surrogate:
+            for case in self.varied():
+                check_same_fields(self.inputs, case)
         if spec.learning and self.table is not None:
             raise SurefemError("[learning] needs a [model] that can be run, not a table of runs.")
         if spec.reliability.estimate.verify_runs and not (self.model and self.surrogate):
@@ -218,14 +252,18 @@ class Study:
             with within("[model]"):
                 self.table.read(self.inputs, self.needed_outputs())
             return
+        if self._only_well and not (spec.design or spec.surrogate or spec.learning or spec.sweep):
+            return
         self.problem(self.model)
         section = self.surrogate
-        if spec.learning and self.runs_design:
-            if (count := len(self.design().drop_duplicates())) >= spec.learning.budget:
-                raise SurefemError(
-                    f"[learning]: the budget includes the design's {count} runs, and leaves none "
-                    "to learn from. Raise it."
-                )
+        if section and section.kind in STAIRCASES and set(self.methods) <= {"fosm", "form", "sorm"}:
+            raise SurefemError(f"[reliability]: {NO_GRADIENT}")
+        count = len(self.design().drop_duplicates()) if spec.learning and self.runs_design else 0
+        if spec.learning and count >= spec.learning.budget:
+            raise SurefemError(
+                f"[learning]: the budget includes the design's {count} runs, and leaves none to "
+                "learn from. Raise it."
+            )
         if section is None or self.model is None:
             return
         design = self.design()
@@ -247,11 +285,28 @@ def _cut_sets(name: str, spec: StudyFile) -> list[list[str]]:
     return [[check_choice("limit state", mode, spec.limit_states) for mode in cut] for cut in cuts]
 
 
+def _idle_options(spec: StudyFile) -> Iterator[str]:
+    section = spec.reliability
+    used = {*section.methods, *(d.method for d in spec.design_for), *(s.method for s in spec.sweep)}
+    used |= {"form"} if "sorm" in used else set()
+    for key in section.model_fields_set - {"methods", "target_cov"}:
+        if (method := "monte_carlo" if key == "samples" else key) not in used:
+            yield f"[reliability] sets '{key}', but \"{method}\" is not among its methods."
+
+
 def load_study(path: str | os.PathLike[str]) -> Study:
     file = Path(path)
     with within(file):
         text, spec = read_study_file(file)
-        inputs, doubts = build_inputs(spec.inputs, spec.correlation, file.absolute().parent)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            inputs, notes = build_inputs(spec.inputs, spec.correlation, file.absolute().parent)
+        doubts = tuple(
+            dict.fromkeys([*notes, *(str(each.message) for each in caught), *_idle_options(spec)])
+        )
+        for key in spec.inputs:
+            if "," in key and all(name.strip() in spec.inputs for name in key.split(",")):
+                raise SurefemError(f'[inputs]: "{key}" belongs under [correlation].')
         model = table = None
         folder = file.absolute().parent
         if spec.model is not None and spec.model.get("kind") == "table":
@@ -261,7 +316,7 @@ def load_study(path: str | os.PathLike[str]) -> Study:
         elif spec.model is not None:
             with within("[model]"):
                 model = build_model(spec.model, folder)
-                model.reads(inputs.names)
+                inputs.bind(model).reads(inputs.names)
         elif spec.design is not None or spec.surrogate is not None:
             raise SurefemError(
                 "[design] and [surrogate] need a [model]. Formulas alone need neither."

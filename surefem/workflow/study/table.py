@@ -40,7 +40,13 @@ class RunsTable:
             record=True
         ) as caught:  # of totals rows, and guessed encodings
             warnings.simplefilter("always", UserWarning)
-            table = read_table(path, sheet=self.sheet, encoding=self.encoding, decimal=self.decimal)
+            table = read_table(
+                path,
+                sheet=self.sheet,
+                encoding=self.encoding,
+                decimal=self.decimal,
+                numeric=[*inputs.names, *wanted],
+            )
         headers = match_columns(table, list(dict.fromkeys([*inputs.names, *wanted])))
         table_names = table.rename(columns={header: name for name, header in headers.items()})
         x = numbers_in(table_names, [name for name in inputs.names if name in headers], path)
