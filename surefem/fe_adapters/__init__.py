@@ -1,5 +1,6 @@
 """Finite-element models: the built-in ones, and the adapters for other solvers."""
 
+from surefem.fe_adapters.borehole import Borehole, BoreholeSolution
 from surefem.fe_adapters.external import (
     CalculiX,
     CalculiXDat,
@@ -13,6 +14,8 @@ from surefem.fe_adapters.external import (
 from surefem.fe_adapters.tunnel import Tunnel, TunnelSolution
 
 __all__ = [
+    "Borehole",
+    "BoreholeSolution",
     "CalculiX",
     "CalculiXDat",
     "Column",

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from surefem.errors import RunFailed, listing
-from surefem.fe_adapters import Tunnel
+from surefem.fe_adapters import Borehole, Tunnel
 from surefem.fingerprint import fingerprint
-from surefem.model import Model
+from surefem.model import Model, collapse
 from surefem.reliability import (
     Result,
     convergence,
@@ -27,6 +28,7 @@ from surefem.workflow.preparing import prepare_model
 from surefem.workflow.study import Study
 from surefem.workflow.study.reading import within
 from surefem.workflow.sweeping import sweep
+from surefem.workflow.well import mud_window, yield_map
 
 
 def analyse(study: Study, folder: Path, jobs: int | None, retry: bool, say: Say) -> StudyResult:
@@ -47,9 +49,11 @@ def analyse(study: Study, folder: Path, jobs: int | None, retry: bool, say: Say)
             results[method] = with_warnings(result, found.runs.doubts if found.runs else ())
         found.limit_states[name] = cross_check(results)
     _parameter_studies(study, model, found, jobs, say)
-    read = study.model.reads(study.inputs.names) if study.model else ()
+    if isinstance(study.model, Borehole):
+        _well_studies(study, study.model, found, shared | {"folder": folder}, say)
+    read = study.inputs.bind(study.model).reads(study.inputs.names) if study.model else ()
     used = {*read, *(found.runs.input_names if found.runs else ()), *study.formula_names()}
-    if unused := [name for name in study.inputs.names if name not in used]:
+    if unused := collapse((n for n in study.inputs.names if n not in used), study.inputs.fields):
         found.warnings.append(
             f"Neither the model nor a limit state uses {listing(unused)}. Is a name misspelt?"
         )
@@ -97,15 +101,32 @@ def _parameter_studies(
             )
 
 
+def _well_studies(
+    study: Study, model: Borehole, found: StudyResult, shared: dict[str, Any], say: Say
+) -> None:
+    if (section := study.spec.yield_map) is not None:
+        say("Mapping the probability of yield")
+        with within("[yield_map]"):
+            found.yield_map = yield_map(study.inputs, model, **shared, **section.options())
+        found.warnings += [f"Yield map: {text}" for text in found.yield_map.warnings]
+    if (section := study.spec.mud_window) is not None:
+        say("Finding the mud window")
+        with within("[mud_window]"):
+            found.mud_window = mud_window(study.inputs, model, **shared, **section.options())
+        found.warnings += [f"Mud window: {text}" for text in found.mud_window.warnings]
+
+
 def _wall_profile(tunnel: Tunnel, inputs: Inputs, folder: Path) -> pd.DataFrame | None:
     """Solved once, and then kept in the store."""
-    means = {name: inputs.means[name] for name in tunnel.reads(inputs.names)}
-    name = f"wall profile {fingerprint([tunnel, means])}"
+    model, at = inputs.bind(tunnel), inputs.means
+    means = {name: at[name] for name in model.reads(inputs.names)}
+    name = f"wall profile {fingerprint([model, means])}"
     with open_store(folder) as store:
         profile = store.note(name)
         if profile is None:
+            point = inputs._part(means).realise(means)
             try:
-                profile = tunnel.solve(**means).wall_profile.to_dict("list")
+                profile = tunnel.solve(**point).wall_profile.to_dict("list")
             except RunFailed:
                 profile = {}
             store.save_note(name, profile)

@@ -19,6 +19,7 @@ from surefem.sampling import Inputs
 from surefem.surrogates import Surrogate
 from surefem.workflow.campaign import Runs
 from surefem.workflow.sweeping import Sweep
+from surefem.workflow.well import MudWindow, YieldMap
 
 Say = Callable[[str], None]
 
@@ -39,6 +40,8 @@ class StudyResult(Shown):
     sweeps: list[Sweep] = field(default_factory=list)
     convergence: Convergence | None = None
     distributions: dict[str, OutputDistribution] = field(default_factory=dict)
+    yield_map: YieldMap | None = None
+    mud_window: MudWindow | None = None
     wall_profile: pd.DataFrame | None = None
     """For the built-in tunnel, the wall displacement at the means of the inputs."""
 
@@ -47,7 +50,11 @@ class StudyResult(Shown):
         rows = {
             n: pd.concat(r.to_frame() for r in rs.values()) for n, rs in self.limit_states.items()
         }
+        if not rows:
+            return pd.DataFrame(columns=["limit_state", "method", "pf", "beta"])
         return pd.concat(rows, names=["limit_state"]).reset_index()
 
     def __repr__(self) -> str:
-        return f"{self.title}\n{self.to_frame().to_string(index=False)}"
+        table = self.to_frame().to_string(index=False) if self.limit_states else None
+        parts = self.title, table, self.yield_map, self.mud_window
+        return "\n".join(str(part) for part in parts if part is not None)

@@ -48,6 +48,8 @@ def render_results(study: Study, found: StudyResult) -> str:
         "sweeps": [each.table.to_dict("records") for each in found.sweeps],
         "convergence": found.convergence and found.convergence.table.to_dict("records"),
         "distributions": {name: each.to_dict() for name, each in found.distributions.items()},
+        "yield_map": found.yield_map and found.yield_map.to_dict(),
+        "mud_window": found.mud_window and found.mud_window.to_dict(),
         "versions": versions(),
         "study": study.text,
     }

@@ -6,15 +6,16 @@ import itertools
 import math
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from surefem.errors import RunFailed, RunWarning, SurefemError
-from surefem.fe_adapters import Tunnel, TunnelSolution
+from surefem.fe_adapters import Borehole, BoreholeSolution, Tunnel, TunnelSolution
 from surefem.model import Array, Columns, Model, to_columns
 from surefem.reliability import Problem
 from surefem.sampling import Inputs, Normal
@@ -33,6 +34,11 @@ _PLOTS = {
     "wall_profile.png": TunnelSolution.plot_profile,
     "face_profile.png": TunnelSolution.plot_face,
 }
+_BOREHOLE_PLOTS = {
+    "overview.png": BoreholeSolution.plot,
+    "mesh.png": BoreholeSolution.plot_mesh,
+}
+_HISTORY = "history.csv"
 _WALL, _FACE, _FIELDS = "wall_profile.csv", "face_profile.csv", "fields.vtu"
 _MESHES = "mesh_study.csv"
 
@@ -47,15 +53,18 @@ def solve_at_means(study: Study, out: str | os.PathLike[str] | None, *, mesh_stu
             raise SurefemError("There is nothing to solve. Add a [model] or [limit_states].")
         problem = _problem(study)
     say(study.title, "bold")
-    say_values("Inputs, at their means", "input", means, study.inputs.units)
-    point = {name: means[name] for name in model.reads(means)} if model else {}
+    realised = study.inputs.realise(means)
+    heading = "Inputs, at their means" + ", and fields at their medians" * bool(study.inputs.fields)
+    shown = {name: x.values[0] if callable(x) else x for name, x in realised.items()}
+    say_values(heading, "input", shown, study.inputs.units)
+    point = {name: realised[name] for name in model.reads(realised)} if model else {}
     try:
         outputs = _run(model, point, folder) if model else {}
         if problem is not None:
             with within(study.path):
                 _say_margins(problem.replace(model=_Known(outputs) if model else None), means)
-        if isinstance(model, Tunnel):
-            if mesh_study:
+        if isinstance(model, Tunnel | Borehole):
+            if mesh_study and isinstance(model, Tunnel):
                 _study_meshes(model, point, folder)
             say(f"\nPlots, profiles and fields: {folder}")
     except RunFailed as error:
@@ -85,8 +94,8 @@ def _problem(study: Study) -> Problem | None:
 
 
 def _run(model: Model, point: dict[str, float], folder: Path) -> dict[str, float]:
-    if isinstance(model, Tunnel):
-        for name in (*_PLOTS, _WALL, _FACE, _FIELDS, _MESHES):  # none may pass for this run's
+    if isinstance(model, Tunnel | Borehole):
+        for name in (*_PLOTS, _WALL, _FACE, _HISTORY, _FIELDS, _MESHES):  # none may pass as new
             with suppress(OSError):
                 (folder / name).unlink()
         solution = model.solve(**point)
@@ -101,11 +110,16 @@ def _run(model: Model, point: dict[str, float], folder: Path) -> dict[str, float
     return outcome.outputs
 
 
-def _write_files(solution: TunnelSolution, folder: Path) -> None:
+def _write_files(solution: TunnelSolution | BoreholeSolution, folder: Path) -> None:
     write_table(solution.wall_profile, folder / _WALL)
-    write_table(solution.face_profile, folder / _FACE)
+    plots: Mapping[str, Callable[..., Any]] = _PLOTS
+    if isinstance(solution, TunnelSolution):
+        write_table(solution.face_profile, folder / _FACE)
+    else:
+        write_table(solution.history, folder / _HISTORY)
+        plots = _BOREHOLE_PLOTS
     solution.to_vtu(folder / _FIELDS)
-    for name, plot in _PLOTS.items():
+    for name, plot in plots.items():
         with replacing(folder / name) as draft:
             plot(solution).savefig(draft, dpi=150)
 

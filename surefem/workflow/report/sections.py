@@ -19,10 +19,12 @@ from surefem.workflow.report.blocks import Block, Section, Words, grid, pictures
 from surefem.workflow.report.methods import result_blocks
 from surefem.workflow.report.studies import study_sections
 from surefem.workflow.report.surrogate import surrogate_blocks
+from surefem.workflow.report.well import well_sections
 from surefem.workflow.study import Study
 
 
 def sections(study: Study, found: StudyResult) -> Iterator[Section]:
+    yield from well_sections(found)
     yield Section("Inputs", list(_inputs(study)))
     if found.runs is not None:
         yield Section("Design and runs", list(_runs(found.runs, found)))

@@ -10,7 +10,7 @@ from typing import Any
 
 from surefem import closed_form
 from surefem.errors import SurefemError, check_choice, suggest
-from surefem.fe_adapters import Tunnel
+from surefem.fe_adapters import Borehole, Tunnel
 from surefem.function import as_model
 from surefem.model import Model
 from surefem.workflow.study.external import EXTERNAL, build_external
@@ -18,6 +18,7 @@ from surefem.workflow.study.reading import call_with_keys
 
 BUILT_IN: dict[str, Callable[..., Model]] = {
     "tunnel": Tunnel,
+    "borehole": Borehole,
     "ground_curve": closed_form.GroundCurve,
     "lining": closed_form.Lining,
     "convergence_confinement": closed_form.ConvergenceConfinement,

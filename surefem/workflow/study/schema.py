@@ -163,6 +163,16 @@ class DistributionsSection(Section):
     fit: bool | None = None
 
 
+class YieldMapSection(Section):
+    plastic_area: Positive
+    n: Annotated[Count, Field(le=100_000)] | None = None
+
+
+class MudWindowSection(YieldMapSection):
+    pf: Share | None = None
+    between: list[float] | None = None
+
+
 class StudyFile(Section):
     title: str | None = None
     seed: Annotated[int, Field(ge=0)] = 0
@@ -181,3 +191,5 @@ class StudyFile(Section):
     sweep: Annotated[list[SweepSection], BeforeValidator(_listed)] = []
     convergence: ConvergenceSection | None = None
     distributions: DistributionsSection | None = None
+    yield_map: YieldMapSection | None = None
+    mud_window: MudWindowSection | None = None
