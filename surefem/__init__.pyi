@@ -55,8 +55,8 @@ from .tables import read_table as read_table
 from .workflow import Campaign as Campaign
 from .workflow import Runs as Runs
 from .workflow import learn as learn
-from .workflow import read_results as read_results
 from .workflow import mud_window as mud_window
+from .workflow import read_results as read_results
 from .workflow import run_study as run_study
 from .workflow import sweep as sweep
 from .workflow import yield_map as yield_map
