@@ -17,6 +17,7 @@ RUNS = sf.lhs(INPUTS, 30, seed=1)
 GROUND = {"radius": 5, "nu": 0.2, "c": 1.5, "phi": 15}
 RING = {"lining_thickness": 0.15, "lining_E": 16000, "lining_nu": 0.25}
 BOLTS = {"radial_density": 1, "radial_area": 3e-4, "radial_E": 2e5, "radial_strength": 650}
+WELL = {"radius": 0.1, "sigma_H": 9, "sigma_h": 8, "sigma_v": 8, "nu": 0.2, "c": 3, "phi": 30}
 
 
 class Own(sf.Model):
@@ -43,6 +44,9 @@ MAKERS = {
     "external": external,
     "campaign": lambda folder: sf.Campaign(Own(), folder / "inner").model,
     "tunnel": lambda folder: sf.Tunnel(mesh_density=0.5, **GROUND),
+    "borehole": lambda folder: sf.Borehole(
+        mesh_density=0.5, mud_pressure=4, tensile_strength=1, **WELL
+    ),
     "ground curve": lambda folder: sf.GroundCurve(**GROUND),
     "confinement": lambda folder: sf.ConvergenceConfinement(lambda_d=0.7, **GROUND, **RING),
     "bolted tunnel": lambda folder: sf.BoltedTunnel(radius=3, c=1.5, lambda_d=0.7, **BOLTS),
@@ -67,9 +71,9 @@ def test_columns_are_matched_by_name_and_rows_are_independent(make):
     assert model.predict(X.head(0)).shape == (0, y.shape[1])
 
 
-@pytest.mark.parametrize("x", [X.drop(columns="p0"), X.assign(p0="four"), X.to_numpy()])
+@pytest.mark.parametrize("x", [X.drop(columns="E"), X.assign(E="stiff"), X.to_numpy()])
 def test_bad_columns_are_refused(make, x):
-    with pytest.raises(sf.SurefemError, match=r"p0|by name"):
+    with pytest.raises(sf.SurefemError, match=r"\bE\b|by name"):
         make().predict(x)
 
 

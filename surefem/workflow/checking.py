@@ -12,15 +12,15 @@ import pandas as pd
 from surefem.errors import check_choice
 from surefem.workflow.campaign.runs import headline
 from surefem.workflow.running import output_folder
-from surefem.workflow.study import Study
+from surefem.workflow.study import Study, check_study
 from surefem.workflow.study.reading import within
 from surefem.workflow.terminal import duration, say, say_stage, say_values, say_warning
 
 
-def check_study(study: Study, out: Path | None) -> bool:
+def check_and_try(study: Study, out: Path | None) -> bool:
     """Prints what it finds. False if the trial run failed."""
     with within(study.path):
-        study.check()
+        check_study(study)
         say(f"{study.path} is valid: {study.inputs.dimension} random inputs.")
         for text in (*study.warnings, *study.inputs.warnings):
             say_warning(text)

@@ -66,10 +66,10 @@ def init(
 @app.command()
 def check(study: StudyPath, out: Out = None) -> None:
     """Validate a study and try one run, which is kept."""
-    from surefem.workflow.checking import check_study
+    from surefem.workflow.checking import check_and_try
     from surefem.workflow.study import load_study
 
-    if not check_study(load_study(study), out):
+    if not check_and_try(load_study(study), out):
         raise typer.Exit(1)
 
 

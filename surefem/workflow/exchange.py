@@ -11,14 +11,14 @@ from surefem.tables import write_table
 from surefem.workflow.campaign.offline import check_free
 from surefem.workflow.campaign.status import read_status
 from surefem.workflow.running import output_folder
-from surefem.workflow.study import Study
+from surefem.workflow.study import Study, check_study
 from surefem.workflow.study.reading import within
 
 
 def export_study(study: Study, path: Path, out: Path | None) -> str:
     with within(study.path):
         if study.table is None:
-            study.check()
+            check_study(study)
             count = study.campaign(output_folder(study, out)).export_runs(study.design(), path)
             return f"Wrote {count:,} runs to {path}. Solve them, then use 'surefem import'."
         check_free(path)

@@ -10,7 +10,7 @@ from surefem.workflow.analysis import analyse
 from surefem.workflow.findings import Say, StudyResult
 from surefem.workflow.report import render_report
 from surefem.workflow.results_file import render_results
-from surefem.workflow.study import Study, load_study
+from surefem.workflow.study import Study, check_study, load_study
 from surefem.workflow.study.reading import within
 
 
@@ -38,7 +38,7 @@ def carry_out(
 ) -> StudyResult:
     folder = output_folder(study, out)
     with within(study.path):
-        study.check()
+        check_study(study)
         found = analyse(
             study, folder, study.spec.campaign.jobs if jobs is None else jobs, retry, say
         )

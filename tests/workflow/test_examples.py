@@ -2,14 +2,14 @@ import pytest
 
 import surefem as sf
 from surefem.workflow.starter import examples, write_starter
-from surefem.workflow.study import load_study
+from surefem.workflow.study import check_study, load_study
 
 
 @pytest.mark.parametrize("name", examples())
 def test_a_copied_example_is_a_valid_study(name, tmp_path):
     write_starter(tmp_path / "mine.toml", name)
     study = load_study(tmp_path / "mine.toml")
-    study.check()
+    check_study(study)
     assert study.spec.title
     with pytest.raises(sf.SurefemError, match="exists"):
         write_starter(tmp_path / "mine.toml", name)

@@ -8,7 +8,7 @@ import pytest
 
 import surefem as sf
 from surefem.workflow.solving import solve_at_means
-from surefem.workflow.study import load_study
+from surefem.workflow.study import check_study, load_study
 
 GROUND = {"radius": 1, "p0": 4, "nu": 0.3, "phi": 25, "round_length": 1, "mesh_density": 0.5}
 BOX = [[0, 4], [0, 15]]
@@ -107,4 +107,4 @@ def test_a_study_shows_one_row_for_each_field(tmp_path, capsys, monkeypatch):
     assert "c[0]" not in capsys.readouterr().out
     path.write_text(STUDY + '[[sweep]]\nvalues = { "c.length" = [10, 20] }\n')
     with pytest.raises(sf.SurefemError, match="fitted with"):
-        load_study(path).check()
+        check_study(load_study(path))

@@ -7,16 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 from surefem.fe_adapters import field_plots
 from surefem.fe_adapters.fem.mesh import Mask
-from surefem.plotting import BLUE, GREY, RED, axes_for, label
+from surefem.plotting import BLUE, GREY, RED, axes_for, label, new_figure
 
 if TYPE_CHECKING:
     from surefem.fe_adapters.borehole.solution import BoreholeSolution
 
 
 def plot_overview(solution: BoreholeSolution) -> Any:
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(10, 7.5), layout="constrained")
+    figure = new_figure((10, 7.5))
     parts = plot_plastic_zone, plot_pore_pressure, plot_profile, plot_history
     for plot, ax in zip(parts, figure.subplots(2, 2).flat, strict=True):
         plot(solution, ax)

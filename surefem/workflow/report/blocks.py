@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from surefem.plotting import png_of
+from surefem.plotting import literal, png_of
 
 MOST_ROWS = 200
 
@@ -55,6 +55,8 @@ def cell_text(value: Any) -> str:
         return "yes" if value else "no"
     if isinstance(value, numbers.Integral):
         return f"{int(value):,}"
+    if isinstance(value, float) and 1e5 <= abs(value) < 1e7:
+        return f"{value:,.0f}"
     return f"{value:.5g}" if isinstance(value, float) else str(value)
 
 
@@ -71,6 +73,12 @@ def grid(frame: pd.DataFrame, caption: str = "", *, folded: bool = False) -> Gri
         caption,
         folded,
     )
+
+
+def relabel(figure: Any, x: str) -> Any:
+    """The figure with another name on its x axis, such as one with a unit."""
+    figure.axes[0].set_xlabel(literal(x))
+    return figure
 
 
 def pictures(figures: dict[str, Any]) -> Pictures:

@@ -7,16 +7,19 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from surefem.model import collapse, field_of, sum_by_field
+from surefem.plotting import with_unit
 from surefem.reliability import Result
 from surefem.reliability.agreement import most_trustworthy
 from surefem.reliability.plots import plot_convergence, plot_histogram, plot_importance
 from surefem.reliability.result import TITLES
 from surefem.sampling import Inputs
-from surefem.workflow.report.blocks import Block, Words, grid, pictures
+from surefem.workflow.report.blocks import Block, Words, grid, pictures, relabel
 from surefem.workflow.report.learning import learning_blocks
 
 
-def result_blocks(results: Mapping[str, Result], inputs: Inputs) -> Iterator[Block]:
+def result_blocks(
+    results: Mapping[str, Result], inputs: Inputs, unit: str | None
+) -> Iterator[Block]:
     figures = {}
     ranked = sorted(results.values(), key=lambda r: (r.method != "form", r.design_point is None))
     if first := next((r for r in ranked if r.importance), None):
@@ -30,8 +33,8 @@ def result_blocks(results: Mapping[str, Result], inputs: Inputs) -> Iterator[Blo
     for result in results.values():
         yield from _tables(result)
         if histogram := result.details.get("histogram"):
-            figures[f"Histogram of g in {histogram['samples']:,} samples"] = plot_histogram(
-                histogram
+            figures[f"Histogram of g in {histogram['samples']:,} samples"] = relabel(
+                plot_histogram(histogram), with_unit("g", unit)
             )
         if len(trace := result.details.get("convergence") or []) > 1:
             figures[f"Convergence of {TITLES[result.method]}"] = plot_convergence(trace)

@@ -8,6 +8,7 @@ from importlib import resources
 from jinja2 import StrictUndefined
 from jinja2.sandbox import SandboxedEnvironment
 
+from surefem.reliability.design import describe
 from surefem.workflow.findings import StudyResult
 from surefem.workflow.report.blocks import grid
 from surefem.workflow.report.sections import sections
@@ -27,6 +28,7 @@ def render_report(study: Study, found: StudyResult) -> str:
         date=datetime.date.today().isoformat(),
         warnings=found.warnings,
         verdicts=[(verdict, grid(verdict.methods)) for verdict in verdicts],
+        designs=[(describe(design), design.warnings) for design in found.designs],
         formulas=study.spec.limit_states,
         sections=list(sections(study, found)),
         versions=versions(),

@@ -29,10 +29,14 @@ def sections(study: Study, found: StudyResult) -> Iterator[Section]:
     if found.runs is not None:
         yield Section("Design and runs", list(_runs(found.runs, found)))
     if found.surrogate is not None:
-        yield Section("Surrogate", list(surrogate_blocks(found.surrogate, found.inputs)))
+        yield Section(
+            "Surrogate", list(surrogate_blocks(found.surrogate, found.inputs, study.units))
+        )
     for name, results in found.limit_states.items():
-        yield Section(f"Limit state {name}", list(result_blocks(results, found.inputs)))
-    yield from study_sections(found)
+        yield Section(
+            f"Limit state {name}", list(result_blocks(results, found.inputs, study.units.get(name)))
+        )
+    yield from study_sections(found, study.units)
     if found.wall_profile is not None:
         caption = "Inward displacement of the wall along the tunnel, at the means of the inputs"
         figure = _wall(found.wall_profile, found.inputs.units.get("radius"))
@@ -44,7 +48,7 @@ def sections(study: Study, found: StudyResult) -> Iterator[Section]:
 
 
 def _inputs(study: Study) -> Iterator[Block]:
-    table = study.inputs.to_frame().replace([np.inf, -np.inf], np.nan)
+    table = study.inputs.to_frame().replace([np.inf, -np.inf, ""], np.nan)
     table.loc[table["distribution"] == "constant", ["sd", "cov", "lower", "upper"]] = np.nan
     yield grid(table.dropna(axis=1, how="all").reset_index())
     if study.spec.correlation:
@@ -52,6 +56,8 @@ def _inputs(study: Study) -> Iterator[Block]:
         yield grid(pairs, "Pearson correlations of the physical values")
     if study.spec.quantities:
         yield grid(pd.DataFrame(study.spec.quantities.items(), columns=["quantity", "formula"]))
+    if study.spec.units:
+        yield grid(pd.DataFrame(study.spec.units.items(), columns=["result", "unit"]))
     if study.model is not None:
         yield Words("The model:")
         yield Words(repr(study.model), "code")
@@ -60,7 +66,7 @@ def _inputs(study: Study) -> Iterator[Block]:
 def _runs(runs: Runs, found: StudyResult) -> Iterator[Block]:
     yield Words(f"{headline(runs)}. The whole table is in runs.csv.")
     points = {
-        name: result.design_point
+        name: found.inputs.constants | result.design_point
         for name, results in found.limit_states.items()
         for result in results.values()
         if result.design_point and result.importance

@@ -2,20 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
+from surefem.plotting import with_unit
 from surefem.reliability.design import describe
 from surefem.workflow.findings import StudyResult
-from surefem.workflow.report.blocks import Block, Section, Words, grid, pictures
+from surefem.workflow.report.blocks import Block, Section, Words, grid, pictures, relabel
 
 
-def study_sections(found: StudyResult) -> Iterator[Section]:
+def study_sections(found: StudyResult, units: Mapping[str, str]) -> Iterator[Section]:
     blocks: list[Block]
     for design in found.designs:
         blocks = [
             Words(describe(design), "heading"),
-            *map(Words, design.warnings),
-            pictures({f"β against {design.name}": design.plot()}),
+            pictures(
+                {
+                    f"β against {design.name}": relabel(
+                        design.plot(), with_unit(design.name, units.get(design.name))
+                    )
+                }
+            ),
             grid(design.table, "The values tried", folded=True),
         ]
         yield Section(f"Design of {design.name}", blocks)
@@ -36,7 +42,9 @@ def study_sections(found: StudyResult) -> Iterator[Section]:
         figure = pictures({"The sampling methods against sample size": found.convergence.plot()})
         yield Section("Convergence study", [figure, grid(found.convergence.table)])
     for name, output in found.distributions.items():
-        figures = {f"The distribution of {name}": output.plot()}
+        figures = {
+            f"The distribution of {name}": relabel(output.plot(), with_unit(name, units.get(name)))
+        }
         blocks = [*map(Words, output.warnings), pictures(figures), grid(output.to_frame())]
         if output.fits is not None:
             caption = "Fitted distributions. They describe the body; no Pf is taken from them"

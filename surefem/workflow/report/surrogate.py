@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 
 import pandas as pd
 
 from surefem.errors import SurefemError
+from surefem.plotting import with_unit
 from surefem.sampling import Inputs
 from surefem.surrogates import Selection, Surrogate
 from surefem.surrogates.plots import plot_predicted, plot_residuals
@@ -25,7 +26,9 @@ _HEADINGS = {
 }
 
 
-def surrogate_blocks(surrogate: Surrogate, inputs: Inputs) -> Iterator[Block]:
+def surrogate_blocks(
+    surrogate: Surrogate, inputs: Inputs, units: Mapping[str, str]
+) -> Iterator[Block]:
     scores, board = surrogate.scores, surrogate.leaderboard
     yield grid(
         scores.filter(regex="^(method|transform|cv_)").rename(columns=_HEADINGS).reset_index()
@@ -36,11 +39,12 @@ def surrogate_blocks(surrogate: Surrogate, inputs: Inputs) -> Iterator[Block]:
     )
     for output in surrogate.output_names:
         residuals = surrogate.residuals(output)
-        yield Words(output, "heading")
+        named = with_unit(output, units.get(output))
+        yield Words(named, "heading")
         yield pictures(
             {
-                "Predicted against actual": plot_predicted(residuals, output),
-                "Residuals": plot_residuals(residuals, output),
+                "Predicted against actual": plot_predicted(residuals, named),
+                "Residuals": plot_residuals(residuals, named),
             }
         )
         if len(rows := board[board["output"] == output].drop(columns="output")) > 1:

@@ -183,6 +183,7 @@ class StudyFile(Section):
     campaign: CampaignSection = CampaignSection()
     surrogate: SurrogateSection | None = None
     learning: LearningSection | None = None
+    units: dict[str, str] = {}
     quantities: dict[str, Any] = {}
     limit_states: dict[str, str] = {}
     reliability: ReliabilitySection = ReliabilitySection()

@@ -1,41 +1,28 @@
-"""A study file as checked objects. Whatever can be refused is refused here, before any run."""
+"""A study file as objects of the Python API."""
 
 from __future__ import annotations
 
-import os
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from surefem.cores import count_jobs
 from surefem.errors import SurefemError, check_choice, listing
-from surefem.fe_adapters import Borehole
 from surefem.formula import Expression, Formula
 from surefem.formula.operations import CONSTANTS
 from surefem.model import Model
 from surefem.reliability import Problem
 from surefem.reliability.design import check_range, target_beta
-from surefem.reliability.sensitivity import characteristic_values
-from surefem.reliability.trust import NO_GRADIENT
-from surefem.reliability.variations import check_same_fields, vary_inputs
+from surefem.reliability.variations import vary_inputs
 from surefem.sampling import Inputs, Uniform, ccd, lhs
-from surefem.surrogates import fit
-from surefem.surrogates.catalogue import STAIRCASES
-from surefem.surrogates.options import Options
 from surefem.workflow.campaign import Campaign
-from surefem.workflow.study.inputs import build_inputs
-from surefem.workflow.study.models import build_model
-from surefem.workflow.study.reading import call_with_keys, read_study_file, within
+from surefem.workflow.study.reading import call_with_keys, within
 from surefem.workflow.study.schema import StudyFile, SurrogateSection
 from surefem.workflow.study.table import RunsTable
 from surefem.workflow.sweeping import plan_cases
-from surefem.workflow.well.window import check_window
-from surefem.workflow.well.yielding import check_map
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +35,15 @@ class Study:
     table: RunsTable | None = None
     """Takes the place of the model in a study of existing runs."""
     warnings: tuple[str, ...] = ()
-    """Doubts about the inputs that are fitted to data."""
+    """Doubts about the file, such as inputs fitted to few data."""
 
     @property
     def title(self) -> str:
         return self.spec.title or self.path.stem
+
+    @property
+    def units(self) -> dict[str, str]:
+        return self.inputs.units | self.spec.units
 
     @property
     def surrogate(self) -> SurrogateSection | None:
@@ -60,7 +51,7 @@ class Study:
         section = self.spec.surrogate
         if self.table is not None:
             return section or SurrogateSection()
-        if self.model is None or self._only_well or (section and section.kind == "none"):
+        if self.model is None or self.only_well or (section and section.kind == "none"):
             return None
         if self.spec.learning and not section and not self._calls_a_model:
             return None
@@ -82,7 +73,7 @@ class Study:
         return self.surrogate is not None
 
     @property
-    def _only_well(self) -> bool:
+    def only_well(self) -> bool:
         """[yield_map] and [mud_window] have their own modes of failure, and call the solver."""
         return bool(self.spec.yield_map or self.spec.mud_window) and not self.spec.limit_states
 
@@ -105,7 +96,7 @@ class Study:
             in spec.systems
         ):
             with within(f"[systems] {name}"):
-                cuts = _cut_sets(name, spec)
+                cuts = cut_sets_of(name, spec)
         all_done = model is not None and model.region and not model.region.failed_count
         return Problem(
             self.inputs,
@@ -213,69 +204,8 @@ class Study:
                 return call_with_keys(ccd, keys, inputs=inputs)
             return call_with_keys(lhs, keys, inputs=inputs, seed=self.spec.seed, extend=None)
 
-    def _check_well(self) -> None:
-        spec, model = self.spec, self.model
-        if not (spec.yield_map or spec.mud_window):
-            return
-        if not isinstance(model, Borehole):
-            raise SurefemError('[yield_map] and [mud_window] need a [model] of kind = "borehole".')
-        if spec.yield_map:
-            with within("[yield_map]"):
-                check_map(self.inputs, model)
-        if spec.mud_window:
-            with within("[mud_window]"):
-                check_window(self.inputs, model, spec.mud_window.between)
 
-    def check(self) -> None:
-        """Refuses what would otherwise go wrong only after the runs."""
-        spec = self.spec
-        self.axes()
-        self._check_well()
-        if self.surrogate:
-            for case in self.varied():
-                check_same_fields(self.inputs, case)
-        if spec.learning and self.table is not None:
-            raise SurefemError("[learning] needs a [model] that can be run, not a table of runs.")
-        if spec.reliability.estimate.verify_runs and not (self.model and self.surrogate):
-            raise SurefemError(
-                "verify_runs needs a [model] that can be run, and a surrogate of it."
-            )
-        with within("[reliability.form]"):
-            characteristic_values(self.inputs, spec.reliability.form.characteristic or {})
-        for name in spec.systems:
-            with within(f"[systems] {name}"):
-                _cut_sets(name, spec)
-        subjects = [self.subject(s.limit_state) for s in (*spec.design_for, spec.convergence) if s]
-        for name in (*subjects, *(s.limit_state for s in spec.sweep if s.limit_state)):
-            check_choice("limit state", name, [*spec.limit_states, *spec.systems])
-        if self.table is not None and self.spec.limit_states:
-            with within("[model]"):
-                self.table.read(self.inputs, self.needed_outputs())
-            return
-        if self._only_well and not (spec.design or spec.surrogate or spec.learning or spec.sweep):
-            return
-        self.problem(self.model)
-        section = self.surrogate
-        if section and section.kind in STAIRCASES and set(self.methods) <= {"fosm", "form", "sorm"}:
-            raise SurefemError(f"[reliability]: {NO_GRADIENT}")
-        count = len(self.design().drop_duplicates()) if spec.learning and self.runs_design else 0
-        if spec.learning and count >= spec.learning.budget:
-            raise SurefemError(
-                f"[learning]: the budget includes the design's {count} runs, and leaves none to "
-                "learn from. Raise it."
-            )
-        if section is None or self.model is None:
-            return
-        design = self.design()
-        options = Options(section.kind, **section.options("kind"))
-        with within("[surrogate]"):
-            options.check(self.model.output_names)
-            if section.kind == "response_surface" and not (section.select or spec.learning):
-                stand_in = {"stand-in output": np.arange(len(design))}
-                fit(design, stand_in, section.kind, terms=section.terms)
-
-
-def _cut_sets(name: str, spec: StudyFile) -> list[list[str]]:
+def cut_sets_of(name: str, spec: StudyFile) -> list[list[str]]:
     system = spec.systems[name]
     if name in spec.limit_states:
         raise SurefemError("A limit state has this name too. Rename one.")
@@ -283,44 +213,3 @@ def _cut_sets(name: str, spec: StudyFile) -> list[list[str]]:
     if len(system.options()) != 1 or not all(cuts):
         raise SurefemError("Give one of series, parallel and cut_sets, with limit states in it.")
     return [[check_choice("limit state", mode, spec.limit_states) for mode in cut] for cut in cuts]
-
-
-def _idle_options(spec: StudyFile) -> Iterator[str]:
-    section = spec.reliability
-    used = {*section.methods, *(d.method for d in spec.design_for), *(s.method for s in spec.sweep)}
-    used |= {"form"} if "sorm" in used else set()
-    for key in section.model_fields_set - {"methods", "target_cov"}:
-        if (method := "monte_carlo" if key == "samples" else key) not in used:
-            yield f"[reliability] sets '{key}', but \"{method}\" is not among its methods."
-
-
-def load_study(path: str | os.PathLike[str]) -> Study:
-    file = Path(path)
-    with within(file):
-        text, spec = read_study_file(file)
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", UserWarning)
-            inputs, notes = build_inputs(spec.inputs, spec.correlation, file.absolute().parent)
-        doubts = tuple(
-            dict.fromkeys([*notes, *(str(each.message) for each in caught), *_idle_options(spec)])
-        )
-        for key in spec.inputs:
-            if "," in key and all(name.strip() in spec.inputs for name in key.split(",")):
-                raise SurefemError(f'[inputs]: "{key}" belongs under [correlation].')
-        model = table = None
-        folder = file.absolute().parent
-        if spec.model is not None and spec.model.get("kind") == "table":
-            with within("[model]"):
-                keys = {key: value for key, value in spec.model.items() if key != "kind"}
-                table = call_with_keys(RunsTable, keys, folder=folder)
-        elif spec.model is not None:
-            with within("[model]"):
-                model = build_model(spec.model, folder)
-                inputs.bind(model).reads(inputs.names)
-        elif spec.design is not None or spec.surrogate is not None:
-            raise SurefemError(
-                "[design] and [surrogate] need a [model]. Formulas alone need neither."
-            )
-        with within("[campaign]"):
-            count_jobs(spec.campaign.jobs)
-        return Study(file, text, spec, inputs, model, table, doubts)

@@ -1,0 +1,57 @@
+"""What a release stored opens whole. The samples are never regenerated."""
+
+import json
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import surefem as sf
+
+
+@pytest.fixture
+def old(root, tmp_path):
+    return shutil.copytree(root / "fixtures/formats/1", tmp_path / "old")
+
+
+def test_a_study_resumes_on_its_store_with_the_same_answer(old):
+    before = sf.read_results(old / "results.json")["limit_states"]["wall"]
+    found = sf.run_study(old / "study.toml", out=old)
+    assert (found.runs.solved, found.runs.reused) == (0, 9)
+    assert found.limit_states["wall"]["form"].beta == pytest.approx(before["form"].beta, abs=1e-4)
+
+
+def test_the_runs_of_solvers_are_still_found(old):
+    readers = {"y": sf.Pattern("out", r"y (\S+)")}
+    model = sf.External(
+        ["solver", "deck"], templates={"deck": old / "deck.template"}, outputs=readers
+    )
+    table = sf.Campaign(model, old).run({"a": [1, 2, 3]}).table
+    assert list(table.status) == ["done", "failed", "timeout"]
+    assert (table.y[0], table.reason[1]) == (10.5, "No licence.")
+    tunnel = sf.Tunnel(radius=5, p0=4, nu=0.2, criterion="elastic", mesh_density=0.5)
+    assert sf.Campaign(tunnel, old).run({"E": 500}).reused == 1
+
+
+@pytest.mark.parametrize(
+    "kind", ["response_surface", "gaussian_process", "chaos", "trees", "selected", "svr"]
+)
+def test_saved_surrogates(old, kind):
+    expected, surrogate = pd.read_csv(old / "predictions.csv"), sf.load(old / f"{kind}.npz")
+    assert np.allclose(surrogate.predict(expected).y, expected[kind], rtol=1e-8)
+    assert np.allclose(surrogate.y.y, surrogate.x.a * surrogate.x.b) and len(surrogate.x) == 14
+    assert surrogate.leaderboard.cv_r2[0] == surrogate.scores.cv_r2["y"]
+    assert bool(surrogate.selection) == (kind == "selected")
+
+
+def test_results(old):
+    raw = json.loads((old / "results.json").read_text(encoding="utf-8"))
+    read = sf.read_results(old / "results.json")
+    assert read.keys() == raw.keys() and read["study"] == (old / "study.toml").read_text()
+    for method, fields in raw["limit_states"]["wall"].items():
+        again = json.loads(json.dumps(read["limit_states"]["wall"][method].to_dict()))
+        assert {name: again[name] for name in fields} == fields
+    (old / "results.json").write_text(json.dumps(raw | {"format_version": 99}))
+    with pytest.raises(sf.SurefemError, match=r"version 99.*Upgrade"):
+        sf.read_results(old / "results.json")
