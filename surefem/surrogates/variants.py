@@ -68,7 +68,9 @@ def _variants(fit: OutputFit, x: Array, y: Array) -> Iterator[Variant]:
     if not len(errors):
         return
     scatter = np.r_[errors, -errors]
-    yield dataclasses.replace(variant("scatter", own, (1, fit.predictor)), scatter=scatter)
+    yield dataclasses.replace(
+        variant("with the scatter of the runs", own, (1, fit.predictor)), scatter=scatter
+    )
     allowed = _AS_GOOD * fit.scores["cv_rms_error"]
     if not allowed > 1e-9 * np.ptp(y):  # the fit is exact
         return
@@ -82,7 +84,7 @@ def _variants(fit: OutputFit, x: Array, y: Array) -> Iterator[Variant]:
                     yield variant(label, transform, (1, squares.fit(values)))
             if fit.terms == terms:
                 for drawn in squares.draws(z, _DRAWS, rng):
-                    yield (each := variant("draw", own, (1, drawn)))
+                    yield (each := variant("draws of the coefficients", own, (1, drawn)))
                     yield dataclasses.replace(each, scatter=scatter)
     if fit.method not in ("response_surface", "gaussian_process"):
         for _ in range(_DRAWS // 2):
@@ -105,7 +107,12 @@ def _variants(fit: OutputFit, x: Array, y: Array) -> Iterator[Variant]:
             for seed in range(_DRAWS):
                 path = process.sample(seed)
                 for sign in (1, -1):
-                    yield variant("draw", own, (1 - sign * factor, process), (sign * factor, path))
+                    yield variant(
+                        "draws of the Gaussian process",
+                        own,
+                        (1 - sign * factor, process),
+                        (sign * factor, path),
+                    )
 
 
 def _rms(values: Array) -> float:

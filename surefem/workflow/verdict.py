@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -37,7 +38,7 @@ def verdict_on(name: str, results: Mapping[str, Result]) -> Verdict:
     odds = f", about 1 in {float(f'{1 / best.pf:.2g}'):,.0f}" if rare and best.pf else ""
     sources: dict[str, list[str]] = {}
     for result in results.values():
-        for text in result.warnings:
+        for text in result.warnings if result.method != "fosm" or result is best else ():
             sources.setdefault(text, []).append(TITLES[result.method])
     warnings = tuple(
         text if len(methods) == len(results) else f"{', '.join(methods)}: {text}"
@@ -53,8 +54,17 @@ def verdict_on(name: str, results: Mapping[str, Result]) -> Verdict:
         }
         for r in results.values()
     ]
-    answer = f"{headline(best)}{odds}"
-    return Verdict(name, answer, *_weakest_link(best), warnings, pd.DataFrame(rows))
+    table = pd.DataFrame(rows)
+    table = table.loc[:, (table != "").any()]
+    return Verdict(name, f"{_answer(best)}{odds}", *_weakest_link(best), warnings, table)
+
+
+def _answer(best: Result) -> str:
+    """On a surrogate the sampling interval alone would flatter the answer."""
+    if best.pf is None or best.beta is None or best.total_interval is None:
+        return headline(dataclasses.replace(best, interval=best.total_interval or best.interval))
+    ends = "{:.2e} to {:.2e}".format(*best.total_interval)
+    return f"Pf = {best.pf:.2e} ({ends} with the surrogate's error), β = {best.beta:.2f}"
 
 
 def _weakest_link(best: Result) -> tuple[str, str]:
@@ -84,9 +94,9 @@ def _weakest_link(best: Result) -> tuple[str, str]:
         and best.method != "learn"
         and (total[1] > 1.5 * total[0] or outside > TOLERATED_OUTSIDE)
     ):
-        where = f" {outside:.0%} of the failures lie beyond the runs." if outside > 0.01 else ""
+        where = f": {outside:.0%} of the failures lie beyond its runs" if outside > 0.01 else ""
         return (
-            f"The surrogate. With its error, Pf is {total[0]:.2g} to {total[1]:.2g}.{where}",
+            f"The surrogate{where}.",
             _LEARN,
         )
     if best.interval is None:

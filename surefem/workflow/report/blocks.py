@@ -57,7 +57,7 @@ def cell_text(value: Any) -> str:
         return f"{int(value):,}"
     if isinstance(value, float) and 1e5 <= abs(value) < 1e7:
         return f"{value:,.0f}"
-    return f"{value:.5g}" if isinstance(value, float) else str(value)
+    return f"{value + 0:.5g}" if isinstance(value, float) else str(value)
 
 
 def grid(frame: pd.DataFrame, caption: str = "", *, folded: bool = False) -> Grid:

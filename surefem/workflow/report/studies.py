@@ -45,7 +45,11 @@ def study_sections(found: StudyResult, units: Mapping[str, str]) -> Iterator[Sec
         figures = {
             f"The distribution of {name}": relabel(output.plot(), with_unit(name, units.get(name)))
         }
-        blocks = [*map(Words, output.warnings), pictures(figures), grid(output.to_frame())]
+        blocks = [
+            *map(Words, output.warnings),
+            pictures(figures),
+            grid(output.to_frame(), "Moments and quantiles"),
+        ]
         if output.fits is not None:
             caption = "Fitted distributions. They describe the body; no Pf is taken from them"
             blocks.append(grid(output.fits.to_frame().head(10), caption))
