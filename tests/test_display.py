@@ -31,6 +31,13 @@ def test_it_shows_in_a_terminal_and_a_notebook(kind, tmp_path):
     assert len(found.to_frame()) and found.plot()._repr_png_().startswith(b"\x89PNG")
 
 
+def test_inputs_and_fits_show_in_a_notebook():
+    tied = INPUTS.replace(correlation={(NAME, "b"): 0.4})._repr_html_()
+    assert "<table" in tied and "and b: 0.4" in tied and "<img" not in tied
+    fits = sf.fit_distributions(INPUTS.sample(30, seed=1).b, families="normal")._repr_html_()
+    assert "<table" in fits and "say little about the tails" in fits
+
+
 @pytest.mark.parametrize("terminal", [True, False])
 def test_progress_shows_on_a_terminal_only(monkeypatch, terminal):
     screen = io.StringIO()

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import bdtrc
 
-from surefem.errors import SurefemError, check_count, check_number
+from surefem.errors import SurefemError, check_count
 from surefem.reliability import trust
 from surefem.reliability.chunks import fixed_seed
 from surefem.reliability.design_points import Settings
@@ -19,6 +19,7 @@ from surefem.reliability.importance_sampling import run_importance
 from surefem.reliability.monte_carlo import run_monte_carlo
 from surefem.reliability.problem import Problem, check_problem
 from surefem.reliability.result import TITLES, Result, beta_of, headline, with_warnings
+from surefem.reliability.sampled import check_target
 from surefem.reliability.search import steps_for
 from surefem.reliability.subset_simulation import run_subsets
 from surefem.reliability.verification import check_verifiable, verify_result
@@ -47,7 +48,7 @@ def estimate(
     surrogate, ``verify`` is the true model, on which ``verify_runs`` runs near g = 0 are spent.
     """
     check_problem(problem)
-    target = check_number("target_cov", target_cov, above=0, below=1)
+    target = check_target(target_cov)
     runs = check_count("verify_runs", verify_runs, most=1000)
     truth = None if verify is None else check_verifiable(problem, verify)
     if problem.costly:

@@ -4,23 +4,28 @@ from __future__ import annotations
 
 import functools
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from surefem.cores import count_jobs
-from surefem.errors import SurefemError, check_count, check_number
 from surefem.model import Array
 from surefem.progress import progress
 from surefem.reliability import trust
-from surefem.reliability.chunks import MAX_SAMPLES, Chunk, fixed_seed, in_order, split
-from surefem.reliability.extrapolation import failure_sample_warnings
+from surefem.reliability.chunks import Chunk, fixed_seed, in_order, split
+from surefem.reliability.extrapolation import Outside, failure_sample_warnings
 from surefem.reliability.intervals import binomial_interval, effective_interval
 from surefem.reliability.mixture import PLAIN, Mixture
 from surefem.reliability.problem import Problem, check_problem
 from surefem.reliability.proposals import Centres, Proposal, propose
 from surefem.reliability.result import Result, beta_of
+from surefem.reliability.sampled import (
+    ALL_UNDEFINED,
+    check_target,
+    count_samples,
+    undefined_warning,
+)
 
 _USELESS, _POOR = 5, 50
 """Effective sample sizes below which there is no answer, and a warning."""
@@ -62,13 +67,8 @@ def run_importance(
     least: int = _LEAST_SAMPLES,
 ) -> Result:
     """:func:`importance_sampling` without the doubts that come from the model."""
-    if target_cov is not None:
-        target_cov = check_number("target_cov", target_cov, above=0, below=1)
-    if n is None and problem.costly:
-        raise SurefemError(
-            "Every sample would be a solver run. Fit a surrogate, or give n to say how many to run."
-        )
-    n = check_count("n", (10**7 if target_cov else 10**5) if n is None else n, most=MAX_SAMPLES)
+    target_cov = None if target_cov is None else check_target(target_cov)
+    n = count_samples(problem, n, 10**7 if target_cov else 10**5)
     seed = fixed_seed(seed)
     threads = 1 if problem.costly else count_jobs(jobs)
     proposal = propose(problem, centres, n, np.random.default_rng(seed))
@@ -98,16 +98,12 @@ class _Tally:
     samples: int
     sums: Array
     """Σw, Σw² and the Σw owed to the defensive parts, for each class of samples named above."""
-    outside: float = 0.0
-    """Σw of the failure samples outside the surrogate's training region."""
-    likeliest: tuple[float, dict[str, float]] | None = None
+    outside: Outside = field(default_factory=Outside)
 
     def add(self, other: _Tally) -> None:
         self.samples += other.samples
         self.sums = self.sums + other.sums
         self.outside += other.outside
-        if other.likeliest and (not self.likeliest or other.likeliest[0] < self.likeliest[0]):
-            self.likeliest = other.likeliest
 
     @property
     def rarer(self) -> int:
@@ -159,13 +155,7 @@ def _sample(problem: Problem, density: Mixture, chunk: Chunk) -> _Tally:
     w, defensive = density.weigh(u)
     classes = np.array([~(g > 0), g > 0, g <= 0, np.isnan(g)], dtype=float)
     tally = _Tally(chunk.used, np.einsum("cn,sn->cs", classes, [w, w**2, w * defensive]))
-    failed = np.flatnonzero(classes[_FAILED])
-    if problem.region is not None and len(failed):
-        outside = failed[problem.region.outside({name: x[name][failed] for name in x})]
-        if len(outside):
-            tally.outside = float(w[outside].sum())
-            distance = np.sum(u[outside] ** 2, axis=1)
-            tally.likeliest = float(distance.min()), problem.point(u[outside[np.argmin(distance)]])
+    tally.outside = Outside.among(problem, u, x, np.flatnonzero(classes[_FAILED]), w)
     return tally
 
 
@@ -173,7 +163,7 @@ def _doubts(total: _Tally, target_cov: float | None) -> tuple[bool, list[str]]:
     """Whether the run gives an answer, and the warnings on its precision."""
     n, effective = total.samples, total.effective
     if not total.sums[[_SAFE, _DEFINED], 0].any():
-        return False, ["g is undefined (NaN) at every sample. Check the limit state and model."]
+        return False, [ALL_UNDEFINED]
     if not effective and total.rarer == _SAFE:
         return False, [f"All {n:,} samples failed. Check the limit state: failure is g <= 0."]
     if not effective:
@@ -214,10 +204,7 @@ def _result(
     converged, warnings = _doubts(total, target_cov)
     pf, undefined = total.pf, min(1.0, float(total.sums[_UNDEFINED, 0]) / total.samples)
     if undefined and total.sums[[_SAFE, _DEFINED], 0].any():
-        warnings.append(
-            f"g is undefined (NaN) with a probability of about {undefined:.2e}. That is counted as "
-            f"failure; without it Pf would be {total.sums[_DEFINED, 0] / total.samples:.3e}."
-        )
+        warnings.append(undefined_warning(undefined, total.sums[_DEFINED, 0] / total.samples))
     points = [problem.point(u) for u in proposal.mixture.means]
     details: dict[str, Any] = {
         "samples": total.samples,
@@ -228,9 +215,8 @@ def _result(
         "convergence": trace,
     }
     if problem.region is not None and total.sums[_FAILED, 0]:
-        share = details["outside"] = min(1.0, total.outside / float(total.sums[_FAILED, 0]))
-        example = total.likeliest[1] if total.likeliest else None
-        warnings += failure_sample_warnings(problem, share, example)
+        share = details["outside"] = min(1.0, total.outside.weight / float(total.sums[_FAILED, 0]))
+        warnings += failure_sample_warnings(problem, share, total.outside.likeliest)
     searched = converged and proposal.kind == "design_points"
     return Result(
         method="importance_sampling",

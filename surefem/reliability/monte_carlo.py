@@ -11,15 +11,16 @@ import numpy as np
 
 from surefem.cluster import check_client
 from surefem.cores import count_jobs
-from surefem.errors import SurefemError, check_choice, check_count, check_number
+from surefem.errors import check_choice
 from surefem.model import Array
 from surefem.progress import progress
 from surefem.reliability import trust
-from surefem.reliability.chunks import MAX_SAMPLES, Chunk, fixed_seed, in_order, split
-from surefem.reliability.extrapolation import failure_sample_warnings
+from surefem.reliability.chunks import Chunk, fixed_seed, in_order, split
+from surefem.reliability.extrapolation import Outside, failure_sample_warnings
 from surefem.reliability.intervals import Replicates, binomial_interval, effective_interval
 from surefem.reliability.problem import Problem, check_problem
 from surefem.reliability.result import Result, beta_of
+from surefem.reliability.sampled import ALL_UNDEFINED, check_target, count_samples
 from surefem.reliability.schemes import SAMPLING, draw, split_blocks
 
 HISTOGRAM_SAMPLES = 2**20
@@ -66,13 +67,8 @@ def run_monte_carlo(
 ) -> Result:
     """:func:`monte_carlo` without the doubts that come from the model."""
     check_choice("sampling", sampling, SAMPLING)
-    if target_cov is not None:
-        target_cov = check_number("target_cov", target_cov, above=0, below=1)
-    if n is None and problem.costly:
-        raise SurefemError(
-            "Every sample would be a solver run. Fit a surrogate, or give n to say how many to run."
-        )
-    n = check_count("n", (10**8 if target_cov else 10**6) if n is None else n, most=MAX_SAMPLES)
+    target_cov = None if target_cov is None else check_target(target_cov)
+    n = count_samples(problem, n, 10**8 if target_cov else 10**6)
     seed = fixed_seed(seed)
     threads, client = (1, None) if problem.costly else (count_jobs(jobs), check_client(client))
     total = _Tally(sampling)
@@ -102,10 +98,7 @@ class _Tally:
     failures: int = 0
     """Includes the undefined samples."""
     undefined: int = 0
-    outside: int = 0
-    """Failure samples outside the surrogate's training region."""
-    likeliest: tuple[float, dict[str, float]] | None = None
-    """The squared distance from the origin of the likeliest of those, and its inputs."""
+    outside: Outside = field(default_factory=Outside)
     g: list[Array] = field(default_factory=list)
     blocks: Replicates = field(default_factory=Replicates)
     defined_blocks: Replicates = field(default_factory=Replicates)
@@ -138,8 +131,6 @@ class _Tally:
         self.g += other.g
         self.blocks += other.blocks
         self.defined_blocks += other.defined_blocks
-        if other.likeliest and (not self.likeliest or other.likeliest[0] < self.likeliest[0]):
-            self.likeliest = other.likeliest
 
 
 def _sample(problem: Problem, sampling: str, chunk: Chunk) -> _Tally:
@@ -156,13 +147,7 @@ def _sample(problem: Problem, sampling: str, chunk: Chunk) -> _Tally:
         tally.defined_blocks = Replicates.of(failed[g[failed] <= 0], chunk.used, chunk.block)
     if chunk.start < HISTOGRAM_SAMPLES:
         tally.g = [np.array(g)]
-    if problem.region is not None and len(failed):
-        outside = failed[problem.region.outside({name: x[name][failed] for name in x})]
-        tally.outside = len(outside)
-        if len(outside):
-            distance = np.sum(u[outside] ** 2, axis=1)
-            row = outside[np.argmin(distance)]
-            tally.likeliest = float(distance.min()), {name: float(x[name][row]) for name in x}
+    tally.outside = Outside.among(problem, u, x, failed)
     return tally
 
 
@@ -179,7 +164,7 @@ def _result(
     converged = 0 < failures < n
     warnings = []
     if undefined == n:
-        warnings.append("g is undefined (NaN) at every sample. Check the limit state and model.")
+        warnings.append(ALL_UNDEFINED)
     elif failures == 0:
         warnings.append(
             f"None of {n:,} samples failed, so Pf < {interval[1]:.1e} (one-sided 95%). "
@@ -213,9 +198,8 @@ def _result(
         "convergence": trace,
     }
     if problem.region is not None and failures:
-        share = details["outside"] = total.outside / failures
-        example = total.likeliest[1] if total.likeliest else None
-        warnings += failure_sample_warnings(problem, share, example)
+        share = details["outside"] = total.outside.weight / failures
+        warnings += failure_sample_warnings(problem, share, total.outside.likeliest)
     return Result(
         method="monte_carlo",
         converged=converged,

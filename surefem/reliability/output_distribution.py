@@ -14,14 +14,15 @@ import pandas as pd
 
 from surefem.cores import count_jobs
 from surefem.display import Shown
-from surefem.errors import SurefemError, check_choice, check_count
+from surefem.errors import SurefemError, check_choice
 from surefem.model import Array
 from surefem.plotting import BLUE, axes_for, label
 from surefem.progress import progress
-from surefem.reliability.chunks import MAX_SAMPLES, Chunk, fixed_seed, in_order, split
+from surefem.reliability.chunks import Chunk, fixed_seed, in_order, split
 from surefem.reliability.problem import Problem, check_problem
+from surefem.reliability.sampled import count_samples
 from surefem.reliability.stream_summary import Gauge, Summary
-from surefem.sampling import Fits, fit_distributions
+from surefem.sampling.fits import Fits, draw_densities, fit_distributions
 
 _FIRST_CHUNKS = 8
 """These are kept whole, to set the gauge and to be fitted: 8,192 samples for up to 256 inputs."""
@@ -101,7 +102,7 @@ class OutputDistribution(Shown):
             density = np.array(histogram["counts"]) / histogram["samples"] / np.diff(edges)
             ax.stairs(density, edges, fill=True, color=BLUE, alpha=0.5, label="samples")
             if self.fits is not None:
-                self.fits._draw(ax, edges[0], edges[-1])
+                draw_densities(self.fits, ax, edges[0], edges[-1])
             ax.set_ylim(0, 1.25 * density.max())
         ax.legend(frameon=False)
         return label(ax, self.name, "probability density")
@@ -111,7 +112,7 @@ class OutputDistribution(Shown):
 
     def __repr__(self) -> str:
         shown = self.to_frame().to_string(index=False, header=False, float_format="{:.6g}".format)
-        return "\n".join([self.name, shown, *(f"Warning: {text}" for text in self.warnings)])
+        return "\n".join([self.name, shown, *(f"  warning: {text}" for text in self.warnings)])
 
     def _statistics(self) -> dict[str, Any]:
         names = ("samples", "undefined", "infinite", "mean", "sd", "skewness", "kurtosis")
@@ -141,11 +142,7 @@ def output_distribution(
     ranks distributions for the first 8,192 of them.
     """
     target = _target(check_problem(problem), name)
-    if n is None and target.costly:
-        raise SurefemError(
-            "Every sample would be a solver run. Fit a surrogate, or give n to say how many to run."
-        )
-    n = check_count("n", 10**6 if n is None else n, least=2, most=MAX_SAMPLES)
+    n = count_samples(target, n, 10**6, least=2)
     seed, threads = fixed_seed(seed), count_jobs(jobs)
     name = "g" if name is None else name
     chunks = split(n, target.inputs.dimension, seed)
@@ -199,7 +196,7 @@ def _target(problem: Problem, name: str | None) -> Problem:
     if problem.model is None or outputs:  # else they are known only after a call
         known = [*problem.limit_states, *outputs, *problem.quantities, *problem.inputs.names]
         check_choice("name", name, known)
-    return problem.replace(limit_state=name, system="series")
+    return problem.replace(limit_state=f"`{name}`", system="series")
 
 
 def _sample(problem: Problem, chunk: Chunk) -> tuple[Array, int]:

@@ -253,7 +253,7 @@ class _Mode:
             self.names = tuple(name for name in self.rule.names if name in known)
         else:
             try:
-                self.rule = self.rule.bound(inputs._fields, known, again=True)
+                self.rule = self.rule.bound(inputs.field_set, known, again=True)
                 self.names = self.rule.reads(known)
             except SurefemError as error:
                 raise SurefemError(str(error).replace("The model", self.label, 1)) from None

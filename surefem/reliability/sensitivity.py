@@ -40,7 +40,7 @@ def sensitivities(
     tied = (inputs.correlation != 0).sum() > 1
     found: dict[str, dict[str, float | None]] = {}
     for slope, (name, each) in zip(along, inputs.distributions.items(), strict=True):
-        if name not in inputs._single:  # a field's coordinate has no moments to choose
+        if name not in inputs.given:  # a field's coordinate has no moments to choose
             continue
         found[name] = {}
         for moment in ("mean", "sd"):
@@ -87,5 +87,5 @@ def partial_factors(
     factors = {}
     for name, value in characteristic.items():
         top, bottom = (point[name], value) if slopes[name] * value > 0 else (value, point[name])
-        factors[name] = top / bottom if top * bottom > 0 else None
+        factors[name] = top / bottom if top * bottom > 0 and abs(slopes[name]) > 1e-6 else None
     return factors

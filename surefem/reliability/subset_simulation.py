@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from surefem.errors import SurefemError, check_count, check_number
+from surefem.errors import SurefemError, check_number
 from surefem.reliability import trust
 from surefem.reliability.chunks import fixed_seed
-from surefem.reliability.extrapolation import failure_sample_warnings
+from surefem.reliability.extrapolation import Outside, failure_sample_warnings
 from surefem.reliability.intervals import binomial_interval
 from surefem.reliability.levels import RAREST, Descent, Numbers
 from surefem.reliability.problem import Problem, check_problem
 from surefem.reliability.result import Result, beta_of
+from surefem.reliability.sampled import ALL_UNDEFINED, count_samples, undefined_warning
 
 _MOST_VALUES = 5 * 10**7
 """Of u and g in one level, which is held in memory."""
@@ -38,13 +39,10 @@ def run_subsets(
     p0 = check_number("p0", p0)
     if not 0.01 <= p0 <= 0.5:
         raise SurefemError(f"p0 must be from 0.01 to 0.5, not {p0:g}.")
-    if n is None and problem.costly:
-        raise SurefemError(
-            "Every sample would be a solver run. Fit a surrogate, or give n to say how many to run "
-            "at each level."
-        )
     most = _MOST_VALUES // (problem.inputs.dimension + len(problem.limit_states))
-    n = check_count("n", min(20_000, most) if n is None else n, least=round(10 / p0), most=most)
+    n = count_samples(
+        problem, n, min(20_000, most), least=round(10 / p0), most=most, where=" at each level"
+    )
     seed = fixed_seed(seed)
     descent = Descent(problem, n, np.random.default_rng(seed))
     levels: list[dict[str, Any]] = []
@@ -124,19 +122,14 @@ def _result(descent: Descent, levels: list[dict[str, Any]], seed: int) -> Result
             low = min(low, _limits(p - undefined, defined, n)[0]) if low and len(defined) else 0.0
     details["undefined_probability"] = undefined
     if descent.first_undefined == n:
-        warnings = ["g is undefined (NaN) at every sample. Check the limit state and model."]
+        warnings = [ALL_UNDEFINED]
     elif undefined:
-        warnings.append(
-            f"g is undefined (NaN) with a probability of about {undefined:.2e}. That is counted as "
-            f"failure; without it Pf would be {max(0, pf - undefined):.3e}."
-        )
+        warnings.append(undefined_warning(undefined, max(0, pf - undefined)))
     if problem.region is not None and descent.arrived:
         u = descent.first_failures if descent.survival else samples.u
-        outside = u[problem.region.outside(problem.inputs.to_physical(u))]
-        details["outside"] = len(outside) / len(u)
-        if len(outside):
-            example = problem.point(outside[np.argmin(np.sum(outside**2, axis=1))])
-            warnings += failure_sample_warnings(problem, details["outside"], example)
+        outside = Outside.among(problem, u, problem.inputs.to_physical(u), np.arange(len(u)))
+        share = details["outside"] = outside.weight / len(u)
+        warnings += failure_sample_warnings(problem, share, outside.likeliest)
     return Result(
         method="subset_simulation",
         converged=converged,

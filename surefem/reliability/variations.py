@@ -45,7 +45,7 @@ def vary(problem: Problem, changes: Mapping[str, Any], groups: Groups | None = N
 
 def check_same_fields(fitted: Inputs, varied: Inputs) -> None:
     """A surrogate sees only a field's coordinates, which a change to the field leaves alone."""
-    if fitted._fields != varied._fields:
+    if fitted.field_set != varied.field_set:
         raise SurefemError(
             "A surrogate holds only for the random fields that it was fitted with, so it cannot "
             'show a change in one. Vary the field on the model itself ([surrogate] kind = "none").'
@@ -54,12 +54,12 @@ def check_same_fields(fitted: Inputs, varied: Inputs) -> None:
 
 def vary_inputs(inputs: Inputs, changes: Mapping[str, Any], groups: Groups) -> Inputs:
     fields = inputs.fields
-    known = list(inputs._given)
+    known = list(inputs.given)
     for group, members in groups.items():
         if group in known or isinstance(members, str) or not members:
             raise SurefemError(f"The group '{group}' needs a name of its own and a list of inputs.")
-    given, pairs = dict(inputs._given), {}
-    for key, value in changes.items():
+    given, pairs = dict(inputs.given), {}
+    for key, value in sorted(changes.items(), key=lambda change: _turn(change[0], known)):
         head, _, moment = str(key).rpartition(".")
         random = [name for name, each in given.items() if not isinstance(each, float)]
         if key in random and isinstance(value, numbers.Real):
@@ -69,7 +69,7 @@ def vary_inputs(inputs: Inputs, changes: Mapping[str, Any], groups: Groups) -> I
             )
         if key in known or (head in known and moment == "value"):
             key = key if key in known else head
-            given[key] = inputs.replace({key: value}, correlation={})._given[key]
+            given[key] = inputs.replace({key: value}, correlation={}).given[key]
         elif head in known or head in groups:
             check_choice("moment", moment, (*_MOMENTS, "length") if fields else _MOMENTS)
             for name in groups.get(head, [head]):
@@ -85,10 +85,17 @@ def vary_inputs(inputs: Inputs, changes: Mapping[str, Any], groups: Groups) -> I
             )
     kept = {
         pair: rho
-        for pair, rho in inputs._all_pairs.items()
+        for pair, rho in inputs.pairs.items()
         if not any(isinstance(given[name], float) for name in pair)
     }
     return inputs.replace(given, correlation=kept | pairs)
+
+
+def _turn(key: str, known: Sequence[str]) -> int:
+    """Whole inputs go first and scatter last, or a new mean would undo the CoV given with it."""
+    if key in known:
+        return 0
+    return 2 if str(key).rpartition(".")[2] in ("sd", "cov", "cov_factor") else 1
 
 
 def _changed(each: Any, key: str, moment: str, value: Any) -> Distribution | RandomField:

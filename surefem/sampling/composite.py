@@ -71,7 +71,7 @@ def ccd(
             )
     for note in notes:
         warnings.warn(note, stacklevel=2)
-    design = inputs._frame({name: columns[name] for name in inputs.names})
+    design = inputs.field_set.tabulate({name: columns[name] for name in inputs.names})
     design.attrs["warnings"] = notes
     return design
 

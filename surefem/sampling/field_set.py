@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from surefem.errors import SurefemError
-from surefem.model import Array, Columns, Model, collapse, count_rows
+from surefem.model import FIELDS, Array, Columns, Model, collapse, count_rows
 from surefem.sampling import nataf
 from surefem.sampling.field import RandomField, Realisation
 from surefem.sampling.normal_field import normal_field
@@ -62,6 +63,13 @@ class FieldSet:
 
     def realisation(self, name: str, point: Mapping[str, Any]) -> Realisation:
         return Realisation(self.fields[name], self.mixed(name, point), name)
+
+    def tabulate(self, columns: Mapping[str, Any]) -> pd.DataFrame:
+        """A table of points, which carries the fields to any model that is run on it."""
+        frame = pd.DataFrame(columns)
+        if self.fields:
+            frame.attrs[FIELDS] = self
+        return frame
 
     def wrap(self, model: Model, available: Collection[str]) -> Model:
         """``model`` as one of the coordinates, if it reads a field by its name."""

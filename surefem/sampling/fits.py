@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from surefem.display import Shown
 from surefem.errors import SurefemError, check_choice, check_number, listing
 from surefem.plotting import BLUE, axes_for, label
 from surefem.sampling.distribution import Array, Distribution
@@ -21,7 +22,7 @@ _TAIL = 1e-3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fits:
+class Fits(Shown):
     """What ``fit_distributions`` found. ``fits["lognormal"]`` is one family's distribution."""
 
     data: Array
@@ -64,21 +65,26 @@ class Fits:
         heights, edges = np.histogram(self.data, bins, density=True)
         ax.stairs(heights, edges, fill=True, color=BLUE, alpha=0.3, label="data")
         margin = 0.15 * (edges[-1] - edges[0])
-        self._draw(ax, edges[0] - margin, edges[-1] + margin)
+        draw_densities(self, ax, edges[0] - margin, edges[-1] + margin)
         ax.set_ylim(0, 1.5 * heights.max())
         ax.legend(frameon=False)
         return label(ax, "value", "probability density")
 
-    def _draw(self, ax: Any, low: float, high: float) -> None:
-        x = np.linspace(low, high, 300)
-        for fit, style in zip(self._ranked, ("-", "--", ":"), strict=False):
-            if fit.distribution is not None:
-                name = fit.family if fit.status == "ok" else f"{fit.family} (poor)"
-                ax.plot(x, fit.distribution.pdf(x), style, color="black", label=name)
+    def _heading(self) -> str:
+        return f"Fits to {len(self.data):,} values"
 
     def __repr__(self) -> str:
         table = self.table.drop(columns="reason").head(10).to_string(index=False)
-        return "\n".join([table, *(f"Warning: {text}" for text in self.warnings)])
+        return "\n".join([table, *(f"  warning: {text}" for text in self.warnings)])
+
+
+def draw_densities(fits: Fits, ax: Any, low: float, high: float) -> None:
+    """The three best fits, over a histogram."""
+    x = np.linspace(low, high, 300)
+    for fit, style in zip(fits._ranked, ("-", "--", ":"), strict=False):
+        if fit.distribution is not None:
+            name = fit.family if fit.status == "ok" else f"{fit.family} (poor)"
+            ax.plot(x, fit.distribution.pdf(x), style, color="black", label=name)
 
 
 def fit_distributions(

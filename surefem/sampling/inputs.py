@@ -5,31 +5,29 @@ from __future__ import annotations
 import numbers
 from collections.abc import Collection, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from surefem.display import Shown
 from surefem.errors import SurefemError, check_count, check_number, check_seed, suggest
 from surefem.function import as_model
-from surefem.model import FIELDS, Model, collapse, field_of, to_columns
+from surefem.model import Model, collapse, field_of, to_columns
 from surefem.sampling import nataf
+from surefem.sampling.copula import Copula
 from surefem.sampling.distribution import Array, Distribution
 from surefem.sampling.families import Normal
 from surefem.sampling.field import RandomField, Realisation
 from surefem.sampling.field_set import FieldSet
 from surefem.sampling.wrapped import as_distribution
 
-if TYPE_CHECKING:
-    from surefem.sampling.tables import FastMap
-
-_LARGE_BATCH = 4096
 _MOST_VALUES = 10**9
 _COORDINATE = Normal(0, sd=1)
 
 
-class Inputs:
+class Inputs(Shown):
     """Named random variables and constants, joined by a normal copula (the Nataf model).
 
     ``correlation`` holds Pearson coefficients of the physical values, as ``{("c", "phi"): -0.5}``
@@ -49,10 +47,8 @@ class Inputs:
     ) -> None:
         if not isinstance(variables, Mapping) or not variables:
             raise SurefemError('Inputs takes a dict such as {"c": Normal(1.5, sd=0.2), "p0": 4}.')
-        self._given = {name: _read(name, value) for name, value in variables.items()}
-        self._single = {
-            n: each for n, each in self._given.items() if isinstance(each, Distribution)
-        }
+        # given, field_set, copula and pairs are for the designs and methods, and are not public.
+        self.given = {name: _read(name, value) for name, value in variables.items()}
         if not isinstance(units, Mapping | None):
             raise SurefemError('units must be a dict such as {"c": "MPa"}.')
         self._units = dict(units or {})
@@ -60,25 +56,23 @@ class Inputs:
             self._check_known(name, "units")
             if not isinstance(unit, str):
                 raise SurefemError(f"The unit of '{name}' must be text, not {unit!r}.")
-        fields = {n: each for n, each in self._given.items() if isinstance(each, RandomField)}
-        self._pairs, across = _split_pairs(correlation, self._given)
-        self._fields = FieldSet(fields, across)
+        fields = {n: each for n, each in self.given.items() if isinstance(each, RandomField)}
+        pairs, across = _split_pairs(correlation, self.given)
+        self.field_set = FieldSet(fields, across)
         self._variables: dict[str, Distribution | float] = {}
-        for name, each in self._given.items():
+        for name, each in self.given.items():
             if field_of(name) in fields:
                 raise SurefemError(f"'{name}' is the name of a field's coordinate. Rename it.")
             if isinstance(each, RandomField):
-                self._variables |= dict.fromkeys(self._fields.coordinates[name], _COORDINATE)
+                self._variables |= dict.fromkeys(self.field_set.coordinates[name], _COORDINATE)
             else:
                 self._variables[name] = each
         self._random = {
             name: each for name, each in self._variables.items() if isinstance(each, Distribution)
         }
-        # The matrices leave out the coordinates, of which there may be thousands.
-        self._places = np.flatnonzero([name in self._single for name in self._random])
-        self._physical, self._normal = nataf.matrices(self._pairs, self._single)
-        self._cholesky: Array = np.linalg.cholesky(self._normal).astype(float)
-        self._fast: FastMap | None = None
+        single = [name for name, each in self.given.items() if isinstance(each, Distribution)]
+        self.copula = Copula(self._random, single, pairs)
+        self.pairs = pairs | across
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -103,7 +97,7 @@ class Inputs:
     @property
     def fields(self) -> dict[str, RandomField]:
         """The random fields by name."""
-        return dict(self._fields.fields)
+        return dict(self.field_set.fields)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -131,33 +125,33 @@ class Inputs:
     @property
     def correlation(self) -> pd.DataFrame:
         """The Pearson correlations of the physical values."""
-        return self._labelled(self._physical)
+        return self._labelled(self.copula.physical)
 
     @property
     def normal_correlation(self) -> pd.DataFrame:
         """The correlations of z, which the Nataf model needs to give ``correlation``."""
-        return self._labelled(self._normal)
+        return self._labelled(self.copula.normal)
 
     @cached_property
     def cholesky(self) -> Array:
         """The lower triangular L of z = L u."""
-        factor = self._among_all(self._cholesky)
+        factor = self.copula.among_all(self.copula.cholesky)
         factor.flags.writeable = False
         return factor
 
     def bind(self, model: Any) -> Model:
         """``model`` as a model of the coordinates of these fields. A Problem does this itself."""
-        return as_model(model).bound(self._fields, self.names, again=True)
+        return as_model(model).bound(self.field_set, self.names, again=True)
 
     def realise(self, point: Mapping[str, float]) -> dict[str, Any]:
         """One point, such as a design point, with a realisation in place of each field."""
         for name in self._random:
-            if name not in point and name not in self._single:
+            if name not in point and name not in self.given:
                 raise SurefemError(f"The point lacks '{name}', a coordinate of a field.")
         values: dict[str, float | Realisation] = {}
-        for name in collapse(point.keys(), self._fields.fields):
-            is_field = name in self._fields.fields
-            values[name] = self._fields.realisation(name, point) if is_field else point[name]
+        for name in collapse(point.keys(), self.field_set.fields):
+            is_field = name in self.field_set.fields
+            values[name] = self.field_set.realisation(name, point) if is_field else point[name]
         return values
 
     def standard_normals(self, rng: np.random.Generator, n: int) -> Array:
@@ -174,51 +168,26 @@ class Inputs:
 
         A large batch goes through tables that agree with the exact map to a relative 1e-12.
         """
-        points = np.atleast_2d(np.asarray(u, dtype=float))
-        if points.ndim != 2 or points.shape[1] != self.dimension:
-            raise SurefemError(
-                f"u must have the shape (n, {self.dimension}), a column for each random input, "
-                f"not {points.shape}."
-            )
-        columns: dict[str, Array] = {}
-        if self._fields.fields:
-            columns = dict(zip(self._random, np.array(points.T, order="C"), strict=True))
-            points = points[:, self._places]
-        if len(points) < _LARGE_BATCH or not self._single:
-            z = np.einsum("jk,nk->jn", self._cholesky, points) if self._pairs else points.T
-            rows = (each.from_standard(z[j]) for j, each in enumerate(self._single.values()))
-            columns.update(zip(self._single, rows, strict=True))
-            return self._with_constants(columns, len(points))
-        if self._fast is None:  # Threads that meet here build equal maps, so no lock is needed.
-            from surefem.sampling.tables import FastMap
-
-            self._fast = FastMap(list(self._single.values()), self._cholesky)
-        columns.update(zip(self._single, self._fast(points), strict=True))
-        return self._with_constants(columns, len(points))
+        points = self.copula.check_points(u)
+        columns = self.copula.to_physical(points)
+        return {
+            name: np.broadcast_to(each, len(points)) if isinstance(each, float) else columns[name]
+            for name, each in self._variables.items()
+        }
 
     def to_standard(self, x: pd.DataFrame | Mapping[str, Any]) -> Array:
         """u of shape (n, dimension) for physical points, each within its variable's support."""
-        columns = self._read_columns(x)
-        z = np.empty((len(next(iter(columns.values()), ())), self.dimension))
-        for j, (name, each) in enumerate(self._random.items()):
-            z[:, j] = each.to_standard(columns[name])
-            if (wrong := ~np.isfinite(z[:, j])).any():
-                raise SurefemError(
-                    f"'{name}' cannot be {columns[name][wrong][0]:g}: its distribution runs from "
-                    f"{each.lower:g} to {each.upper:g}."
-                )
-        if not self._pairs:
-            return z
-        from scipy.linalg import solve_triangular
-
-        z[:, self._places] = solve_triangular(self._cholesky, z[:, self._places].T, lower=True).T
-        return z
+        if isinstance(x, pd.DataFrame | pd.Series | Mapping):
+            for name in self._random:
+                if name not in x:
+                    raise SurefemError(f"The points lack '{name}'. {suggest(name, x.keys())}")
+        return self.copula.to_standard(to_columns(x, self._random))
 
     def sample(self, n: int, *, seed: int | None = None) -> pd.DataFrame:
         """``n`` random rows in physical units, constants included."""
         rng = np.random.default_rng(check_seed(seed))
         u = rng.standard_normal((self._check_rows(n, least=1), self.dimension))
-        return self._frame(self.to_physical(u))
+        return self.field_set.tabulate(self.to_physical(u))
 
     def replace(
         self,
@@ -232,17 +201,17 @@ class Inputs:
         """
         if not isinstance(variables, Mapping | None):
             raise SurefemError('replace takes a dict such as {"c": Normal(1.5, sd=0.3)}.')
-        changed = dict(self._given)
+        changed = dict(self.given)
         for name, value in (variables or {}).items():
             self._check_known(name, "replace")
             changed[name] = _read(name, value)
         if correlation is None:
             correlation = {
                 pair: rho
-                for pair, rho in self._all_pairs.items()
+                for pair, rho in self.pairs.items()
                 if not any(isinstance(changed[name], float) for name in pair)
             }
-        elif isinstance(correlation, pd.DataFrame) and self._fields.fields:
+        elif isinstance(correlation, pd.DataFrame) and self.field_set.fields:
             raise SurefemError('With a field, give correlation as a dict: {("c", "phi"): -0.5}.')
         return Inputs(changed, correlation=correlation, units=self._units)
 
@@ -251,7 +220,7 @@ class Inputs:
 
         A field has one row, that of its marginal, and is described in a further column.
         """
-        shown = [e.marginal if isinstance(e, RandomField) else e for e in self._given.values()]
+        shown = [e.marginal if isinstance(e, RandomField) else e for e in self.given.values()]
         rows = [
             (each.kind, each.mean, each.sd, each.cov, each.lower, each.upper)
             if isinstance(each, Distribution)
@@ -259,76 +228,42 @@ class Inputs:
             for each in shown
         ]
         columns = ["distribution", "mean", "sd", "cov", "lower", "upper"]
-        frame = pd.DataFrame(rows, index=pd.Index(list(self._given), name="name"), columns=columns)
-        frame["unit"] = [self._units.get(name, "") for name in self._given]
+        frame = pd.DataFrame(rows, index=pd.Index(list(self.given), name="name"), columns=columns)
+        frame["unit"] = [self._units.get(name, "") for name in self.given]
         if fields := self.fields:
-            frame["field"] = [fields[n]._summary() if n in fields else "" for n in self._given]
+            frame["field"] = [fields[n]._summary() if n in fields else "" for n in self.given]
         return frame
 
     def __repr__(self) -> str:
-        lines = "".join(f"    {name!r}: {each!r},\n" for name, each in self._given.items())
-        options = {"correlation": self._all_pairs, "units": self._units}
+        lines = "".join(f"    {name!r}: {each!r},\n" for name, each in self.given.items())
+        options = {"correlation": self.pairs, "units": self._units}
         rest = "".join(f", {key}={value!r}" for key, value in options.items() if value)
         return f"Inputs({{\n{lines}}}{rest})"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: each for key, each in vars(self).items() if key != "cholesky"} | {
-            "_fast": None
-        }
-
-    @property
-    def _all_pairs(self) -> nataf.Pairs:
-        return self._pairs | self._fields.pairs
+        return {key: each for key, each in vars(self).items() if key != "cholesky"}
 
     def _part(self, names: Collection[str]) -> Inputs:
         """The inputs of these names, and the fields of these coordinates."""
-        kept = set(collapse(names, self._fields.fields))
+        kept = set(collapse(names, self.field_set.fields))
         return Inputs(
-            {name: each for name, each in self._given.items() if name in kept},
-            correlation={pair: r for pair, r in self._all_pairs.items() if kept.issuperset(pair)},
+            {name: each for name, each in self.given.items() if name in kept},
+            correlation={pair: r for pair, r in self.pairs.items() if kept.issuperset(pair)},
         )
 
-    def _linked(self) -> tuple[Any, Array]:
-        """The columns of u that are correlated, and their part of L."""
-        linked = np.flatnonzero(np.count_nonzero(self._normal, axis=0) > 1)
-        return self._places[linked], self._cholesky[np.ix_(linked, linked)]
-
-    def _frame(self, columns: Mapping[str, Any]) -> pd.DataFrame:
-        """A table of points, which carries the fields to any model that is run on it."""
-        frame = pd.DataFrame(columns)
-        if self._fields.fields:
-            frame.attrs[FIELDS] = self._fields
-        return frame
-
-    def _among_all(self, matrix: Array) -> Array:
-        whole = np.eye(self.dimension)
-        whole[np.ix_(self._places, self._places)] = matrix
-        return whole
+    def _heading(self) -> str:
+        return "; ".join(f"Correlation of {a} and {b}: {r:g}" for (a, b), r in self.pairs.items())
 
     def _labelled(self, matrix: Array) -> pd.DataFrame:
         names = list(self._random)
-        return pd.DataFrame(self._among_all(matrix), index=names, columns=names, copy=False)
+        return pd.DataFrame(self.copula.among_all(matrix), index=names, columns=names, copy=False)
 
     def _check_known(self, name: object, place: str) -> None:
-        if name not in self._given:
-            raise SurefemError(f"Unknown input '{name}' in {place}. {suggest(name, self._given)}")
+        if name not in self.given:
+            raise SurefemError(f"Unknown input '{name}' in {place}. {suggest(name, self.given)}")
 
     def _check_rows(self, n: object, *, least: int) -> int:
         return check_count("n", n, least=least, most=_MOST_VALUES // len(self._variables))
-
-    def _read_columns(self, x: Any) -> dict[str, Array]:
-        """The columns of the random inputs in a table."""
-        if isinstance(x, pd.DataFrame | pd.Series | Mapping):
-            for name in self._random:
-                if name not in x:
-                    raise SurefemError(f"The points lack '{name}'. {suggest(name, x.keys())}")
-        return to_columns(x, self._random)
-
-    def _with_constants(self, columns: Mapping[str, Array], n: int) -> dict[str, Array]:
-        return {
-            name: np.broadcast_to(each, n) if isinstance(each, float) else columns[name]
-            for name, each in self._variables.items()
-        }
 
 
 def _split_pairs(correlation: object, given: Mapping[str, Any]) -> tuple[nataf.Pairs, nataf.Pairs]:

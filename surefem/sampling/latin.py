@@ -56,17 +56,18 @@ def lhs(
         raise SurefemError(
             f"A maximin design has at most {_MOST_MAXIMIN:,} rows, not {n:,}. Turn maximin off."
         )
-    as_frame = inputs._frame
+    as_frame = inputs.field_set.tabulate
     if any(option is not None for option in (sds, percent, ranges)):
         levels = read_levels(inputs, sds, percent, ranges, default_sds=3)
         sides = {name: _side(each) for name, each in levels.items()}
-        inputs = Inputs({n: sides[n] if n in sides else inputs._variables[n] for n in inputs.names})
+        every = {**inputs.constants, **sides}
+        inputs = Inputs({name: every[name] for name in inputs.names})
     variables = inputs.distributions
     if not variables:
         raise SurefemError("A design needs an input to vary. Give one a distribution or a range.")
     old = _old_rows(extend, inputs, n)
     taken = np.column_stack([each.cdf(old[name]) for name, each in variables.items()])
-    linked, cholesky = inputs._linked()
+    linked, cholesky = inputs.copula.linked()
 
     # The points are spread out in the cube of the independent variables, then correlated.
     fixed = taken.copy()

@@ -179,7 +179,7 @@ def _row(
             n: d.from_standard(np.linspace(-6, 6, 13)) for n, d in inputs.distributions.items()
         }
         states = [problem.limit_states, problem.quantities, problem.cut_sets, problem.failed_runs]
-        states += [inputs._fields.signature(inputs.fields)] if inputs.fields else []
+        states += [inputs.field_set.signature(inputs.fields)] if inputs.fields else []
         key = f"sweep {fingerprint([common, shapes, inputs.constants, inputs.correlation, states])}"
         if row := store.note(key):
             return row, True

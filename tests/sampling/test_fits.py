@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import surefem as sf
-from surefem.workflow.study.study import load_study
+from surefem.workflow.study import load_study
 
 DATA = np.random.default_rng(1).lognormal(3.3, 0.15, 40)
 
