@@ -67,3 +67,11 @@ def test_fit_json_and_plot(g):
     assert json.loads(json.dumps(found.to_dict(), allow_nan=False))["samples"] == 10_000
     assert found.plot().axes and list(found.to_frame()) == ["statistic", "value"]
     assert found.sd == 0 if found.fits is None else isinstance(found.fits.best, sf.Lognormal)
+
+
+@pytest.mark.parametrize("name", ["a-b", "u wall (mm)"])
+def test_a_name_is_not_read_as_a_formula(name):
+    inputs = sf.Inputs({"a": sf.Normal(0, sd=1), "b": 1.0})
+    problem = sf.Problem(inputs, f"200 - `{name}`", model={name: "100 + a"})
+    found = sf.output_distribution(problem, name, n=1000, seed=1)
+    assert found.mean == pytest.approx(100, abs=0.2)

@@ -146,3 +146,18 @@ def test_mistakes_come_before_the_runs(tmp_path, old, new, words):
     with pytest.raises(sf.SurefemError, match=words):
         sf.run_study(tmp_path / "s.toml")
     assert not (tmp_path / "s.run").exists()
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"R.mean": 20, "R.cov": 0.1},
+        {"R.mean_factor": 2, "R.sd": 2},
+        {"R": sf.Normal(20, sd=5), "R.cov": 0.1},
+        {"R": sf.Normal(1, sd=2), "R.mean": 20},
+    ],
+)
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_case_has_the_moments_that_it_names_in_any_order(changes, order):
+    study = sf.sweep(PROBLEM, cases={"a": dict(list(changes.items())[::order])})
+    assert study.table.beta[0] == pytest.approx(15 / np.hypot(2, 1.6))
