@@ -18,8 +18,6 @@ from .fe_adapters import Pattern as Pattern
 from .fe_adapters import Tunnel as Tunnel
 from .formula import Formula as Formula
 from .model import Model as Model
-from .reliability import Convergence as Convergence
-from .reliability import OutputDistribution as OutputDistribution
 from .reliability import Problem as Problem
 from .reliability import Result as Result
 from .reliability import convergence as convergence
@@ -35,7 +33,6 @@ from .reliability import subset_simulation as subset_simulation
 from .sampling import Beta as Beta
 from .sampling import Distribution as Distribution
 from .sampling import Exponential as Exponential
-from .sampling import Fits as Fits
 from .sampling import Frechet as Frechet
 from .sampling import Gamma as Gamma
 from .sampling import Gumbel as Gumbel

@@ -32,8 +32,8 @@ _RESAMPLES = 2000
 class Convergence(Shown):
     """``table`` has a row for each method and n.
 
-    ``calls`` and ``pf`` are means over the repeats, ``cov`` is the scatter of one repeat, ``low``
-    and ``high`` are the 95% bootstrap interval of the mean, and ``no_answer`` is the share of
+    ``calls`` and ``pf`` are means over the repeats, ``cov`` is the scatter of one repeat, ``lower``
+    and ``upper`` are the 95% bootstrap interval of the mean, and ``no_answer`` is the share of
     repeats that did not converge. Where no repeat saw a failure, the estimates are NaN.
     """
 
@@ -53,9 +53,8 @@ class Convergence(Shown):
         for method, rows in self.table.groupby("method", sort=False):
             name = str(method).replace("_", " ")
             (line,) = ax.plot(rows["calls"], rows["pf"], marker="o", markersize=4, label=name)
-            ax.fill_between(
-                rows["calls"], rows["low"], rows["high"], color=line.get_color(), alpha=0.15, lw=0
-            )
+            ends = rows["lower"], rows["upper"]
+            ax.fill_between(rows["calls"], *ends, color=line.get_color(), alpha=0.15, lw=0)
         ax.set_xlim(self.table["calls"].min() / 1.5, self.table["calls"].max() * 1.5)
         ax.set_xscale("log")
         ax.legend(frameon=False)
@@ -66,7 +65,7 @@ class Convergence(Shown):
 
     def __repr__(self) -> str:
         table = self.table.to_string(index=False, float_format="{:.4g}".format)
-        return "\n".join([table, *(f"warning: {text}" for text in self.warnings)])
+        return "\n".join([table, *(f"  warning: {text}" for text in self.warnings)])
 
 
 def convergence(
@@ -141,7 +140,7 @@ def _summary(results: list[Result], rng: np.random.Generator) -> dict[str, float
         "calls": float(np.mean([result.calls for result in results])),
         "pf": mean,
         "cov": pf.std(ddof=1) / mean,
-        "low": low,
-        "high": high,
+        "lower": low,
+        "upper": high,
         "no_answer": float(np.mean([not result.converged for result in results])),
     }

@@ -1,7 +1,8 @@
 """Tables in files."""
 
-from surefem.tables.matching import match_columns
+from surefem.tables.matching import match_columns as match_columns
 from surefem.tables.reading import read_table
-from surefem.tables.writing import write_table, write_text
+from surefem.tables.writing import write_table as write_table
+from surefem.tables.writing import write_text as write_text
 
-__all__ = ["match_columns", "read_table", "write_table", "write_text"]
+__all__ = ["read_table"]

@@ -12,7 +12,7 @@ def test_repeats_without_a_failure_do_not_bias_the_mean(standard):
     assert row.no_answer == pytest.approx((1 - truth) ** 60, abs=0.06)
     assert row.pf == pytest.approx(truth, rel=0.25)
     assert row.cov == pytest.approx(np.sqrt((1 - truth) / (60 * truth)), rel=0.2)
-    assert row.high - row.low == pytest.approx(3.92 * row.cov * row.pf / 600**0.5, rel=0.15)
+    assert row.upper - row.lower == pytest.approx(3.92 * row.cov * row.pf / 600**0.5, rel=0.15)
 
 
 def test_every_method_gets_its_rows_and_its_line(standard):
@@ -28,5 +28,5 @@ def test_every_method_gets_its_rows_and_its_line(standard):
 
 def test_no_failure_at_all_is_not_a_pf_of_zero(standard):
     study = sf.convergence(standard("9 - u1"), methods=["random"], n=[100], repeats=3, seed=1)
-    assert study.table[["pf", "cov", "low", "high"]].isna().all(axis=None)
+    assert study.table[["pf", "cov", "lower", "upper"]].isna().all(axis=None)
     assert study.table["no_answer"][0] == 1 and study.plot().axes
