@@ -30,7 +30,7 @@ from surefem.fe_adapters.fem.materials import Elastic, elastic_stress, plastic_r
 from surefem.fe_adapters.fem.mesh import Mesh, OfPosition, pick
 from surefem.fe_adapters.fem.porous import BILINEAR, Fluid, PorousElements, PorousMatrices
 from surefem.fe_adapters.fem.shape import FROM_CORNERS
-from surefem.fe_adapters.fem.stages import State, _initial_stress, _overstressed, _thread_pools
+from surefem.fe_adapters.fem.stages import State, overstressed, stress_at_points, thread_pools
 from surefem.fe_adapters.fem.stiffness import Stiffness
 from surefem.model import Array
 
@@ -87,8 +87,8 @@ class Consolidation:
         self._springs = solid.assemble(stiffness)
         self._matrices = PorousMatrices(mesh, solid, table, fluid, stiffness)
         self._system = Stiffness(mesh, elements)
-        self._initial = self._stress = _initial_stress(mesh, initial_stress)
-        weak = _overstressed(table, self._stress)
+        self._initial = self._stress = stress_at_points(mesh, initial_stress)
+        weak = overstressed(table, self._stress)
         if weak.any():
             raise RunFailed(f"The initial stress exceeds the strength of element {weak.argmax()}.")
         self._usage = plastic_relief(table, self._stress, 0 * self._stress)[1]
@@ -129,7 +129,7 @@ class Consolidation:
             self._last_step = 0.0
         self._targets = targets
         try:
-            with _thread_pools().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
+            with thread_pools().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
                 state = self._settle(end, forces)
         except RunFailed as error:
             self._failure = f"At time {end:g}: {error}."

@@ -65,7 +65,7 @@ class Elements:
 
     def strains(self, displacement: Array) -> Array:
         """Strains by (component, point, element)."""
-        return _strains(self.geometry, displacement.take(self.dofs))
+        return strains_from(self.geometry, displacement.take(self.dofs))
 
     def forces(self, stress: Array) -> Array:
         """∫ Bᵀσ dV of each element, by (direction, node, element)."""
@@ -82,11 +82,11 @@ class Elements:
         """The strains from each unknown of an element, by (unknown, component, point, element)."""
         count = self.dofs.shape[2]
         units = np.eye(18).reshape(2, 9, 18).repeat(count, axis=2)
-        strain = _strains(np.tile(self.geometry, 18), units)
+        strain = strains_from(np.tile(self.geometry, 18), units)
         return strain.reshape(4, 9, 18, count).transpose(2, 0, 1, 3)
 
 
-def _strains(geometry: Array, nodal: Array) -> Array:
+def strains_from(geometry: Array, nodal: Array) -> Array:
     count = nodal.shape[2]
     strain = np.empty((4, 9, count))
     _form_strains(geometry, SAMPLER @ nodal, np.zeros((3, count)), strain)

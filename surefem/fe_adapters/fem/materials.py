@@ -32,10 +32,10 @@ class Bolts:
 
     def columns(self, count: int) -> Array:
         """ω, s0 and the xx, yy and xy of e⊗e, for ``count`` elements."""
-        stiffness = _not_negative("The bolts' stiffness", self.stiffness, count)
-        strength = _not_negative("The bolts' strength", self.strength, count)
-        _require((stiffness > 0) | (strength == 0), "Bolts with strength need stiffness", stiffness)
-        angle = np.radians(_column("The bolts' angle", self.angle, count))
+        stiffness = not_negative("The bolts' stiffness", self.stiffness, count)
+        strength = not_negative("The bolts' strength", self.strength, count)
+        require((stiffness > 0) | (strength == 0), "Bolts with strength need stiffness", stiffness)
+        angle = np.radians(per_element("The bolts' angle", self.angle, count))
         x, y = np.cos(angle), np.sin(angle)
         return np.column_stack([stiffness, strength, x * x, y * y, x * y])
 
@@ -54,9 +54,9 @@ class Elastic:
 
     def table(self, count: int) -> Array:
         """The checked properties of ``count`` elements, as the kernels read them."""
-        E, nu = _column("E", self.E, count), _column("nu", self.nu, count)
-        _require(E > 0, "E must be positive", E)
-        _require((nu > -1) & (nu < 0.5), "nu must lie between -1 and 0.5", nu)
+        E, nu = per_element("E", self.E, count), per_element("nu", self.nu, count)
+        require(E > 0, "E must be positive", E)
+        require((nu > -1) & (nu < 0.5), "nu must lie between -1 and 0.5", nu)
         table = np.zeros((count, plasticity.COLUMNS))
         table[:, plasticity.LAME] = E * nu / ((1 + nu) * (1 - 2 * nu))
         table[:, plasticity.SHEAR] = E / (2 * (1 + nu))
@@ -65,7 +65,7 @@ class Elastic:
             table[:, column] = values
         cap = self.tensile_strength
         table[:, plasticity.TENSION] = (
-            np.inf if cap is None else _not_negative("tensile_strength", cap, count)
+            np.inf if cap is None else not_negative("tensile_strength", cap, count)
         )
         if isinstance(self.bolts, Bolts):
             table[:, plasticity.BOLT_STIFFNESS :] = self.bolts.columns(count)
@@ -80,7 +80,7 @@ class Elastic:
         share of the strength used still tells loaded ground from unloaded.
         """
         kind = plasticity.ELASTIC if self.tensile_strength is None else plasticity.CONE
-        return kind, 1e6 * _column("E", self.E, count), 0, 0
+        return kind, 1e6 * per_element("E", self.E, count), 0, 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,7 +90,7 @@ class Tresca(Elastic):
     c: ArrayLike
 
     def _criterion(self, count: int) -> tuple[Any, ...]:
-        return plasticity.MOHR_COULOMB, _not_negative("c", self.c, count), 0, 0
+        return plasticity.MOHR_COULOMB, not_negative("c", self.c, count), 0, 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,7 +100,7 @@ class VonMises(Elastic):
     c: ArrayLike
 
     def _criterion(self, count: int) -> tuple[Any, ...]:
-        return plasticity.CONE, np.sqrt(3) * _not_negative("c", self.c, count), 0, 0
+        return plasticity.CONE, np.sqrt(3) * not_negative("c", self.c, count), 0, 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,10 +111,10 @@ class _Frictional(Elastic):
 
     def _sines(self, count: int) -> tuple[Array, Array, Array]:
         """c cos φ, sin φ and sin ψ."""
-        c, phi = _not_negative("c", self.c, count), _column("phi", self.phi, count)
-        psi = phi if self.psi is None else _column("psi", self.psi, count)
-        _require((phi >= 0) & (phi < 90), "phi must be from 0 to below 90 degrees", phi)
-        _require((psi >= 0) & (psi <= phi), "psi must be from 0 to phi", psi)
+        c, phi = not_negative("c", self.c, count), per_element("phi", self.phi, count)
+        psi = phi if self.psi is None else per_element("psi", self.psi, count)
+        require((phi >= 0) & (phi < 90), "phi must be from 0 to below 90 degrees", phi)
+        require((psi >= 0) & (psi <= phi), "psi must be from 0 to phi", psi)
         return c * np.cos(np.radians(phi)), np.sin(np.radians(phi)), np.sin(np.radians(psi))
 
 
@@ -168,24 +168,24 @@ def plastic_relief(table: Array, start: Array, strain: Array) -> tuple[Array, Ar
     return relief, usage, yielding
 
 
-def _column(name: str, value: Any, count: int) -> Array:
+def per_element(name: str, value: Any, count: int) -> Array:
     try:
         column = np.broadcast_to(np.asarray(value, dtype=float), count)
     except (TypeError, ValueError):
         raise SurefemError(
             f"{name} must be one number, or one for each of the mesh's {count} elements."
         ) from None
-    _require(np.isfinite(column), f"{name} must be finite", column)
+    require(np.isfinite(column), f"{name} must be finite", column)
     return column
 
 
-def _not_negative(name: str, value: Any, count: int) -> Array:
-    column = _column(name, value, count)
-    _require(column >= 0, f"{name} cannot be negative", column)
+def not_negative(name: str, value: Any, count: int) -> Array:
+    column = per_element(name, value, count)
+    require(column >= 0, f"{name} cannot be negative", column)
     return column
 
 
-def _require(holds: Mask, wording: str, values: Array) -> None:
+def require(holds: Mask, wording: str, values: Array) -> None:
     if not holds.all():
         first = int(np.argmin(holds))
         raise SurefemError(f"{wording}, but is {values[first]:g} in element {first}.")

@@ -11,13 +11,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from threadpoolctl import ThreadpoolController
 
 from surefem.errors import SurefemError, check_count, check_number, run_doubts
 from surefem.fe_adapters.fem.element import Elements
 from surefem.fe_adapters.fem.loads import Load, Support, element_loads, prescribed
 from surefem.fe_adapters.fem.materials import Elastic, elastic_stress
 from surefem.fe_adapters.fem.mesh import Indices, Mesh, pick
+from surefem.fe_adapters.fem.stages import thread_pools
 from surefem.fe_adapters.fem.stiffness import Stiffness
 from surefem.model import Array
 from surefem.sampling import RandomField
@@ -54,7 +54,7 @@ class Moments:
         return self._spread.T @ self._spread
 
     def __repr__(self) -> str:
-        doubts = "".join(f"\n  Warning: {text}" for text in self.warnings)
+        doubts = "".join(f"\n  warning: {text}" for text in self.warnings)
         return f"Moments of the displacement at {len(self.nodes):,} nodes{doubts}"
 
 
@@ -75,7 +75,6 @@ class RandomElastic:
     ) -> None:
         if not isinstance(E, RandomField):
             raise SurefemError(f"E must be an sf.RandomField(...), not {type(E).__name__}.")
-        self._pools = ThreadpoolController()
         self.mesh, self._field, self._nu = mesh, E, nu
         self._elements = elements = Elements.of(mesh)
         targets = prescribed(mesh, supports)
@@ -97,7 +96,7 @@ class RandomElastic:
     def solve(self, E: ArrayLike) -> Array:
         """The displacement by (node, direction) for a modulus in each element, solved directly."""
         table = Elastic(E=E, nu=self._nu).table(len(self._table))
-        with self._pools.limit(limits=1, user_api="blas"):
+        with thread_pools().limit(limits=1, user_api="blas"):
             return self._direct(self._other, table).reshape(-1, 2)
 
     def neumann(
@@ -124,7 +123,7 @@ class RandomElastic:
                 "positive, such as the lognormal."
             )
         rows, terms = np.empty((n, len(dofs))), []
-        with self._pools.limit(limits=1, user_api="blas"):
+        with thread_pools().limit(limits=1, user_api="blas"):
             for row, E in zip(rows, moduli, strict=True):
                 if found := self._series(E / self._field.marginal.mean - 1, tolerance):
                     terms.append(found[1])
@@ -151,7 +150,7 @@ class RandomElastic:
         chosen, dofs = self._dofs(nodes, field.modes)
         modes = field.marginal.cov * field._normal.basis(self.mesh.centres)[0].T
         rows, second = np.empty((len(modes), len(dofs))), np.zeros_like(self._f0)
-        with self._pools.limit(limits=1, user_api="blas"):
+        with thread_pools().limit(limits=1, user_api="blas"):
             for row, delta in zip(rows, modes, strict=True):
                 u = -solve(self._elements.assemble(self._f0 * delta))
                 row[:] = u[dofs]

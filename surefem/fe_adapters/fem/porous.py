@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from surefem.fe_adapters.fem.element import Elements, _strains
-from surefem.fe_adapters.fem.materials import _column, _not_negative, _require
+from surefem.fe_adapters.fem.element import Elements, strains_from
+from surefem.fe_adapters.fem.materials import not_negative, per_element, require
 from surefem.fe_adapters.fem.mesh import Mask, Mesh
 from surefem.fe_adapters.fem.plasticity import LAME, SHEAR
 from surefem.fe_adapters.fem.shape import FROM_CORNERS, SAMPLER, VALUES
@@ -40,13 +40,13 @@ class Fluid:
 
     def columns(self, count: int) -> tuple[Array, Array, Array]:
         """The checked mobility, α and 1/M of ``count`` elements."""
-        biot, storage = _column("biot", self.biot, count), np.zeros(count)
-        _require((biot > 0) & (biot <= 1), "biot must be above 0 and at most 1", biot)
+        biot, storage = per_element("biot", self.biot, count), np.zeros(count)
+        require((biot > 0) & (biot <= 1), "biot must be above 0 and at most 1", biot)
         if self.biot_modulus is not None:
-            modulus = _column("biot_modulus", self.biot_modulus, count)
-            _require(modulus > 0, "biot_modulus must be positive", modulus)
+            modulus = per_element("biot_modulus", self.biot_modulus, count)
+            require(modulus > 0, "biot_modulus must be positive", modulus)
             storage = 1 / modulus
-        return _not_negative("mobility", self.mobility, count), biot, storage
+        return not_negative("mobility", self.mobility, count), biot, storage
 
 
 class PorousElements(Elements):
@@ -66,7 +66,7 @@ class PorousElements(Elements):
 
     def strains(self, displacement: Array) -> Array:
         nodal = displacement.take(self.dofs)
-        strain = _strains(self.geometry, nodal[:, :9])
+        strain = strains_from(self.geometry, nodal[:, :9])
         strain[:3] += self.geometry[-1] * (BILINEAR @ nodal[0, 9:])
         return strain
 

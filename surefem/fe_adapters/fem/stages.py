@@ -23,7 +23,7 @@ from surefem.model import Array
 
 Zones = Sequence[tuple[ArrayLike, Elastic]]
 _HALVINGS = 5
-_thread_pools = functools.cache(ThreadpoolController)
+thread_pools = functools.cache(ThreadpoolController)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,9 +94,9 @@ class Analysis:
         self._table = _with_zones(np.zeros((count, COLUMNS)), zones)
         self._targets = prescribed(mesh, supports)
         self._loads = element_loads(mesh, self.volumes.T, loads)
-        self._stress = _initial_stress(mesh, initial_stress) * self._active
+        self._stress = stress_at_points(mesh, initial_stress) * self._active
         self._usage = plastic_relief(self._table, self._stress, 0 * self._stress)[1]
-        weak = _overstressed(self._table, self._stress)
+        weak = overstressed(self._table, self._stress)
         if weak.any():
             raise RunFailed(f"The initial stress exceeds the strength of element {weak.argmax()}.")
         self._stiffness = Stiffness(mesh, self._elements)
@@ -120,7 +120,7 @@ class Analysis:
         self._change(stage)
         self._stages += 1
         try:
-            with _thread_pools().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
+            with thread_pools().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
                 return self._settle(steps, guess)
         except RunFailed as error:
             name = f" ({stage.name})" if stage.name else ""
@@ -159,7 +159,7 @@ class Analysis:
         if stage.change:
             table = _with_zones(table, stage.change, replacing=left)
             altered = np.flatnonzero((table != self._table).any(axis=1) & left)
-            weak = altered[_overstressed(table[altered], self._stress.take(altered, axis=2))]
+            weak = altered[overstressed(table[altered], self._stress.take(altered, axis=2))]
             if weak.size:
                 raise SurefemError(f"The stress in element {weak[0]} exceeds its new strength.")
         unreleased = self._release(stage.release, gone, left)
@@ -263,7 +263,7 @@ class Analysis:
         return max(work, 1e-4 * self._work, 1e-10 * stored)
 
 
-def _overstressed(table: Array, stress: Array) -> Mask:
+def overstressed(table: Array, stress: Array) -> Mask:
     relief = plastic_relief(table, stress, 0 * stress)[0]
     return np.abs(relief).max(axis=(0, 1)) > 1e-9 * np.abs(stress).max(initial=0)
 
@@ -284,7 +284,7 @@ def _with_zones(table: Array, zones: Zones, replacing: Mask | None = None) -> Ar
     return table
 
 
-def _initial_stress(mesh: Mesh, given: Any) -> Array:
+def stress_at_points(mesh: Mesh, given: Any) -> Array:
     points = mesh.gauss_points
     parts = given(points[..., 0], points[..., 1]) if callable(given) else given
     if not isinstance(parts, Sequence | np.ndarray) or len(parts) != 4:

@@ -13,7 +13,8 @@ import numpy as np
 from surefem.errors import RunFailed, SurefemError
 from surefem.fe_adapters.fem.mesh import Indices
 from surefem.fe_adapters.tunnel.layout import Layout
-from surefem.tables import write_text
+from surefem.tables.numbers import parse_number
+from surefem.tables.writing import write_text
 
 _POINTS = 8  # CalculiX expands a CAX8R element to a brick with eight integration points
 _NEVER_YIELDS = 1e6  # times p0
@@ -184,8 +185,8 @@ def _row(*values: float) -> str:
 
 
 def _fortran(text: str) -> float:
-    """A printed number, whose E is missing if the exponent has three digits. NaN if it is none."""
+    """A printed number, or NaN if it is none."""
     try:
-        return float(re.sub(r"(?<=\d)(?=[+-])", "E", text))
+        return parse_number(text)
     except ValueError:
         return math.nan

@@ -18,7 +18,7 @@ from surefem.fe_adapters.tunnel.excavation import excavate
 from surefem.fe_adapters.tunnel.layout import NEAR_WHOLE, Layout, lay_out
 from surefem.fe_adapters.tunnel.mesh_study import study_meshes
 from surefem.fe_adapters.tunnel.solution import TunnelSolution, summarise
-from surefem.parametric import ParametricModel, Rule
+from surefem.parametric import ParametricModel, Rule, not_negative, positive
 
 _CRITERIA: dict[str, tuple[type[Elastic], tuple[str, ...]]] = {
     "elastic": (Elastic, ("E", "nu")),
@@ -191,10 +191,8 @@ class Tunnel(ParametricModel):
         return values
 
     def _rules(self, p: Mapping[str, Any]) -> Iterator[Rule]:
-        for name in ("radius", "p0", "E", "lining_E", "round_length", "span"):
-            yield p[name] > 0, (name,), f"{name} must be positive"
-        for name in ("c", "phi", "psi", "tensile_strength", "lining_thickness"):
-            yield p[name] >= 0, (name,), f"{name} cannot be negative"
+        yield from positive(p, "radius", "p0", "E", "lining_E", "round_length", "span")
+        yield from not_negative(p, "c", "phi", "psi", "tensile_strength", "lining_thickness")
         for name in ("nu", "lining_nu"):
             yield (p[name] > -1) & (p[name] < 0.5), (name,), f"{name} must lie between -1 and 0.5"
         criterion = self.options["criterion"]
@@ -224,9 +222,8 @@ class Tunnel(ParametricModel):
         yield p["span"] <= 10 * radius, ("span", "radius"), "span cannot exceed 10 radii"
         for family in _FAMILIES:
             density, area, *others, reach = (f"{family}_{name}" for name in _BOLT)
-            yield p[density] >= 0, (density,), f"{density} cannot be negative"
-            for name in (area, *others, reach):
-                yield p[name] > 0, (name,), f"{name} must be positive"
+            yield from not_negative(p, density)
+            yield from positive(p, area, *others, reach)
             yield (
                 p[density] * p[area] < 1,
                 (density, area),

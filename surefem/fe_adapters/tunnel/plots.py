@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from surefem.fe_adapters.field_plots import draw_displacement, draw_mesh, draw_plastic_zone
-from surefem.plotting import BLUE, GREY, RED, axes_for, label
+from surefem.plotting import BLUE, GREY, RED, axes_for, label, new_figure
 
 if TYPE_CHECKING:
     from surefem.fe_adapters.tunnel.solution import TunnelSolution
@@ -63,9 +63,7 @@ def plot_face(solution: TunnelSolution, ax: Any) -> Any:
 
 
 def plot_overview(solution: TunnelSolution) -> Any:
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(13, 8.5), layout="constrained")
+    figure = new_figure((13, 8.5))
     rows: Any = [
         [plot_mesh, plot_plastic_zone, plot_plastic_zone],
         [plot_mesh, plot_displacement, plot_displacement],

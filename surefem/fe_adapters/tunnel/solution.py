@@ -65,7 +65,7 @@ class TunnelSolution:
 
     def __repr__(self) -> str:
         lines = [f"  {name:<17}{value:.5g}" for name, value in self.outputs.items()]
-        lines += [f"  Warning: {text}" for text in self.warnings]
+        lines += [f"  warning: {text}" for text in self.warnings]
         return "\n".join([f"TunnelSolution on {len(self.mesh.cells):,} elements", *lines])
 
     @property
