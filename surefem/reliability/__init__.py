@@ -1,7 +1,7 @@
 """Problems, results, and the methods that lead from one to the other."""
 
 from surefem.reliability.convergence import Convergence, convergence
-from surefem.reliability.design import Design, design_for
+from surefem.reliability.design import DesignResult, design_for
 from surefem.reliability.estimate import estimate
 from surefem.reliability.form import form
 from surefem.reliability.fosm import fosm
@@ -15,7 +15,7 @@ from surefem.reliability.subset_simulation import subset_simulation
 
 __all__ = [
     "Convergence",
-    "Design",
+    "DesignResult",
     "OutputDistribution",
     "Problem",
     "Result",

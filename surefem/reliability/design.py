@@ -26,7 +26,7 @@ _PRECISION = 1e-4
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Design(Shown):
+class DesignResult(Shown):
     """What ``design_for`` found. Every value that it gives is on the safe side of the target."""
 
     name: str
@@ -57,7 +57,7 @@ class Design(Shown):
         return "\n".join([describe(self), *(f"  warning: {text}" for text in self.warnings)])
 
 
-def describe(design: Design) -> str:
+def describe(design: DesignResult) -> str:
     spans = " or ".join(f"from {low:.5g} to {high:.5g}" for low, high in design.windows)
     if not spans and design.table["safe"].isna().any():
         return f"It could not be told whether any {design.name} reaches β = {design.target:.3g}"
@@ -78,7 +78,7 @@ def design_for(
     points: int = 13,
     seed: int | None = None,
     **options: Any,
-) -> Design:
+) -> DesignResult:
     """Finds where ``name``, a constant or a moment such as ``"R.mean"``, gives the target β or Pf.
 
     It tries ``points`` values over the range and bisects every crossing, so β may jump, be sampled
@@ -188,7 +188,7 @@ def _bisect(trials: _Trials, a: float, b: float, least: float) -> None:
         a, b = (middle, b) if trials.safe(middle) == trials.safe(a) else (a, middle)
 
 
-def _summarise(trials: _Trials, name: str, low: float, high: float) -> Design:
+def _summarise(trials: _Trials, name: str, low: float, high: float) -> DesignResult:
     known, results = trials.known(), dict(sorted(trials.results.items()))
     windows = tuple((run[0], run[-1]) for run in trials.stretches())
     widest = max(windows, key=lambda window: window[1] - window[0], default=())
@@ -228,7 +228,7 @@ def _summarise(trials: _Trials, name: str, low: float, high: float) -> Design:
     table = pd.DataFrame(rows, columns=["value", "beta", "pf", "safe"]).astype(
         {"beta": float, "pf": float}
     )
-    return Design(
+    return DesignResult(
         name=name,
         target=trials.target,
         value=chosen,

@@ -243,7 +243,7 @@ class Inputs(Shown):
     def __getstate__(self) -> dict[str, Any]:
         return {key: each for key, each in vars(self).items() if key != "cholesky"}
 
-    def _part(self, names: Collection[str]) -> Inputs:
+    def subset(self, names: Collection[str]) -> Inputs:
         """The inputs of these names, and the fields of these coordinates."""
         kept = set(collapse(names, self.field_set.fields))
         return Inputs(

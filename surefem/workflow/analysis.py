@@ -124,7 +124,7 @@ def _wall_profile(tunnel: Tunnel, inputs: Inputs, folder: Path) -> pd.DataFrame 
     with open_store(folder) as store:
         profile = store.note(name)
         if profile is None:
-            point = inputs._part(means).realise(means)
+            point = inputs.subset(means).realise(means)
             try:
                 profile = tunnel.solve(**point).wall_profile.to_dict("list")
             except RunFailed:

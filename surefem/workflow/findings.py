@@ -11,7 +11,7 @@ import pandas as pd
 from surefem.display import Shown
 from surefem.reliability import (
     Convergence,
-    Design,
+    DesignResult,
     OutputDistribution,
     Result,
 )
@@ -36,7 +36,7 @@ class StudyResult(Shown):
     surrogate: Surrogate | None = None
     warnings: list[str] = field(default_factory=list)
     """Doubts about the study as a whole. Each Result has its own as well."""
-    designs: list[Design] = field(default_factory=list)
+    designs: list[DesignResult] = field(default_factory=list)
     sweeps: list[Sweep] = field(default_factory=list)
     convergence: Convergence | None = None
     distributions: dict[str, OutputDistribution] = field(default_factory=dict)

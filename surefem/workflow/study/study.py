@@ -176,7 +176,9 @@ class Study:
     def model_inputs(self) -> Inputs:
         """The inputs that the model reads. A load that only a limit state uses needs no runs."""
         names = self.inputs.names
-        part = self.inputs._part(self.inputs.bind(self.model).reads(names) if self.model else names)
+        part = self.inputs.subset(
+            self.inputs.bind(self.model).reads(names) if self.model else names
+        )
         if not part.dimension:
             raise SurefemError("The model reads no random input. Check the names in [inputs].")
         return part
