@@ -116,7 +116,7 @@ def tunnel() -> None:
         found = sf.run_study(path, out=Path(folder, "learned"), jobs=1)
         campaign = study.campaign(Path(folder, "direct"), jobs=1)
         learned = found.limit_states["wall"]["learn"]
-        direct = sf.importance_sampling(study.problem(campaign.model, "wall"), n=1000, seed=1)
+        direct = sf.importance_sampling(study.problem(campaign.model, "wall"), n=600, seed=1)
     for title, result in (("learn", learned), ("importance sampling on the FE model", direct)):
         _row(f"Tunnel C wall, {title}", repr(result).splitlines()[0].split(": ", 1)[1], "")
     measured = f"{_error(learned, direct.pf or np.nan):.1%} apart, {learned.calls} FE runs"

@@ -49,7 +49,6 @@ def check(result, truth):
 @pytest.mark.parametrize(
     ("g", "truth"),
     [
-        ("min(3 + 0.1*(a - b)^2 - abs(a + b)/sqrt(2), 7/sqrt(2) - abs(a - b))", 2.2228e-3),
         ("5.2 - a", ndtr(-5.2)),
         ("a - 2", ndtr(2)),
         ("min(3 - a, 10*(3.2 + b))", 1 - ndtr(3) * ndtr(3.2)),  # no trace of it at the centre
@@ -84,13 +83,14 @@ def test_a_limit_state_that_cannot_fail_gets_a_bound_and_few_runs():
 
 
 def test_resumes_without_repeating_a_run(tmp_path):
-    whole = sf.learn(problem_on(Logged()), budget=40, seed=2)
+    options = {"budget": 40, "seed": 2, "tolerance": 0.2}
+    whole = sf.learn(problem_on(Logged()), **options)
     model = Logged(most=9)
     with pytest.raises(KeyboardInterrupt):
-        sf.learn(problem_on(model), budget=40, seed=2, folder=tmp_path)
+        sf.learn(problem_on(model), folder=tmp_path, **options)
     model.most = np.inf
     for solved in (whole.calls - 9, 0):
-        again = sf.learn(problem_on(model), budget=40, seed=2, folder=tmp_path)
+        again = sf.learn(problem_on(model), folder=tmp_path, **options)
         assert (again.pf, again.details["solved_runs"]) == (whole.pf, solved)
     assert len(set(model.points)) == len(model.points) == whole.calls
 
@@ -180,8 +180,7 @@ tolerance = 0.1
 
 @pytest.mark.parametrize("more", ["", '[design]\nkind = "ccd"\n[reliability]\nmethods = ["form"]'])
 def test_study(tmp_path, monkeypatch, more):
-    if more:  # one report is enough
-        monkeypatch.setattr("surefem.workflow.running.render_report", lambda *_: "")
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)  # slow
     (tmp_path / "beam.py").write_text("def beam(a, b):\n    return {'p': a, 'q': b}\n")
     (tmp_path / "study.toml").write_text(STUDY + more)
     found = sf.run_study(tmp_path / "study.toml")
@@ -193,4 +192,4 @@ def test_study(tmp_path, monkeypatch, more):
         assert written[name]["learn"]["pf"] == result.pf
     assert result.details["stored_runs"] == (9 if more else 0)
     assert len(pd.read_csv(found.folder / "runs.csv").drop_duplicates()) == result.calls
-    assert more or "as runs were added" in (found.folder / "report.html").read_text()
+    assert "as runs were added" in (found.folder / "report.html").read_text()

@@ -91,7 +91,14 @@ class Response:
         return np.asarray(np.maximum(self.inflation, local) * self._own_sd(at))
 
     def _own_sd(self, at: Array) -> Array:
-        return np.asarray(np.hypot(self.process.predict_sd(at), self.process.noise_sd))
+        noise = self.process.sd * np.sqrt(self._nugget)
+        return np.asarray(np.hypot(self.process.predict_sd(at), noise))
+
+    @property
+    def _nugget(self) -> float:
+        """At its lower bound it is there to keep the matrix regular, and is hardly noise."""
+        process = self.process
+        return process.nugget * (0.01 if process.nugget < 2e-14 * len(process.points) else 1)
 
     @cached_property
     def _left_out_squares(self) -> Array:
@@ -117,7 +124,7 @@ class Response:
         white = solve_triangular(system.lower, between(known, coded), lower=True)
         gap = solve_triangular(system.r, basis(coded.T).T, trans=1) - system.q.T @ white
         matrix = between(coded.T, coded) - white.T @ white + gap.T @ gap
-        return unit_diagonal(matrix, process.nugget)
+        return unit_diagonal(matrix, self._nugget)
 
     def tested(self, x: Columns, y: Array) -> Response:
         """With the errors at new runs on record."""
