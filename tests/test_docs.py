@@ -22,6 +22,11 @@ def test_the_code_runs(page, tmp_path, monkeypatch):
     assert len(scope) > 2
 
 
+def test_the_readme_shows_its_real_output(capsys):
+    exec(blocks(PAGES[0])[0], {})
+    assert f"```text\n{capsys.readouterr().out}```" in PAGES[0].read_text(encoding="utf-8")
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
 def test_links_lead_somewhere(page):
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):

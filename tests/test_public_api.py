@@ -20,6 +20,9 @@ RECORD = Path(__file__).with_name("public_api.txt")
 PACKAGES = "sampling reliability surrogates fe_adapters fe_adapters.fem closed_form workflow"
 # What the methods use inside is no promise; these are the classes' members in the manual.
 ONLY = {"Problem": {"mode", "replace"}}
+# Users get these, and do not construct them.
+RETURNED = ("Result", "Solution", "State", "Runs", "Surrogate", "Selection", "Sweep", "Fits")
+RETURNED += ("Convergence", "OutputDistribution", "MudWindow", "YieldMap")
 
 
 def arguments(function):
@@ -55,7 +58,8 @@ def describe():
         for name in sorted(package.__all__):
             if (value := getattr(package, name)) not in seen:
                 seen.add(value)
-                yield f"{name}{arguments(value)}"
+                returned = name.endswith(RETURNED) and name != "Result"
+                yield name if returned else f"{name}{arguments(value)}"
                 yield from members(name, value) if inspect.isclass(value) else ()
     for name, command in sorted(typer.main.get_command(app).commands.items()):
         yield f"surefem {name} {' '.join(option for p in command.params for option in p.opts)}"

@@ -73,7 +73,7 @@ class Result(Shown):
         if trace := self.details.get("convergence"):
             return plots.plot_convergence(trace, ax)
         if history := self.details.get("history"):
-            rows = pd.DataFrame(history)[["runs", "pf", "low", "high"]].to_numpy(float).tolist()
+            rows = pd.DataFrame(history)[["runs", "pf", "lower", "upper"]].to_numpy(float).tolist()
             return plots.plot_convergence(rows, ax, counted="runs")
         if levels := self.details.get("levels"):
             return plots.plot_levels(levels, ax)

@@ -56,9 +56,11 @@ class OutputFit:
             )
         if self.selection and len(dropped := self.selection.table.query("not kept")):
             names = dropped.sort_values("variance_share", ascending=False).index
+            carried = self.selection.dropped_variance
+            share = f"about {carried:.1%}" if carried >= 1e-3 else "under 0.1%"
             yield (
                 f"The surrogate of '{output}' drops {len(dropped)} input(s) ({listing(names, 4)}). "
-                f"They carry about {self.selection.dropped_variance:.1%} of its variance over the "
+                f"They carry {share} of its variance over the "
                 f"runs, and at most the {np.clip(1 - r2, 0, 1):.1%} that it does not explain. "
                 "Leaving variance out lowers Pf."
             )

@@ -1,6 +1,5 @@
 """The report in a real browser."""
 
-
 from playwright.sync_api import sync_playwright
 
 import surefem as sf

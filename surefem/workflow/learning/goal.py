@@ -168,4 +168,4 @@ class Goal:
         )
 
 
-_HISTORY = ("runs", "pf", "low", "high")
+_HISTORY = ("runs", "pf", "lower", "upper")

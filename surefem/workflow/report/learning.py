@@ -37,7 +37,7 @@ def learning_blocks(result: Result) -> Iterator[Block]:
 
 
 def plot_history(history: Sequence[Mapping[str, float]], ax: Any = None) -> Any:
-    runs, pf, low, high = pd.DataFrame(history)[["runs", "pf", "low", "high"]].to_numpy(float).T
+    runs, pf, low, high = pd.DataFrame(history)[["runs", "pf", "lower", "upper"]].to_numpy(float).T
     ax = axes_for(ax)
     floor = (pf[-1] or high[-1]) / 30
     band = np.maximum(low, floor), np.maximum(high, floor)
