@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import io
+import math
 import warnings
 from typing import Any
 
@@ -45,8 +46,20 @@ def with_unit(name: str, unit: str | None) -> str:
     return f"{name} ({unit})" if unit else name
 
 
+def _power(value: float) -> str:
+    """10⁻³ as plain text, which is drawn far faster than matplotlib's mathematics."""
+    exponent = f"{math.log10(value):.0f}".replace("-0", "0")
+    return "10" + exponent.translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+
+
 def label(ax: Any, x: str, y: str) -> Any:
     """Names the axes, and gives the figure."""
+    for axis in (ax.xaxis, ax.yaxis):
+        if axis.get_scale() == "log":
+            low, high = axis.get_view_interval()
+            axis.set_major_formatter(lambda value, _: _power(value))
+            if high > 30 * low:
+                axis.minorticks_off()
     ax.set_xlabel(literal(x))
     ax.set_ylabel(literal(y))
     return ax.figure

@@ -1,29 +1,8 @@
-"""Finite-element models: the built-in ones, and the adapters for other solvers."""
+"""Finite-element models: the built-in ones, and the adapters for other solvers.
 
-from surefem.fe_adapters.borehole import Borehole, BoreholeSolution
-from surefem.fe_adapters.external import (
-    CalculiX,
-    CalculiXDat,
-    Column,
-    Dakota,
-    External,
-    Json,
-    Parser,
-    Pattern,
-)
-from surefem.fe_adapters.tunnel import Tunnel, TunnelSolution
+Names are imported on first use, so that driving an external solver does not load ours.
+"""
 
-__all__ = [
-    "Borehole",
-    "BoreholeSolution",
-    "CalculiX",
-    "CalculiXDat",
-    "Column",
-    "Dakota",
-    "External",
-    "Json",
-    "Parser",
-    "Pattern",
-    "Tunnel",
-    "TunnelSolution",
-]
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -36,15 +36,18 @@ class Expression:
     def __call__(self, values: Mapping[str, Any]) -> Any:
         """The value, NaN where it is undefined."""
         stack: list[Any] = []
+        spare: list[bool] = []  # whether an entry is an array of our own, free to be overwritten
         with np.errstate(all="ignore"):
             for step in self._steps:
                 if isinstance(step, Call):
-                    arguments = stack[-step.arguments :]
-                    stack[-step.arguments :] = [step.operation(*arguments)]
+                    top = slice(-step.arguments, None)
+                    stack[top], spare[top] = [_apply(step, stack[top], spare[top])], [True]
                 elif isinstance(step, str):
                     stack.append(values[step] if step in values else CONSTANTS[step])
+                    spare.append(False)
                 else:
                     stack.append(step)
+                    spare.append(False)
         return stack[0]
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -52,3 +55,14 @@ class Expression:
 
     def __repr__(self) -> str:
         return f"Expression({self.text!r})"
+
+
+def _apply(call: Call, arguments: list[Any], spare: list[bool]) -> Any:
+    """In place where it can be, which keeps a long formula within the processor's cache."""
+    if isinstance(call.operation, np.ufunc):
+        for target, free in zip(arguments, spare, strict=True):
+            if free and type(target) is np.ndarray and target.size > 1000 and target.dtype == float:
+                if all(getattr(other, "shape", ()) in ((), target.shape) for other in arguments):
+                    return call.operation(*arguments, out=target)
+                break
+    return call.operation(*arguments)

@@ -1,5 +1,7 @@
 """The command line. Each command imports what it needs, so that ``--help`` answers at once."""
 
+import atexit
+import gc
 import io
 import signal
 import sys
@@ -145,6 +147,9 @@ def main() -> None:
             stream.reconfigure(errors="replace")  # a Windows pipe may have no β
     for number in (signal.SIGINT, signal.SIGTERM):  # a queue's time limit stops it as Ctrl-C does
         signal.signal(number, _interrupt)
+    # Collecting garbage among the imported libraries, and again at exit, takes a second or two.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="surefem")
     except SurefemError as error:

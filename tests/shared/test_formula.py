@@ -88,6 +88,15 @@ def test_nan_is_passed_on(text):
     assert math.isnan(value(text, s=math.nan))
 
 
+def test_long_columns_are_never_overwritten():
+    a = np.linspace(1, 2, 5000)
+    found = sf.Formula({"q": "2*a", "y": "-(q + 1)*q + (a + 0)*pow(a, 2) - max(a, q)"}).predict(
+        {"a": a}
+    )
+    assert np.array_equal(a, np.linspace(1, 2, 5000)) and np.array_equal(found.q, 2 * a)
+    assert np.allclose(found.y, a**3 - 4 * a**2 - 4 * a)
+
+
 def test_a_long_sum():
     assert value("+".join(["x"] * 20_000), x=1.0) == 20_000
 

@@ -11,6 +11,8 @@ from scipy import stats
 
 import surefem as sf
 from surefem.tables import write_table
+from surefem.workflow.exchange import import_study
+from surefem.workflow.study import load_study
 
 INPUTS = sf.Inputs({"a": sf.Normal(5, sd=1), "b": sf.Normal(2, sd=0.1)})
 STUDY = """
@@ -50,15 +52,17 @@ def test_input_folders_go_out_and_come_back(tmp_path, cli):
         "outputs.y = { file = 'out', regex = 'y = (\\S+)' }\n"
     )
     (tmp_path / "s.toml").write_text(STUDY + keys)
+    study = tmp_path / "s.toml"
     assert "Wrote 5 runs" in cli("export", "s.toml", "jobs", cwd=tmp_path).stdout
     for i, folder in enumerate(sorted((tmp_path / "jobs").glob("run-*"))):
         if i == 4:
-            assert "4 done, 1 waiting" in cli("import", "s.toml", "jobs", cwd=tmp_path).stdout
+            assert "4 done, 1 waiting" in import_study(load_study(study), folder.parent, None)
         subprocess.run([sys.executable, "job.py"], cwd=folder, check=True)
     assert "now has 5 done." in cli("import", "s.toml", "jobs", cwd=tmp_path).stdout
     assert sf.run_study(tmp_path / "s.toml").limit_states["g"]["form"].beta == pytest.approx(2)
     (tmp_path / "job.template").write_text("{{ a }}")
-    assert "model has changed" in cli("import", "s.toml", "jobs", cwd=tmp_path).stderr
+    with pytest.raises(sf.SurefemError, match="model has changed"):
+        import_study(load_study(study), tmp_path / "jobs", None)
 
 
 def test_a_study_of_published_runs(tmp_path, published):

@@ -6,7 +6,6 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 
 import numpy as np
-from scipy.optimize import brentq
 
 from surefem.errors import RunFailed, warn_of_run
 from surefem.fe_adapters import Borehole
@@ -111,6 +110,8 @@ class _Search:
         def margin(pressure: float) -> float:
             both = self.margins(pressure)
             return both[mode] if both[1 - mode] > 0 else min(both) or -1e-12 * self._scale
+
+        from scipy.optimize import brentq
 
         limit = brentq(margin, safe, trial, xtol=_PRECISION * self._scale)
         nearest = sorted(self.tried, key=lambda each: abs(each - limit))
