@@ -54,14 +54,13 @@ def measure(method: Callable[..., sf.Result], name: str, seeds: int) -> tuple[fl
 
 def main(seeds: int = 200) -> None:
     for title, (method, names) in METHODS.items():
-        for name in names:
-            bias, error, covered = measure(method, name, seeds)
-            met = abs(bias) <= 3 * error and 0.9 <= covered <= 0.99
-            print(
-                f"| {title}: {name} | bias {bias:+.2%} ± {error:.2%}, covers {covered:.1%}"
-                f"{'' if met else ' (missed)'} | within 3 standard errors; 90% to 99% |",
-                flush=True,
-            )
+        bias, error, covered = np.array([measure(method, name, seeds) for name in names]).T
+        print(
+            f"| Sampling, {title}, {len(names)} problems | bias at most {np.abs(bias).max():.1%} "
+            f"and {np.abs(bias / error).max():.1f} standard errors; intervals cover "
+            f"{covered.min():.1%} to {covered.max():.1%} | no bias; 90% to 99% |",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

@@ -60,7 +60,8 @@ def _run(name: str, seed: int) -> tuple[sf.Result, float, float]:
 
 
 def _row(*cells: str) -> None:
-    print(f"| {' | '.join(cells)} |", flush=True)
+    """A row without a target is detail, and stays out of the table."""
+    print(f"| {' | '.join(cells)} |", flush=True, file=sys.stdout if cells[-1] else sys.stderr)
 
 
 def _error(result: sf.Result, truth: float) -> float:

@@ -207,6 +207,9 @@ class Model:
         """Everything that decides the outputs. A campaign reuses runs only while it is the same."""
         return self
 
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({listing(self.input_names)}) → {listing(self.output_names)}"
+
     # For a model that works through files.
 
     def prepare(self, point: Mapping[str, float], folder: Path) -> None:

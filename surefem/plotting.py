@@ -32,6 +32,7 @@ def axes_for(ax: Any = None, size: tuple[float, float] = (5.2, 3.5)) -> Any:
     """``ax``, or the axes of a new figure."""
     if ax is None:
         ax = new_figure(size).add_subplot()
+        ax.ticklabel_format(scilimits=(-3, 6))
         ax.spines[["top", "right"]].set_visible(False)
     return ax
 

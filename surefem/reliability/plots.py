@@ -41,10 +41,11 @@ def plot_convergence(trace: list[list[float]], ax: Any = None, counted: str = "s
     n, pf, low, high = np.array(trace).T
     ax = axes_for(ax)
     floor = min(high.min(), np.min(pf[pf > 0], initial=1)) / 10
-    ax.fill_between(n, np.maximum(low, floor), high, color=BLUE, alpha=0.2, label="95% interval")
+    ax.fill_between(n, np.maximum(low, floor), high, color=BLUE, alpha=0.2, label="interval")
     ax.plot(n[pf > 0], pf[pf > 0], color=BLUE, label="estimate" if pf.any() else None)
     ax.set(xscale="log" if n[-1] > 20 * n[0] else "linear", yscale="log")
-    ax.set_ylim(bottom=floor)
+    if low.min() < floor:
+        ax.set_ylim(bottom=floor)
     ax.legend(frameon=False)
     return label(ax, counted, "Pf")
 

@@ -107,5 +107,5 @@ def _weakest_link(best: Result) -> tuple[str, str]:
         return f"The size of the sample: the CoV is {best.cov:.2g}.", "More samples."
     return (
         "The model and the input distributions, which no check here can judge.",
-        "Nothing more is needed. A [sweep] of the CoVs shows how much they matter.",
+        "No more runs for this Pf. Check the model itself; a [sweep] shows what the CoVs do.",
     )

@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
-from surefem.plotting import BLUE, axes_for, label
 from surefem.reliability import Result
 from surefem.workflow.report.blocks import Block, Words, grid, pictures
 
@@ -33,17 +30,4 @@ def learning_blocks(result: Result) -> Iterator[Block]:
             "The Gaussian processes. The factor comes from their errors at the added runs.",
         )
     if len(details["history"]) > 1:
-        yield pictures({"Pf and its interval as runs were added": plot_history(details["history"])})
-
-
-def plot_history(history: Sequence[Mapping[str, float]], ax: Any = None) -> Any:
-    runs, pf, low, high = pd.DataFrame(history)[["runs", "pf", "lower", "upper"]].to_numpy(float).T
-    ax = axes_for(ax)
-    floor = (pf[-1] or high[-1]) / 30
-    band = np.maximum(low, floor), np.maximum(high, floor)
-    ax.fill_between(runs, *band, color=BLUE, alpha=0.2, label="interval")
-    ax.plot(runs[pf > 0], pf[pf > 0], "o-", color=BLUE, markersize=3, label="best guess")
-    ax.set_yscale("log")
-    ax.set_ylim(bottom=floor)
-    ax.legend(frameon=False)
-    return label(ax, "runs of the true model", "Pf")
+        yield pictures({"Pf and its interval as runs were added": result.plot()})
