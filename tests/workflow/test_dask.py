@@ -48,11 +48,19 @@ def test_kept_files_come_back_so_that_a_reader_can_be_corrected(client, tmp_path
     assert len(starts()) == 3
 
 
-@pytest.mark.parametrize("options", [{"n": 5_000_000}, {"target_cov": 0.01}])
+@pytest.mark.parametrize("options", [{"n": 5_000_000}, {"target_cov": 0.01}, {"sampling": "sobol"}])
 def test_monte_carlo_is_the_same(client, standard, options):
     problem = standard(lambda u1, u2: 2.5 - u1 + 0.1 * u2**2)
     remote = sf.monte_carlo(problem, seed=1, client=client, **options)
     assert remote == sf.monte_carlo(problem, seed=1, **options)
+
+
+def test_learning_is_the_same(client, standard):
+    problem = standard("3 - y", model=lambda u1, u2: u1 + 0.1 * u2**2)
+    remote, local = (
+        sf.learn(problem, budget=60, seed=1, **w) for w in ({"client": client}, {"jobs": 2})
+    )
+    assert remote.converged and (remote.pf, remote.calls) == (local.pf, local.calls)
 
 
 def test_a_scheduler_in_the_study_file(client, tmp_path):
