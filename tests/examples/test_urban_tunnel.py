@@ -48,7 +48,6 @@ def test_inputs_have_their_least_value_cov_and_fractile(study):
             peer = stats.truncnorm((variable.lower - mu) / sigma, np.inf, mu, sigma)
         found = peer.support()[0], peer.std() / peer.mean(), peer.ppf(0.95)
         assert found == pytest.approx((entry["least"], entry["cov"], entry["fractiles"]["0.95"]))
-        assert study.spec.design["ranges"][name] == [entry["least"], entry["fractiles"]["0.95"]]
 
 
 def test_triples_with_no_solution_or_two_are_refused():
@@ -87,8 +86,8 @@ def test_a_finer_mesh_changes_little(study, example, point):
     assert study.model.run(point) == pytest.approx(example.UrbanTunnel(refine=2).run(point), 0.015)
 
 
-def test_corners_of_the_design_box_converge(study):
-    ranges = study.spec.design["ranges"]
+def test_corners_of_the_published_ranges_converge(study):
+    ranges = {n: (e["least"], e["fractiles"]["0.95"]) for n, e in study.spec.inputs.items()}
     rng = np.random.default_rng(1)
     for ends in [[0] * 34, [1] * 34, *rng.integers(2, size=(6, 34))]:
         found = study.model.run({n: ranges[n][end] for n, end in zip(ranges, ends, strict=True)})
