@@ -114,8 +114,8 @@ def tunnel() -> None:
     path = Path(__file__).parents[1] / "examples/tunnel_c_learning.toml"
     study = load_study(path)
     with tempfile.TemporaryDirectory() as folder:
-        found = sf.run_study(path, out=Path(folder, "learned"), jobs=1)
-        campaign = study.campaign(Path(folder, "direct"), jobs=1)
+        found = sf.run_study(path, out=Path(folder, "learned"), jobs=2)
+        campaign = study.campaign(Path(folder, "direct"), jobs=2)
         learned = found.limit_states["wall"]["learn"]
         direct = sf.importance_sampling(study.problem(campaign.model, "wall"), n=600, seed=1)
     for title, result in (("learn", learned), ("importance sampling on the FE model", direct)):
