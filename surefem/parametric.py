@@ -114,6 +114,8 @@ class ParametricModel(Model):
     def _numbers(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """Keyword arguments as numbers or realisations, refusing other names and values."""
         for name in given:
+            if name in self.options:
+                raise SurefemError(f"'{name}' is an option: give it to {type(self).__name__}(...).")
             if name not in self.parameters:
                 hint = suggest(name, [*self.parameters, *self.options])
                 raise SurefemError(f"{type(self).__name__} has no parameter '{name}'. {hint}")

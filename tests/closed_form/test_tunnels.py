@@ -131,6 +131,7 @@ def test_bolts_always_give_a_root_and_none_gives_the_ground_curve():
         (lambda: sf.GroundCurve(**GROUND, phi=9).predict({"c": 1, "E": 1}), "one place only"),
         (lambda: sf.Lining(radius=1, lining_thickness=2), "less than the radius"),
         (lambda: sf.ConvergenceConfinement(u_install=0, lambda_d=0), "not both"),
+        (lambda: sf.ConvergenceConfinement().plot(shell="thin"), "is an option"),
         (lambda: sf.BoltedTunnel(lambda_d=70), "from 0 to 1"),
     ],
 )

@@ -77,8 +77,6 @@ class Borehole(ParametricModel):
 
     def solve(self, **parameters: Any) -> BoreholeSolution:
         """The full solution, for the parameters that the constructor left open."""
-        for name in self.options.keys() & parameters.keys():
-            raise SurefemError(f"'{name}' is an option: give it to Borehole(...).")
         return self._solve(self._resolve(self._numbers(parameters)))
 
     def _solve(self, p: Mapping[str, Any]) -> BoreholeSolution:

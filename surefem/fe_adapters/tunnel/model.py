@@ -129,8 +129,6 @@ class Tunnel(ParametricModel):
         return write_deck(path, layout, p, self.options["criterion"])
 
     def _complete(self, parameters: Mapping[str, Any]) -> dict[str, Any]:
-        for name in self.options.keys() & parameters.keys():
-            raise SurefemError(f"'{name}' is an option: give it to Tunnel(...).")
         given = self._numbers(parameters)
         Tunnel(**self.options, **{name: each for name, each in given.items() if not callable(each)})
         return self._resolve(given)
