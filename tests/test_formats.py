@@ -1,7 +1,9 @@
 """What a release stored opens whole. The samples are never regenerated."""
 
+import importlib
 import json
 import shutil
+import sys
 
 import numpy as np
 import pandas as pd
@@ -55,3 +57,27 @@ def test_results(old):
     (old / "results.json").write_text(json.dumps(raw | {"format_version": 99}))
     with pytest.raises(sf.SurefemError, match=r"version 99.*Upgrade"):
         sf.read_results(old / "results.json")
+
+
+@pytest.fixture
+def stored_models(old, monkeypatch):
+    monkeypatch.syspath_prepend(old / "models")
+    yield importlib.import_module("stored_models")
+    del sys.modules["stored_models"]
+
+
+def test_the_runs_of_every_kind_of_model_are_reused(old, stored_models):
+    """The key of a Python model holds its bytecode, which was that of Python 3.11."""
+    expected = json.loads((old / "models/expected.json").read_text())
+    for kind, runs in stored_models.campaigns(old / "models").items():
+        if sys.version_info[:2] == (3, 11) or not kind.startswith(("function", "subclass")):
+            assert (kind, runs.solved) == (kind, 0)
+            assert runs.y.to_dict("list") == expected["runs"][kind]
+
+
+def test_the_rows_of_sweeps_are_reused(old, stored_models):
+    expected = json.loads((old / "models/expected.json").read_text())["sweeps"]
+    of_solver, of_formula = stored_models.sweeps(old / "models")
+    assert (of_formula.reused, list(of_formula.table.beta)) == (2, expected[1])
+    if sys.version_info[:2] == (3, 11):
+        assert (of_solver.reused, list(of_solver.table.beta)) == (2, expected[0])
