@@ -16,8 +16,8 @@ from scipy.special import ndtr
 from threadpoolctl import threadpool_limits
 
 import surefem as sf
-from surefem.reliability.convergence import counted
-from surefem.reliability.schemes import SAMPLING
+from surefem.reliability.simulation.variance_reduction import SAMPLING
+from surefem.reliability.studies.convergence import counted
 
 _MODES = {"a": "1e6*(1.5 - x1)", "b": "exp(1) - exp(x2)", "c": "1e-3*(2.5 - x3)"}
 _SYSTEM = sf.Problem(sf.Inputs({"x1": U, "x2": U, "x3": U}), _MODES, system=[["a", "b"], ["c"]])

@@ -17,7 +17,7 @@ from scipy.special import ndtr
 from scipy.stats import chi2
 
 import surefem as sf
-from surefem.workflow.study import load_study
+from surefem.workflow.pipeline.load import load_study
 
 
 def _normal(pf: float, g: str, dimension: int) -> tuple[sf.Problem, float]:

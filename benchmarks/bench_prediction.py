@@ -14,9 +14,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import surefem as sf
-from surefem.surrogates.chaos import fit_chaos
-from surefem.surrogates.gaussian_process import fit_gaussian_process
-from surefem.surrogates.trees import compile_trees
+from surefem.surrogates.gaussian_process.process import fit_gaussian_process
+from surefem.surrogates.polynomial.chaos import fit_chaos
+from surefem.surrogates.regressors.trees import compile_trees
 
 ROWS = 20_000
 

@@ -10,7 +10,7 @@ import pandas as pd
 import psutil
 
 import surefem as sf
-from surefem.workflow.study import load_study
+from surefem.workflow.pipeline.load import load_study
 
 STUDY = Path(__file__).parent.parent / "examples" / "urban_tunnel" / "study.toml"
 LIMIT = 1 / 4000

@@ -4,6 +4,7 @@ from .closed_form import ConvergenceConfinement as ConvergenceConfinement
 from .closed_form import GroundCurve as GroundCurve
 from .closed_form import Lining as Lining
 from .closed_form import SteelBeam as SteelBeam
+from .core.model import Model as Model
 from .errors import RunFailed as RunFailed
 from .errors import SurefemError as SurefemError
 from .fe_adapters import Borehole as Borehole
@@ -17,7 +18,6 @@ from .fe_adapters import Parser as Parser
 from .fe_adapters import Pattern as Pattern
 from .fe_adapters import Tunnel as Tunnel
 from .formula import Formula as Formula
-from .model import Model as Model
 from .reliability import Problem as Problem
 from .reliability import Result as Result
 from .reliability import convergence as convergence

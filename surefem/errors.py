@@ -10,6 +10,30 @@ from collections.abc import Iterable
 from contextvars import ContextVar
 
 
+class Notice(str):
+    """A warning or a reason. It is its own text, and has a ``code`` for programs to test."""
+
+    code: str
+
+    def __new__(cls, code: str, text: str) -> Notice:
+        notice = super().__new__(cls, text)
+        notice.code = code
+        return notice
+
+    def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
+        return self.code, str(self)
+
+
+def code_of(text: str) -> str:
+    """The code of a notice. Plain text, as from a user's own model, has the code ``other``."""
+    return getattr(text, "code", "other")
+
+
+def about(subject: str, text: str) -> Notice:
+    """The notice with its subject in front, and the same code."""
+    return Notice(code_of(text), f"{subject}: {text}")
+
+
 class SurefemError(ValueError):
     """Bad input. The message names the variable, file or line, and says what to do."""
 

@@ -13,6 +13,7 @@ import typer
 
 import surefem
 from surefem.workflow.cli import app
+from surefem.workflow.pipeline.registry import SCHEMA, SECTIONS
 from surefem.workflow.study import schema
 from surefem.workflow.study.models import BUILT_IN
 
@@ -64,17 +65,14 @@ def describe():
     for name, command in sorted(typer.main.get_command(app).commands.items()):
         yield f"surefem {name} {' '.join(option for p in command.params for option in p.opts)}"
     yield f"model kinds: {' '.join(BUILT_IN)}"
-    for name, section in vars(schema).items():
-        if (
-            inspect.isclass(section)
-            and issubclass(section, schema.Section)
-            and section.model_fields
-        ):
-            yield f"study {name}: {' '.join(section.model_fields)}"
+    for section in (*vars(schema).values(), *SECTIONS, SCHEMA):
+        is_section = inspect.isclass(section) and issubclass(section, schema.Section)
+        if is_section and section.model_fields and section is not schema.StudyFile:
+            yield f"study {section.__name__}: {' '.join(section.model_fields)}"
 
 
 def test_the_public_api_is_as_recorded():
-    assert list(describe()) == RECORD.read_text(encoding="utf-8").splitlines()
+    assert sorted(describe()) == sorted(RECORD.read_text(encoding="utf-8").splitlines())
 
 
 def test_the_manual_lists_every_top_level_name(root):

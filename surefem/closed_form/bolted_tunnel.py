@@ -8,9 +8,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from surefem.compiled import kernel
-from surefem.model import Array
-from surefem.parametric import ParametricModel, Rule, fraction, not_negative, positive
+from surefem.core.model import Array
+from surefem.core.parametric import ParametricModel, Rule, fraction, not_negative, positive
+from surefem.support.jit import kernel
 
 
 class BoltedTunnel(ParametricModel):

@@ -9,9 +9,9 @@ import numpy as np
 
 from surefem.closed_form.ground_curve import Ground, reaction
 from surefem.closed_form.lining import RING, SHELLS, ring, ring_rules
+from surefem.core.parametric import Rule, fraction, not_negative
 from surefem.errors import SurefemError, check_choice
-from surefem.parametric import Rule, fraction, not_negative
-from surefem.plotting import BLUE, RED, axes_for, label
+from surefem.support.plotting import BLUE, RED, axes_for, label
 
 
 class ConvergenceConfinement(Ground):

@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from surefem.core.parametric import ParametricModel, Rule, not_negative, positive
 from surefem.errors import SurefemError, check_choice
-from surefem.parametric import ParametricModel, Rule, not_negative, positive
 
 _STRENGTH = {"elastic": (), "tresca": ("c",), "mohr-coulomb": ("c", "phi", "psi")}
 

@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from surefem.core.parametric import ParametricModel, Rule, positive
 from surefem.errors import check_choice
-from surefem.parametric import ParametricModel, Rule, positive
 
 SHELLS = ("auto", "thin", "thick")
 RING = {

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from surefem.closed_form.fire import Fire, modulus_ratio
+from surefem.core.model import to_columns
+from surefem.core.parametric import ParametricModel, Rule, positive
 from surefem.errors import SurefemError, check_choice
-from surefem.model import to_columns
-from surefem.parametric import ParametricModel, Rule, positive
 
 _SECTION = {
     "b1": "width of the top flange, which is in compression, mm",

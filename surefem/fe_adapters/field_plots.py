@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from surefem.core.model import Array
 from surefem.fe_adapters.fem import Mesh, State
 from surefem.fe_adapters.fem.mesh import Mask
 from surefem.fe_adapters.fem.shape import LATTICE, LINE_WEIGHTS, SIDES
-from surefem.model import Array
-from surefem.plotting import GREY, RED, axes_for, label
+from surefem.support.plotting import GREY, RED, axes_for, label
 
 _OUTLINE = SIDES[:, :2].ravel()
 _FAN = np.column_stack([_OUTLINE, np.roll(_OUTLINE, -1), np.full(8, 8)])

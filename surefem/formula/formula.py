@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from surefem.core.model import Array, Columns, Model, count_rows
 from surefem.errors import SurefemError
 from surefem.formula.expression import Expression
 from surefem.formula.operations import CONSTANTS
-from surefem.model import Array, Columns, Model, count_rows
 
 
 class Formula(Model):

@@ -10,19 +10,19 @@ import numpy as np
 from scipy.special import bdtrc
 
 from surefem.errors import SurefemError, check_count
-from surefem.reliability import trust
-from surefem.reliability.chunks import fixed_seed
-from surefem.reliability.design_points import Settings
-from surefem.reliability.exploration import explore
-from surefem.reliability.form import first_order
-from surefem.reliability.importance_sampling import run_importance
-from surefem.reliability.monte_carlo import run_monte_carlo
+from surefem.reliability.approximation.design_points import Settings
+from surefem.reliability.approximation.form import first_order
+from surefem.reliability.approximation.hlrf import steps_for
+from surefem.reliability.diagnostics import assessment
+from surefem.reliability.diagnostics.verification import check_verifiable, verify_result
 from surefem.reliability.problem import Problem, check_problem
 from surefem.reliability.result import TITLES, Result, beta_of, headline, with_warnings
-from surefem.reliability.sampled import check_target
-from surefem.reliability.search import steps_for
-from surefem.reliability.subset_simulation import run_subsets
-from surefem.reliability.verification import check_verifiable, verify_result
+from surefem.reliability.simulation.chunks import fixed_seed
+from surefem.reliability.simulation.exploration import explore
+from surefem.reliability.simulation.importance_sampling import run_importance
+from surefem.reliability.simulation.monte_carlo import run_monte_carlo
+from surefem.reliability.simulation.sample_size import check_target
+from surefem.reliability.simulation.subset_simulation import run_subsets
 
 _PILOT = 50_000
 _AFFORDABLE = 4 * 10**7
@@ -79,7 +79,7 @@ def estimate(
             ],
         },
     )
-    result = trust.assess(problem, result)
+    result = assessment.assess(problem, result)
     return result if truth is None else verify_result(problem, truth, result, runs)
 
 

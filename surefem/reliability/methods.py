@@ -7,15 +7,15 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from surefem.errors import check_choice
+from surefem.reliability.approximation.form import form
+from surefem.reliability.approximation.fosm import fosm
+from surefem.reliability.approximation.sorm import sorm
 from surefem.reliability.estimate import estimate
-from surefem.reliability.form import form
-from surefem.reliability.fosm import fosm
-from surefem.reliability.importance_sampling import importance_sampling
-from surefem.reliability.monte_carlo import monte_carlo
 from surefem.reliability.problem import Problem
 from surefem.reliability.result import Result
-from surefem.reliability.sorm import sorm
-from surefem.reliability.subset_simulation import subset_simulation
+from surefem.reliability.simulation.importance_sampling import importance_sampling
+from surefem.reliability.simulation.monte_carlo import monte_carlo
+from surefem.reliability.simulation.subset_simulation import subset_simulation
 
 Method = Callable[..., Result]
 METHODS: dict[str, Method] = {

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from surefem.model import sum_by_field
-from surefem.plotting import BLUE, RED, axes_for, label, literal
+from surefem.core.model import sum_by_field
+from surefem.support.plotting import BLUE, RED, axes_for, label, literal
 
 
 def plot_importance(importance: Mapping[str, float], ax: Any = None) -> Any:

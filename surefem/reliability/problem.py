@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from surefem.core.function import Function
+from surefem.core.model import Array, Columns, Model, count_rows
+from surefem.core.region import Region
 from surefem.errors import SurefemError, check_choice
 from surefem.formula import Expression, Formula
-from surefem.function import Function
-from surefem.model import Array, Columns, Model, count_rows
-from surefem.region import Region
 from surefem.sampling import Inputs
 
 LimitState = str | Callable[..., Any]

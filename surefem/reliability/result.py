@@ -10,9 +10,9 @@ from typing import Any
 import pandas as pd
 from scipy.special import ndtri
 
-from surefem.display import Shown
 from surefem.errors import SurefemError
 from surefem.reliability import plots
+from surefem.support.display import Shown
 
 TITLES = {
     "estimate": "Estimate",

@@ -1,15 +1,15 @@
 """Distributions, correlated inputs and designs of experiments."""
 
-from surefem.sampling.beta import Beta
-from surefem.sampling.catalogue import make_distribution as make_distribution
-from surefem.sampling.composite import ccd
-from surefem.sampling.distribution import Distribution
-from surefem.sampling.extremes import Exponential, Frechet, Gumbel, Weibull
-from surefem.sampling.families import Gamma, Lognormal, Normal, Uniform
-from surefem.sampling.field import RandomField
-from surefem.sampling.fits import Fits, fit_distributions
+from surefem.sampling.designs.central_composite import ccd
+from surefem.sampling.designs.latin_hypercube import lhs
+from surefem.sampling.distributions.beta import Beta
+from surefem.sampling.distributions.by_name import make_distribution as make_distribution
+from surefem.sampling.distributions.distribution import Distribution
+from surefem.sampling.distributions.extremes import Exponential, Frechet, Gumbel, Weibull
+from surefem.sampling.distributions.families import Gamma, Lognormal, Normal, Uniform
+from surefem.sampling.distributions.fitting import Fits, fit_distributions
+from surefem.sampling.fields.random_field import RandomField
 from surefem.sampling.inputs import Inputs
-from surefem.sampling.latin import lhs
 
 __all__ = [
     "Beta",

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from surefem.core.model import Array, Columns
 from surefem.errors import SurefemError
-from surefem.model import Array, Columns
 from surefem.sampling import nataf
-from surefem.sampling.distribution import Distribution
+from surefem.sampling.distributions.distribution import Distribution
 
 if TYPE_CHECKING:
-    from surefem.sampling.tables import FastMap
+    from surefem.sampling.distributions.piecewise_map import FastMap
 
 _LARGE_BATCH = 4096
 
@@ -55,7 +55,7 @@ class Copula:
             rows = (each.from_standard(z[j]) for j, each in enumerate(self._single.values()))
             return columns | dict(zip(self._single, rows, strict=True))
         if self._fast is None:  # Threads that meet here build equal maps, so no lock is needed.
-            from surefem.sampling.tables import FastMap
+            from surefem.sampling.distributions.piecewise_map import FastMap
 
             self._fast = FastMap(list(self._single.values()), self.cholesky)
         return columns | dict(zip(self._single, self._fast(u), strict=True))

@@ -11,17 +11,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from surefem.display import Shown
+from surefem.core.function import as_model
+from surefem.core.model import Model, collapse, field_of, to_columns
 from surefem.errors import SurefemError, check_count, check_number, check_seed, suggest
-from surefem.function import as_model
-from surefem.model import Model, collapse, field_of, to_columns
 from surefem.sampling import nataf
 from surefem.sampling.copula import Copula
-from surefem.sampling.distribution import Array, Distribution
-from surefem.sampling.families import Normal
-from surefem.sampling.field import RandomField, Realisation
-from surefem.sampling.field_set import FieldSet
-from surefem.sampling.wrapped import as_distribution
+from surefem.sampling.distributions.distribution import Array, Distribution
+from surefem.sampling.distributions.families import Normal
+from surefem.sampling.distributions.scipy_wrapper import as_distribution
+from surefem.sampling.fields.field_set import FieldSet
+from surefem.sampling.fields.random_field import RandomField, Realisation
+from surefem.support.display import Shown
 
 _MOST_VALUES = 10**9
 _COORDINATE = Normal(0, sd=1)

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from surefem.errors import SurefemError, check_number, listing, suggest
-from surefem.sampling.distribution import GRID, WEIGHTS, Array, Distribution
+from surefem.sampling.distributions.distribution import GRID, WEIGHTS, Array, Distribution
 
 _TERMS = 300
 _TOLERANCE = 1e-4

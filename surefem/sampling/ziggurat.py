@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from surefem.compiled import kernel
-from surefem.sampling.distribution import Array
+from surefem.sampling.distributions.distribution import Array
+from surefem.support.jit import kernel
 
 _LAYERS = 1024
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from surefem.core.model import Array
 from surefem.errors import SurefemError
-from surefem.model import Array
 from surefem.surrogates.training import group_repeats
 
 

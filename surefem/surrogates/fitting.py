@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from surefem.cores import count_jobs
+from surefem.core.model import Array
 from surefem.errors import SurefemError
-from surefem.model import Array
+from surefem.support.workers import count_jobs
 from surefem.surrogates import selection
-from surefem.surrogates.chaos import Chaos
 from surefem.surrogates.options import Options
 from surefem.surrogates.output_fit import OutputFit
+from surefem.surrogates.polynomial.chaos import Chaos
+from surefem.surrogates.polynomial.response_surface import LeastSquares
 from surefem.surrogates.recipe import Recipe
-from surefem.surrogates.regressor import Predictor, is_smooth
-from surefem.surrogates.response_surface import LeastSquares
+from surefem.surrogates.regressors.regressor import Predictor, is_smooth
 from surefem.surrogates.surrogate import Surrogate
 from surefem.surrogates.training import Training, check_training, group_repeats
 from surefem.surrogates.validation import FEW_POINTS, Entry, Fold, Validation, plan_splits

@@ -6,12 +6,12 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from surefem.cores import count_jobs
+from surefem.core.model import Array
 from surefem.errors import SurefemError, check_choice, check_number, check_seed
-from surefem.model import Array
-from surefem.surrogates.catalogue import NAMED, SELF_TUNING, SPACES, make, seeded
+from surefem.support.workers import count_jobs
+from surefem.surrogates.polynomial.response_surface import TERMS
 from surefem.surrogates.recipe import OWN_METHODS, Recipe
-from surefem.surrogates.response_surface import TERMS
+from surefem.surrogates.regressors.estimators import NAMED, SELF_TUNING, SPACES, make, seeded
 from surefem.surrogates.transforms import TRANSFORMS, transforms_for
 
 _AUTO_ENSEMBLES = ("extra_trees", "random_forest", "gradient_boosting")

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from surefem.core.model import Array, Columns
 from surefem.errors import listing
-from surefem.model import Array, Columns
-from surefem.surrogates.regressor import Predictor
+from surefem.surrogates.regressors.regressor import Predictor
 from surefem.surrogates.selection import Selection
 from surefem.surrogates.transforms import Transform
 

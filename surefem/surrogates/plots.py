@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from surefem.plotting import BLUE, GREY, RED, axes_for, label, literal
+from surefem.support.plotting import BLUE, GREY, RED, axes_for, label, literal
 
 
 def plot_predicted(residuals: pd.DataFrame, output: str, ax: Any = None) -> Any:

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from surefem.model import Array
-from surefem.surrogates.chaos import fit_chaos
-from surefem.surrogates.gaussian_process import fit_gaussian_process
-from surefem.surrogates.regressor import Predictor, fit_regressor
-from surefem.surrogates.response_surface import LeastSquares
+from surefem.core.model import Array
+from surefem.surrogates.gaussian_process.process import fit_gaussian_process
+from surefem.surrogates.polynomial.chaos import fit_chaos
+from surefem.surrogates.polynomial.response_surface import LeastSquares
+from surefem.surrogates.regressors.regressor import Predictor, fit_regressor
 from surefem.surrogates.transforms import Transform
 
 OWN_METHODS = ("response_surface", "gaussian_process", "chaos")

@@ -19,16 +19,16 @@ import numpy as np
 import pandas as pd
 
 from surefem.errors import SurefemError, newer_format
-from surefem.surrogates.catalogue import sklearn_classes
-from surefem.surrogates.chaos import Chaos
-from surefem.surrogates.gaussian_process import GaussianProcess
+from surefem.surrogates.gaussian_process.process import GaussianProcess
 from surefem.surrogates.output_fit import OutputFit
-from surefem.surrogates.regressor import Opaque, Scaled, quietly
-from surefem.surrogates.response_surface import Polynomial
+from surefem.surrogates.polynomial.chaos import Chaos
+from surefem.surrogates.polynomial.response_surface import Polynomial
+from surefem.surrogates.regressors.estimators import sklearn_classes
+from surefem.surrogates.regressors.regressor import Opaque, Scaled, quietly
+from surefem.surrogates.regressors.trees import TreeEnsemble
 from surefem.surrogates.selection import Selection
 from surefem.surrogates.training import Training
 from surefem.surrogates.transforms import Transform
-from surefem.surrogates.trees import TreeEnsemble
 from surefem.tables.writing import replacing
 
 FORMAT_VERSION = 1

@@ -10,14 +10,14 @@ import joblib
 import numpy as np
 import pandas as pd
 
-from surefem.display import Shown
+from surefem.core.model import Array
 from surefem.errors import SurefemError, listing
-from surefem.model import Array
-from surefem.progress import progress
-from surefem.surrogates.catalogue import PANEL, make
+from surefem.support.display import Shown
+from surefem.support.progress import progress
 from surefem.surrogates.folds import splits
 from surefem.surrogates.plots import plot_votes
-from surefem.surrogates.regressor import quietly, scaling
+from surefem.surrogates.regressors.estimators import PANEL, make
+from surefem.surrogates.regressors.regressor import quietly, scaling
 from surefem.surrogates.training import group_repeats
 
 Ballot = Array | str

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from surefem.core.model import Array
 from surefem.errors import SurefemError, listing
-from surefem.model import Array
 from surefem.sampling import Inputs
-from surefem.surrogates.chaos import Chaos
 from surefem.surrogates.output_fit import OutputFit
+from surefem.surrogates.polynomial.chaos import Chaos
 
 
 def sobol_indices(fit: OutputFit, inputs: Inputs, n: int, seed: int | None) -> pd.DataFrame:

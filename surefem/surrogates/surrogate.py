@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from surefem.cores import count_jobs
-from surefem.display import Shown
+from surefem.core.model import Array, Columns, Model, count_rows, to_columns
+from surefem.core.region import Region
 from surefem.errors import SurefemError, check_choice, check_count, check_seed, listing
-from surefem.model import Array, Columns, Model, count_rows, to_columns
-from surefem.region import Region
 from surefem.sampling import Inputs
+from surefem.support.display import Shown
+from surefem.support.workers import count_jobs
 from surefem.surrogates import saving
-from surefem.surrogates.gaussian_process import GaussianProcess
+from surefem.surrogates.gaussian_process.process import GaussianProcess
 from surefem.surrogates.output_fit import OutputFit
 from surefem.surrogates.plots import plot_predicted
-from surefem.surrogates.response_surface import LeastSquares, term_name
+from surefem.surrogates.polynomial.response_surface import LeastSquares, term_name
 from surefem.surrogates.selection import Selection
 from surefem.surrogates.sobol import sobol_indices
 from surefem.surrogates.training import Training

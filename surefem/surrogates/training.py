@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from surefem.core.model import Array, count_rows, to_columns
+from surefem.core.region import FAILED_RUNS
 from surefem.errors import SurefemError, listing
-from surefem.model import Array, count_rows, to_columns
-from surefem.region import FAILED_RUNS
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from surefem.core.model import Array
 from surefem.errors import SurefemError
-from surefem.model import Array
 
 _Map = Callable[[Array], Array]
 

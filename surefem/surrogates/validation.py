@@ -9,11 +9,11 @@ from typing import Any
 import joblib
 import numpy as np
 
+from surefem.core.model import Array
 from surefem.errors import SurefemError
-from surefem.model import Array
 from surefem.surrogates.folds import Split, held_out, splits
+from surefem.surrogates.polynomial.response_surface import LeastSquares, weighted_r2
 from surefem.surrogates.recipe import Recipe
-from surefem.surrogates.response_surface import LeastSquares, weighted_r2
 
 FEW_POINTS = 30
 """With fewer distinct points than this, each is left out in turn."""

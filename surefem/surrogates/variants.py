@@ -16,13 +16,13 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from surefem.core.model import Array, Columns
 from surefem.errors import SurefemError
-from surefem.model import Array, Columns
-from surefem.surrogates.chaos import fit_chaos
-from surefem.surrogates.gaussian_process import GaussianProcess, fit_gaussian_process
+from surefem.surrogates.gaussian_process.process import GaussianProcess, fit_gaussian_process
 from surefem.surrogates.output_fit import OutputFit
-from surefem.surrogates.regressor import Predictor
-from surefem.surrogates.response_surface import LeastSquares
+from surefem.surrogates.polynomial.chaos import fit_chaos
+from surefem.surrogates.polynomial.response_surface import LeastSquares
+from surefem.surrogates.regressors.regressor import Predictor
 from surefem.surrogates.training import Training, group_repeats
 from surefem.surrogates.transforms import Transform, transforms_for
 

@@ -55,7 +55,7 @@ def fire(root):
 def example(root, tmp_path, monkeypatch):
     def run(name, report=False):
         if not report:  # its plots take longer than the analysis
-            monkeypatch.setattr("surefem.workflow.running.render_report", lambda *_: "")
+            monkeypatch.setattr("surefem.workflow.pipeline.run.render_report", lambda *_: "")
         sf.run_study(root / f"examples/{name}.toml", out=tmp_path)
         return json.loads((tmp_path / "results.json").read_text("utf-8"))
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import surefem as sf
-from surefem.workflow.study import load_study
+from surefem.workflow.pipeline.load import load_study
 
 G = 9.81e-3
 

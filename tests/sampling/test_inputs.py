@@ -22,7 +22,7 @@ from surefem.sampling import (
     Uniform,
     Weibull,
 )
-from surefem.sampling.tables import tabulate
+from surefem.sampling.distributions.piecewise_map import tabulate
 
 UNIT = Normal(0, sd=1)
 

@@ -12,7 +12,7 @@ from sklearn.preprocessing import FunctionTransformer, PolynomialFeatures
 from sklearn.tree import DecisionTreeRegressor
 
 import surefem as sf
-from surefem.surrogates.catalogue import NAMED, PANEL
+from surefem.surrogates.regressors.estimators import NAMED, PANEL
 
 INPUTS = sf.Inputs({"E": sf.Uniform(2e10, 4e10), "k": sf.Uniform(1e-9, 2e-9)})
 X, NEW = sf.lhs(INPUTS, 40, seed=1), INPUTS.sample(200, seed=2)

@@ -1,6 +1,7 @@
 import pytest
 
-from surefem.workflow.study.reading import read_study_file
+from surefem.workflow.pipeline.registry import SCHEMA
+from surefem.workflow.study.parsing import read_study_file
 
 STUDY = """title = "Béton"
 [inputs]
@@ -20,16 +21,16 @@ SAVED = {
 @pytest.mark.parametrize("kind", SAVED)
 def test_a_study_saved_on_windows_is_the_same_study(tmp_path, kind):
     (tmp_path / "study.toml").write_bytes(SAVED[kind])
-    text, study = read_study_file(tmp_path / "study.toml")
+    text, study = read_study_file(tmp_path / "study.toml", SCHEMA)
     assert (text, study.title) == (STUDY, "Béton")
 
 
 def test_a_stray_byte_in_utf8_spoils_nothing_else(tmp_path):
     (tmp_path / "study.toml").write_bytes(b"# \xb5m " + ("é\n" + STUDY).encode())
-    assert read_study_file(tmp_path / "study.toml")[0] == "# µm é\n" + STUDY
+    assert read_study_file(tmp_path / "study.toml", SCHEMA)[0] == "# µm é\n" + STUDY
 
 
 def test_another_code_page_warns_and_keeps_the_numbers(tmp_path):
     (tmp_path / "study.toml").write_bytes(("# 隧道衬砌\n" + STUDY).replace("é", "e").encode("gbk"))
     with pytest.warns(UserWarning, match="Save it as UTF-8"):
-        assert "mean = 1500.5, sd = 150" in read_study_file(tmp_path / "study.toml")[0]
+        assert "mean = 1500.5, sd = 150" in read_study_file(tmp_path / "study.toml", SCHEMA)[0]

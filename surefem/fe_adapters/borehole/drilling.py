@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from surefem.core.model import Array
 from surefem.fe_adapters import fem
 from surefem.fe_adapters.borehole.section import Section
-from surefem.model import Array
 
 
 def rock(p: Mapping[str, Any], *, cut_off: bool = True) -> fem.MohrCoulomb:

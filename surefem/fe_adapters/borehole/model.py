@@ -8,11 +8,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from surefem.core.parametric import ParametricModel, Rule, not_negative, positive
 from surefem.errors import SurefemError, check_choice, check_count, check_number, warn_of_run
 from surefem.fe_adapters.borehole.drilling import drill
 from surefem.fe_adapters.borehole.section import NEAR, Section, cut_section
 from surefem.fe_adapters.borehole.solution import OUTPUTS, BoreholeSolution, summarise
-from surefem.parametric import ParametricModel, Rule, not_negative, positive
 
 _FLOW = ("pore_pressure", "permeability", "viscosity", "time")
 _OPTIONAL = ("psi", "biot", "biot_modulus")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from surefem.fe_adapters import field_plots
 from surefem.fe_adapters.fem.mesh import Mask
-from surefem.plotting import BLUE, GREY, RED, axes_for, label, new_figure
+from surefem.support.plotting import BLUE, GREY, RED, axes_for, label, new_figure
 
 if TYPE_CHECKING:
     from surefem.fe_adapters.borehole.solution import BoreholeSolution

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from surefem.core.model import Array
 from surefem.fe_adapters.fem import Mesh, grid
 from surefem.fe_adapters.fem.mesh import Indices, Mask
-from surefem.model import Array
 
 OUTER = 100.0
 """The outer radius, in radii."""

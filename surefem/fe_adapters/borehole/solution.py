@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from surefem.core.model import Array
 from surefem.errors import RunFailed
 from surefem.fe_adapters.borehole import plots
 from surefem.fe_adapters.borehole.drilling import rock
@@ -21,7 +22,6 @@ from surefem.fe_adapters.fem.export import write_vtu
 from surefem.fe_adapters.fem.mesh import Mask
 from surefem.fe_adapters.fem.plasticity import DILATION, FRICTION, LAME, SHEAR, STRENGTH
 from surefem.fe_adapters.fem.shape import LINE_WEIGHTS
-from surefem.model import Array
 
 OUTPUTS = ("plastic_area", "plastic_radius", "largest_stress", "convergence")
 

@@ -13,6 +13,7 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from surefem.core.model import RUN_LABEL, Model
 from surefem.errors import (
     RunFailed,
     RunTimeout,
@@ -43,12 +44,11 @@ from surefem.fe_adapters.external.options import (
     check_patterns,
     several,
 )
-from surefem.fe_adapters.external.pattern import compile_regex
 from surefem.fe_adapters.external.process import execute
-from surefem.fe_adapters.external.readers import Reader
+from surefem.fe_adapters.external.readers.basic import Reader
+from surefem.fe_adapters.external.readers.pattern import compile_regex
 from surefem.fe_adapters.external.template import Template, check_format, encoding_of
 from surefem.formula.operations import CONSTANTS
-from surefem.model import RUN_LABEL, Model
 
 PathLike = str | os.PathLike[str]
 Paths = Mapping[str, PathLike] | Sequence[PathLike]

@@ -7,8 +7,8 @@ from typing import Any
 
 from surefem.errors import SurefemError
 from surefem.fe_adapters.external.files import COMMANDS, RECORD, STDERR, STDOUT, inner_name
-from surefem.fe_adapters.external.pattern import compile_regex
-from surefem.fe_adapters.external.readers import Reader
+from surefem.fe_adapters.external.readers.basic import Reader
+from surefem.fe_adapters.external.readers.pattern import compile_regex
 
 
 def several(value: Any) -> list[Any]:

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from surefem.core.model import Array
 from surefem.errors import RunFailed, SurefemError, check_number
 from surefem.fe_adapters.fem.element import Elements
 from surefem.fe_adapters.fem.equilibrium import Step, equilibrate
@@ -32,7 +33,6 @@ from surefem.fe_adapters.fem.porous import BILINEAR, Fluid, PorousElements, Poro
 from surefem.fe_adapters.fem.shape import FROM_CORNERS
 from surefem.fe_adapters.fem.stages import State, overstressed, stress_at_points, thread_pools
 from surefem.fe_adapters.fem.stiffness import Stiffness
-from surefem.model import Array
 
 _PARTS = 16  # the smallest share of a step that is tried is one of these
 _MOST_GROWTH = 3  # a step that grows by more than this factor starts the time scheme afresh

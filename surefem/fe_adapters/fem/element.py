@@ -12,10 +12,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from surefem.compiled import kernel
+from surefem.core.model import Array
 from surefem.fe_adapters.fem.mesh import Indices, Mesh
 from surefem.fe_adapters.fem.shape import SAMPLER, WEIGHTS
-from surefem.model import Array
+from surefem.support.jit import kernel
 
 # Rows of the geometry: ∂ξ/∂x, ∂η/∂x, ∂ξ/∂y, ∂η/∂y, 1/r, volume, three orthonormal linear fields.
 _HOOP, _VOLUME, _LINEAR = 4, 5, 6

@@ -12,12 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.lapack import dposv
 
+from surefem.core.model import Array
 from surefem.fe_adapters.fem.element import Elements
 from surefem.fe_adapters.fem.materials import elastic_stress, plastic_relief
 from surefem.fe_adapters.fem.mesh import Mask
 from surefem.fe_adapters.fem.plasticity import ELASTIC, KIND
 from surefem.fe_adapters.fem.stiffness import Stiffness
-from surefem.model import Array
 
 _DEPTH = 16
 _CHECK_EVERY = 30  # iterations between looks at the elements that are taken to be elastic

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from surefem.core.model import Array
 from surefem.errors import SurefemError
 from surefem.fe_adapters.fem.mesh import Indices, Mesh, OfPosition, pick
 from surefem.fe_adapters.fem.shape import LINE_SLOPES, LINE_VALUES, LINE_WEIGHTS, SIDES, VALUES
-from surefem.model import Array
 
 Value = float | OfPosition
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from surefem.core.model import Array
 from surefem.errors import SurefemError, check_choice
 from surefem.fe_adapters.fem import plasticity
 from surefem.fe_adapters.fem.mesh import Mask
-from surefem.model import Array
 
 CONES = {"inner": 1, "outer": -1}
 """The sign of sin φ in m = 3 ± sin φ, for each Drucker-Prager cone."""

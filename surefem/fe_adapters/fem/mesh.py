@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from surefem.core.model import Array
 from surefem.errors import SurefemError, listing
 from surefem.fe_adapters.fem.shape import LATTICE, NODE_SAMPLER, SAMPLER, SIDES, VALUES
-from surefem.model import Array
 
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from surefem.core.model import Array
 from surefem.errors import SurefemError, check_count, check_number, run_doubts
 from surefem.fe_adapters.fem.element import Elements
 from surefem.fe_adapters.fem.loads import Load, Support, element_loads, prescribed
@@ -19,7 +20,6 @@ from surefem.fe_adapters.fem.materials import Elastic, elastic_stress
 from surefem.fe_adapters.fem.mesh import Indices, Mesh, pick
 from surefem.fe_adapters.fem.stages import thread_pools
 from surefem.fe_adapters.fem.stiffness import Stiffness
-from surefem.model import Array
 from surefem.sampling import RandomField
 
 _MOST_VALUES = 100_000_000

@@ -7,9 +7,9 @@ from __future__ import annotations
 
 import math
 
-from surefem.compiled import kernel
+from surefem.core.model import Array
 from surefem.fe_adapters.fem.mesh import Mask
-from surefem.model import Array
+from surefem.support.jit import kernel
 
 ELASTIC, MOHR_COULOMB, CONE = range(3)
 KIND, LAME, SHEAR, STRENGTH, FRICTION, DILATION = range(6)

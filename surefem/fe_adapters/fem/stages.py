@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
+from surefem.core.model import Array
 from surefem.errors import RunFailed, SurefemError, check_count, check_number
 from surefem.fe_adapters.fem.element import Elements
 from surefem.fe_adapters.fem.equilibrium import equilibrate
@@ -19,7 +20,6 @@ from surefem.fe_adapters.fem.materials import Elastic, elastic_stress, plastic_r
 from surefem.fe_adapters.fem.mesh import Mask, Mesh, OfPosition, pick
 from surefem.fe_adapters.fem.plasticity import COLUMNS, SHEAR
 from surefem.fe_adapters.fem.stiffness import Stiffness
-from surefem.model import Array
 
 Zones = Sequence[tuple[ArrayLike, Elastic]]
 _HALVINGS = 5

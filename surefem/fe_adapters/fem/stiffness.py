@@ -8,13 +8,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from surefem.compiled import kernel
+from surefem.core.model import Array
 from surefem.errors import RunFailed
 from surefem.fe_adapters.fem.dissection import dissect
 from surefem.fe_adapters.fem.element import Elements
 from surefem.fe_adapters.fem.materials import elastic_stress
 from surefem.fe_adapters.fem.mesh import Indices, Mask, Mesh
-from surefem.model import Array
+from surefem.support.jit import kernel
 
 _SINGULAR = 1e-11  # a pivot this small, relative to its diagonal entry, is rounding error
 _FAST = {"contract", "reassoc"}

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from surefem.core.model import Array
 from surefem.fe_adapters.fem import Bolts
 from surefem.fe_adapters.tunnel.layout import Layout
-from surefem.model import Array
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from surefem.core.model import Array
 from surefem.errors import RunFailed
 from surefem.fe_adapters.fem import Analysis, Elastic, Pressure, Stage, State, Support
 from surefem.fe_adapters.tunnel.bolting import Bolting
 from surefem.fe_adapters.tunnel.layout import Layout
-from surefem.model import Array
 
 TOLERANCE = 1e-6
 

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from surefem.core.model import Array
 from surefem.fe_adapters.fem import Mesh, grid
 from surefem.fe_adapters.fem.mesh import Indices
-from surefem.model import Array
 
 OUTER = 20.0
 """The outer radius, in tunnel radii."""

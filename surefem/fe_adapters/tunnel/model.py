@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
+from surefem.core.parametric import ParametricModel, Rule, not_negative, positive
 from surefem.errors import SurefemError, check_choice, check_number, warn_of_run
 from surefem.fe_adapters.fem import DruckerPrager, Elastic, MohrCoulomb, Tresca, VonMises
 from surefem.fe_adapters.fem.materials import CONES
@@ -18,7 +19,6 @@ from surefem.fe_adapters.tunnel.excavation import excavate
 from surefem.fe_adapters.tunnel.layout import NEAR_WHOLE, Layout, lay_out
 from surefem.fe_adapters.tunnel.mesh_study import study_meshes
 from surefem.fe_adapters.tunnel.solution import TunnelSolution, summarise
-from surefem.parametric import ParametricModel, Rule, not_negative, positive
 
 _CRITERIA: dict[str, tuple[type[Elastic], tuple[str, ...]]] = {
     "elastic": (Elastic, ("E", "nu")),

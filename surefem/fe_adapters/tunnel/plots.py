@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from surefem.fe_adapters.field_plots import draw_displacement, draw_mesh, draw_plastic_zone
-from surefem.plotting import BLUE, GREY, RED, axes_for, label, new_figure
+from surefem.support.plotting import BLUE, GREY, RED, axes_for, label, new_figure
 
 if TYPE_CHECKING:
     from surefem.fe_adapters.tunnel.solution import TunnelSolution

@@ -8,8 +8,8 @@ from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from surefem.core.model import Model
 from surefem.errors import RunFailed, RunTimeout, run_doubts
-from surefem.model import Model
 
 CRASHED = "The worker process died: the model crashed, or memory ran out."
 

@@ -14,12 +14,11 @@ from typing import Any
 
 import pandas as pd
 
-from surefem.cluster import check_client, connected
-from surefem.cores import count_jobs
+from surefem.core.function import as_model
+from surefem.core.model import Model, bind_table
 from surefem.errors import SurefemError
-from surefem.function import as_model
-from surefem.model import Model, bind_table
-from surefem.progress import progress
+from surefem.support.progress import progress
+from surefem.support.workers import check_client, connected, count_jobs
 from surefem.workflow.campaign import offline
 from surefem.workflow.campaign.attempt import Finished, Outcome, Task, read_again
 from surefem.workflow.campaign.local import run_locally

@@ -17,8 +17,8 @@ import numpy as np
 import psutil
 from threadpoolctl import threadpool_limits
 
+from surefem.core.model import Model, stack_rows
 from surefem.errors import SurefemError
-from surefem.model import Model, stack_rows
 from surefem.workflow.campaign.attempt import CRASHED, Finished, Outcome, Task, attempt
 
 

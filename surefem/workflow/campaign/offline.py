@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from surefem.core.model import RUN_LABEL, Model
 from surefem.errors import SurefemError, listing
-from surefem.model import RUN_LABEL, Model
 from surefem.tables import read_table, write_table, write_text
 from surefem.workflow.campaign.attempt import Outcome, Task, read_again
 from surefem.workflow.campaign.plan import Plan

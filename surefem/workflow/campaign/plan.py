@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from surefem.core.fingerprint import fingerprint
+from surefem.core.model import Array, Model, count_rows, to_columns
 from surefem.errors import SurefemError
-from surefem.fingerprint import fingerprint
-from surefem.model import Array, Model, count_rows, to_columns
 from surefem.workflow.campaign.runs import check_names
 
 MAX_ROWS = 2_000_000

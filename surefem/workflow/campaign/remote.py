@@ -12,8 +12,8 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from surefem.cluster import connected, share
-from surefem.model import Model
+from surefem.core.model import Model
+from surefem.support.workers import connected, share
 from surefem.workflow.campaign.attempt import CRASHED, Finished, Outcome, Task, attempt
 
 MAX_RETURNED_BYTES = 100_000_000

@@ -9,11 +9,11 @@ from typing import Any
 
 import pandas as pd
 
-from surefem.display import Shown
+from surefem.core.model import Columns, stack_rows
+from surefem.core.region import FAILED_RUNS
 from surefem.errors import SurefemError, check_choice, listing
-from surefem.model import Columns, stack_rows
-from surefem.plotting import BLUE, GREY, axes_for, label
-from surefem.region import FAILED_RUNS
+from surefem.support.display import Shown
+from surefem.support.plotting import BLUE, GREY, axes_for, label
 from surefem.workflow.campaign.attempt import Outcome
 
 RESERVED = ("status", "reason")

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from surefem.core.model import Array, Columns, Model, count_rows, to_columns
 from surefem.errors import RunFailed
-from surefem.model import Array, Columns, Model, count_rows, to_columns
 from surefem.workflow.campaign.runs import Runs
 
 if TYPE_CHECKING:

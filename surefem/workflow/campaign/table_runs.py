@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from surefem.core.model import Array, Columns
 from surefem.errors import SurefemError, suggest
-from surefem.model import Array, Columns
 from surefem.tables import match_columns
 from surefem.workflow.campaign.attempt import Outcome
 

@@ -12,21 +12,21 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from surefem.core.model import Array, count_rows
+from surefem.core.region import Region
 from surefem.errors import SurefemError, check_count, check_number
-from surefem.model import Array, count_rows
-from surefem.progress import progress
-from surefem.region import Region
 from surefem.reliability import Problem, Result
-from surefem.reliability.chunks import fixed_seed
-from surefem.reliability.failed_runs import account_for_failed_runs
+from surefem.reliability.diagnostics.failed_runs import account_for_failed_runs
 from surefem.reliability.problem import check_problem
 from surefem.reliability.result import with_warnings
+from surefem.reliability.simulation.chunks import fixed_seed
+from surefem.support.progress import progress
 from surefem.workflow.campaign import Campaign, Runs
 from surefem.workflow.campaign.stored_model import StoredModel
-from surefem.workflow.learning.belief import Belief, Blank
-from surefem.workflow.learning.choosing import most_telling, probes, starting_points
-from surefem.workflow.learning.goal import Goal
+from surefem.workflow.learning.acquisition import most_telling, probes, starting_points
+from surefem.workflow.learning.posterior import Belief, Blank
 from surefem.workflow.learning.solver import Margins, Solver
+from surefem.workflow.learning.stopping_rule import Goal
 from surefem.workflow.learning.training import Trainer
 
 MOST_RUNS, MOST_INPUTS, MOST_BATCH = 2000, 30, 200

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 import surefem
+from surefem.core.fingerprint import fingerprint
+from surefem.core.model import Array, Columns, Model, to_columns
 from surefem.errors import SurefemError
-from surefem.fingerprint import fingerprint
-from surefem.model import Array, Columns, Model, to_columns
 from surefem.reliability import Problem
 from surefem.sampling import Inputs
 from surefem.workflow.campaign import Campaign, Runs

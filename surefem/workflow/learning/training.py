@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from surefem.model import Columns, to_columns
+from surefem.core.model import Columns, to_columns
 from surefem.reliability import Problem
 from surefem.workflow.campaign import Runs
-from surefem.workflow.learning.belief import Belief
-from surefem.workflow.learning.breakdown import fit_breakdown
-from surefem.workflow.learning.response import Response, choose_response
+from surefem.workflow.learning.failed_run_classifier import fit_breakdown
+from surefem.workflow.learning.output_process import Response, choose_response
+from surefem.workflow.learning.posterior import Belief
 from surefem.workflow.learning.solver import Solver
 
 _GROWTH = 1.4

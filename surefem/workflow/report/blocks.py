@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from surefem.plotting import literal, png_of
+from surefem.support.plotting import literal, png_of
 
 MOST_ROWS = 200
 
@@ -43,7 +43,7 @@ Block = Words | Grid | Pictures
 
 
 @dataclass(frozen=True)
-class Section:
+class Chapter:
     title: str
     blocks: list[Block]
 

@@ -6,13 +6,13 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from surefem.model import collapse, field_of, sum_by_field
-from surefem.plotting import with_unit
+from surefem.core.model import collapse, field_of, sum_by_field
 from surefem.reliability import Result
-from surefem.reliability.agreement import most_trustworthy
+from surefem.reliability.diagnostics.agreement import most_trustworthy
 from surefem.reliability.plots import plot_convergence, plot_histogram, plot_importance
 from surefem.reliability.result import TITLES
 from surefem.sampling import Inputs
+from surefem.support.plotting import with_unit
 from surefem.workflow.report.blocks import Block, Words, grid, pictures, relabel
 from surefem.workflow.report.learning import learning_blocks
 

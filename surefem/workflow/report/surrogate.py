@@ -8,8 +8,8 @@ from contextlib import suppress
 import pandas as pd
 
 from surefem.errors import SurefemError
-from surefem.plotting import with_unit
 from surefem.sampling import Inputs
+from surefem.support.plotting import with_unit
 from surefem.surrogates import Selection, Surrogate
 from surefem.surrogates.plots import plot_predicted, plot_residuals
 from surefem.workflow.report.blocks import Block, Words, grid, pictures

@@ -1,7 +1,6 @@
 """The study file: its keys, and the objects of the Python API that they describe."""
 
-from surefem.workflow.study.checks import check_study
-from surefem.workflow.study.loading import load_study
-from surefem.workflow.study.study import Study
+from surefem.workflow.study.section import StudySection, Summary
+from surefem.workflow.study.study import Context, Study
 
-__all__ = ["Study", "check_study", "load_study"]
+__all__ = ["Context", "Study", "StudySection", "Summary"]

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from surefem import fe_adapters
+from surefem.core.model import Model
 from surefem.errors import SurefemError, suggest
-from surefem.model import Model
-from surefem.workflow.study.reading import call_with_keys, within
+from surefem.workflow.study.parsing import call_with_keys, within
 
 EXTERNAL: dict[str, Callable[..., Model]] = {
     "external": fe_adapters.External,

@@ -10,7 +10,7 @@ from surefem.errors import SurefemError, check_number, suggest
 from surefem.sampling import Inputs, RandomField, make_distribution
 from surefem.tables import match_columns, read_table
 from surefem.workflow.study.measured import fit_measured
-from surefem.workflow.study.reading import call_with_keys, within
+from surefem.workflow.study.parsing import call_with_keys, within
 
 
 def build_inputs(

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from surefem import closed_form
+from surefem.core.function import as_model
+from surefem.core.model import Model
 from surefem.errors import SurefemError, check_choice, suggest
 from surefem.fe_adapters import Borehole, Tunnel
-from surefem.function import as_model
-from surefem.model import Model
 from surefem.workflow.study.external import EXTERNAL, build_external
-from surefem.workflow.study.reading import call_with_keys
+from surefem.workflow.study.parsing import call_with_keys
 
 BUILT_IN: dict[str, Callable[..., Model]] = {
     "tunnel": Tunnel,

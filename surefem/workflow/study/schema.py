@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from surefem.reliability.chunks import MAX_SAMPLES
+from surefem.reliability.simulation.chunks import MAX_SAMPLES
 
 
 def _whole(value: Any) -> Any:
@@ -14,20 +14,9 @@ def _whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _listed(value: Any) -> Any:
+def listed(value: Any) -> Any:
+    """One name or table, where a list of them may stand."""
     return [value] if isinstance(value, str | dict) else value
-
-
-def _dotted(table: Any) -> Any:
-    """TOML reads the key c.mean as a table inside a table."""
-    if not isinstance(table, dict):
-        return table
-    flat: dict[str, Any] = {}
-    for key, value in table.items():
-        flat |= (
-            {f"{key}.{k}": v for k, v in value.items()} if isinstance(value, dict) else {key: value}
-        )
-    return flat
 
 
 Count = Annotated[int, BeforeValidator(_whole), Field(ge=1, le=MAX_SAMPLES)]
@@ -113,7 +102,7 @@ class SubsetOptions(Section):
 
 
 class ReliabilitySection(Section):
-    methods: Annotated[list[Method], BeforeValidator(_listed), Field(min_length=1)] = ["estimate"]
+    methods: Annotated[list[Method], BeforeValidator(listed), Field(min_length=1)] = ["estimate"]
     samples: Count | None = None
     target_cov: Share | None = None
     estimate: EstimateOptions = EstimateOptions()
@@ -131,49 +120,9 @@ class SystemSection(Section):
     cut_sets: list[list[str]] | None = None
 
 
-class DesignForSection(Section):
-    name: str
-    between: list[float]
-    beta: float | None = None
-    pf: Share | None = None
-    limit_state: str | None = None
-    method: Method = "form"
-    points: Count | None = None
-
-
-class SweepSection(Section):
-    values: Annotated[dict[str, list[float]], BeforeValidator(_dotted)] = {}
-    cases: dict[str, Annotated[dict[str, float], BeforeValidator(_dotted)]] = {}
-    groups: dict[str, list[str]] = {}
-    combine: Literal["grid", "list", "each"] = "grid"
-    limit_state: str | None = None
-    method: Method = "form"
-
-
-class ConvergenceSection(Section):
-    methods: Annotated[list[str], BeforeValidator(_listed)] | None = None
-    n: list[Count] | None = None
-    repeats: Count | None = None
-    limit_state: str | None = None
-
-
-class DistributionsSection(Section):
-    names: Annotated[list[str], BeforeValidator(_listed)]
-    n: Count | None = None
-    fit: bool | None = None
-
-
-class YieldMapSection(Section):
-    plastic_area: Positive
-    n: Annotated[Count, Field(le=100_000)] | None = None
-
-
-class MudWindowSection(YieldMapSection):
-    pf: Share | None = None
-    between: list[float] | None = None
-
-
 class StudyFile(Section):
+    """The keys of every study. ``pipeline/registry.py`` adds the optional sections."""
+
     title: str | None = None
     seed: Annotated[int, Field(ge=0)] = 0
     inputs: dict[str, Any]
@@ -188,9 +137,3 @@ class StudyFile(Section):
     limit_states: dict[str, str] = {}
     reliability: ReliabilitySection = ReliabilitySection()
     systems: dict[str, SystemSection] = {}
-    design_for: Annotated[list[DesignForSection], BeforeValidator(_listed)] = []
-    sweep: Annotated[list[SweepSection], BeforeValidator(_listed)] = []
-    convergence: ConvergenceSection | None = None
-    distributions: DistributionsSection | None = None
-    yield_map: YieldMapSection | None = None
-    mud_window: MudWindowSection | None = None

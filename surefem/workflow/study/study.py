@@ -2,27 +2,54 @@
 
 from __future__ import annotations
 
+import os
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar, Protocol
 
 import pandas as pd
 
+from surefem.core.model import Model
 from surefem.errors import SurefemError, check_choice, listing
 from surefem.formula import Expression, Formula
 from surefem.formula.operations import CONSTANTS
-from surefem.model import Model
 from surefem.reliability import Problem
-from surefem.reliability.design import check_range, target_beta
-from surefem.reliability.variations import vary_inputs
 from surefem.sampling import Inputs, Uniform, ccd, lhs
 from surefem.workflow.campaign import Campaign
-from surefem.workflow.study.reading import call_with_keys, within
+from surefem.workflow.study.parsing import call_with_keys, within
 from surefem.workflow.study.schema import StudyFile, SurrogateSection
 from surefem.workflow.study.table import RunsTable
-from surefem.workflow.sweeping import plan_cases
+
+
+@dataclass(frozen=True)
+class Context:
+    """Where and how a study is run. Every step of it gets the same one."""
+
+    folder: Path
+    jobs: int | None
+    client: str | None
+    retry: bool
+    seed: int
+    say: Callable[[str], None]
+    """Tells the user which step begins."""
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """As the keyword arguments of a method."""
+        return {"seed": self.seed, "jobs": self.jobs, "client": self.client}
+
+
+class SectionNeeds(Protocol):
+    """What planning the runs must know of a ``StudySection``."""
+
+    key: ClassVar[str]
+    standalone: ClassVar[bool]
+
+    def varied(self, inputs: Inputs) -> Iterable[Inputs]: ...
+
+    def needed_names(self) -> Sequence[str]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +59,7 @@ class Study:
     spec: StudyFile
     inputs: Inputs
     model: Model | None
+    sections: Sequence[SectionNeeds]
     table: RunsTable | None = None
     """Takes the place of the model in a study of existing runs."""
     warnings: tuple[str, ...] = ()
@@ -51,7 +79,7 @@ class Study:
         section = self.spec.surrogate
         if self.table is not None:
             return section or SurrogateSection()
-        if self.model is None or self.only_well or (section and section.kind == "none"):
+        if self.model is None or self.only_standalone or (section and section.kind == "none"):
             return None
         if self.spec.learning and not section and not self._calls_a_model:
             return None
@@ -73,16 +101,26 @@ class Study:
         return self.surrogate is not None
 
     @property
-    def only_well(self) -> bool:
-        """[yield_map] and [mud_window] have their own modes of failure, and call the solver."""
-        return bool(self.spec.yield_map or self.spec.mud_window) and not self.spec.limit_states
+    def only_standalone(self) -> bool:
+        """Whether it has no limit states, as its sections bring their own modes of failure."""
+        return any(each.standalone for each in self.sections) and not self.spec.limit_states
 
     @property
     def _calls_a_model(self) -> bool:
-        spec = self.spec
-        return any(
-            (self.methods, spec.design_for, spec.sweep, spec.convergence, spec.distributions)
-        )
+        return bool(self.methods) or not all(each.standalone for each in self.sections)
+
+    def context(
+        self,
+        out: str | os.PathLike[str] | None,
+        jobs: int | None = None,
+        retry: bool = False,
+        say: Callable[[str], None] = lambda text: None,
+    ) -> Context:
+        """The caller's choices, with the study file's where there are none."""
+        folder = self.path.with_suffix(".run") if out is None else Path(out)
+        section = self.spec.campaign
+        jobs = section.jobs if jobs is None else jobs
+        return Context(folder, jobs, section.scheduler, retry, self.spec.seed, say)
 
     def problem(self, model: Model | None, name: str | None = None) -> Problem:
         """The limit state or system of that name, or else all the limit states, on ``model``."""
@@ -111,10 +149,9 @@ class Study:
         """What a section without ``limit_state`` is about: the only system, or limit state."""
         names = list(self.spec.systems or self.spec.limit_states)
         if name is None and len(names) != 1:
-            raise SurefemError(
-                f"[design_for] and [convergence] need a limit_state: {listing(names)}."
-            )
-        return name or names[0]
+            raise SurefemError(f"It needs a limit_state: {listing(names)}.")
+        known = [*self.spec.limit_states, *self.spec.systems]
+        return check_choice("limit state", name or names[0], known)
 
     def method_options(self, method: str, problem: Problem) -> dict[str, Any]:
         section = self.spec.reliability
@@ -130,19 +167,11 @@ class Study:
         return {key: value for key, value in (inherited | own).items() if value is not None}
 
     def varied(self) -> Iterator[Inputs]:
-        """The inputs of every case of the sweeps, and at the ends of each design's range."""
-        for wish in self.spec.design_for:
-            with within("[design_for]"):
-                target_beta(wish.beta, wish.pf)
-                ends = [
-                    vary_inputs(self.inputs, {wish.name: v}, {}) for v in check_range(wish.between)
-                ]
-            yield from ends
-        for plan in self.spec.sweep:
-            with within("[sweep]"):
-                cases = plan_cases(plan.values, plan.cases, plan.combine)
-                changed = [vary_inputs(self.inputs, changes, plan.groups) for _, changes in cases]
-            yield from changed
+        """The changed inputs that the sections will analyse."""
+        for section in self.sections:
+            with within(f"[{section.key}]"):
+                cases = list(section.varied(self.inputs))
+            yield from cases
 
     def axes(self) -> dict[str, list[float]]:
         """The range of each constant that is swept or designed, which the runs must cover."""
@@ -156,7 +185,7 @@ class Study:
     def formula_names(self) -> list[str]:
         """The names that the limit states use, themselves or through quantities."""
         names = [n for text in self.spec.limit_states.values() for n in Expression(text).names]
-        extra = self.spec.distributions.names if self.spec.distributions else ()
+        extra = (name for section in self.sections for name in section.needed_names())
         names += [name for name in extra if name not in self.spec.limit_states]
         used = Formula(self.spec.quantities).only(names).expressions.values()
         return list(dict.fromkeys([*names, *(n for expression in used for n in expression.names)]))
@@ -166,12 +195,11 @@ class Study:
         known = {*self.inputs.names, *self.spec.quantities, *CONSTANTS}
         return [name for name in self.formula_names() if name not in known]
 
-    def campaign(self, folder: Path, jobs: int | None = None) -> Campaign:
+    def campaign(self, context: Context) -> Campaign:
         if self.model is None:
             raise SurefemError("This needs a [model] that can be run.")
-        section = self.spec.campaign
-        jobs = section.jobs if jobs is None else jobs
-        return Campaign(self.inputs.bind(self.model), folder, jobs=jobs, client=section.scheduler)
+        model = self.inputs.bind(self.model)
+        return Campaign(model, context.folder, jobs=context.jobs, client=context.client)
 
     def model_inputs(self) -> Inputs:
         """The inputs that the model reads. A load that only a limit state uses needs no runs."""

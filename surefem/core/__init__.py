@@ -1,0 +1,1 @@
+"""The Model contract, and what is needed to wrap, bound and fingerprint a model."""

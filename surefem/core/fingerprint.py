@@ -1,0 +1,235 @@
+"""A digest of everything that decides a model's results, the same in every process.
+
+It errs towards seeing a change: solving again costs time, and reusing a stale run costs the answer.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import dis
+import functools
+import hashlib
+import os
+import re
+import sys
+import sysconfig
+import types
+from collections.abc import Iterator, Mapping
+from pathlib import Path, PurePath
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from surefem.core.model import Model
+
+_LIBRARIES = tuple(
+    {sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")}
+    | {str(Path(__file__).parents[1])}
+)
+_LOADS = ("LOAD_GLOBAL", "LOAD_DEREF", "LOAD_NAME")
+_COLLECTING = ("append", "add", "extend")
+_NEW_FOLDERS = re.compile(
+    r"\.(core|distributions|fields|designs|approximation|simulation|studies|readers|solvers"
+    r"|pipeline)(?=\.)"
+)
+_RENAMED = {
+    "sampling.central_composite": "sampling.composite",
+    "sampling.latin_hypercube": "sampling.latin",
+    "sampling.fitting": "sampling.fits",
+    "sampling.random_field": "sampling.field",
+    "sampling.scipy_wrapper": "sampling.wrapped",
+    "reliability.design_for": "reliability.design",
+    "fe_adapters.external.basic": "fe_adapters.external.readers",
+    "fe_adapters.external.calculix_dat": "fe_adapters.external.dat",
+}
+
+
+def fingerprint(value: Any) -> str:
+    """A hex digest of data, or of a function with its code and the values and helpers it uses."""
+    digest = hashlib.sha256()
+    for part in _Walk().parts(value):
+        data = part if isinstance(part, bytes) else part.encode("utf-8", "backslashreplace")
+        digest.update(len(data).to_bytes(8, "little") + data)
+    return digest.hexdigest()[:20]
+
+
+def _released_module(name: str) -> str:
+    """The name that one of our own modules had in release 1, whose stored keys hold that name."""
+    if not name or not name.startswith("surefem."):
+        return name
+    flat = _NEW_FOLDERS.sub("", name).removeprefix("surefem.")
+    return f"surefem.{_RENAMED.get(flat, flat)}"
+
+
+def _is_library(module: Any) -> bool:
+    file = getattr(module, "__file__", None)
+    if file is None:
+        return module is not None and module.__name__ != "__main__"
+    return str(file).startswith(_LIBRARIES) or "site-packages" in Path(file).parts
+
+
+def _codes(code: types.CodeType) -> Iterator[types.CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _codes(constant)
+
+
+def _names_read(function: types.FunctionType) -> list[str]:
+    """The outer names that a function reads, less its tallies (``calls.append(x)``, ``n += 1``)."""
+    read: dict[str, None] = {}
+    tallies: set[str] = set()
+    for code in _codes(function.__code__):
+        steps = list(dis.get_instructions(code))
+        grown = {
+            (step.positions.lineno, step.positions.col_offset)
+            for step in steps
+            if step.positions
+            and (
+                (step.opname in ("LOAD_METHOD", "LOAD_ATTR") and step.argval in _COLLECTING)
+                or (step.opname == "BINARY_OP" and step.argrepr == "+=")
+            )
+        }
+        for step in steps:
+            if step.opname in _LOADS and step.positions:
+                read[step.argval] = None
+                if (step.positions.lineno, step.positions.col_offset) in grown:
+                    tallies.add(step.argval)
+    return [name for name in read if name not in tallies]
+
+
+class _Walk:
+    def __init__(self) -> None:
+        self.open: list[int] = []
+
+    def parts(self, value: Any) -> Iterator[str | bytes]:
+        if isinstance(value, np.generic):
+            value = value.item()
+        if isinstance(value, bytes):
+            yield value
+        elif value is None or isinstance(value, bool | int | float | complex | str | PurePath):
+            yield repr(value)
+        elif id(value) in self.open or len(self.open) > 60:
+            yield "…"
+        else:
+            self.open.append(id(value))
+            yield from self._compound(value)
+            self.open.pop()
+
+    def _compound(self, value: Any) -> Iterator[str | bytes]:
+        if isinstance(value, Model) and (signature := value.signature()) is not value:
+            yield from self.parts([signature, value.readers()])
+        elif isinstance(value, Mapping):
+            yield from self.parts([(key, value[key]) for key in sorted(value, key=repr)])
+        elif isinstance(value, set | frozenset):
+            yield from sorted(fingerprint(item) for item in value)
+        elif isinstance(value, list | tuple):
+            yield f"[{len(value)}"
+            for item in value:
+                yield from self.parts(item)
+        elif isinstance(value, pd.DataFrame | pd.Series):
+            yield from self.parts([[list(axis) for axis in value.axes], value.to_numpy()])
+        elif isinstance(value, np.ndarray):
+            yield f"{value.dtype}{value.shape}"
+            yield from self.parts(value.tolist() if value.dtype.hasobject else value.tobytes())
+        elif isinstance(value, types.CodeType):
+            arguments = value.co_varnames[: value.co_argcount + value.co_kwonlyargcount]
+            names = [_released_module(name) for name in value.co_names]
+            yield from self.parts([value.co_code, value.co_consts, names, arguments])
+        elif isinstance(value, types.FunctionType):
+            yield from self._function(value)
+        elif isinstance(value, types.MethodType):
+            yield from self.parts([value.__func__, value.__self__])
+        elif isinstance(value, functools.partial):
+            yield from self.parts([value.func, value.args, value.keywords])
+        elif isinstance(value, property):
+            yield from self.parts(value.fget)
+        elif isinstance(value, types.ModuleType | type):
+            yield from self._namespace(value)
+        elif hasattr(value, "__wrapped__"):  # cached, compiled and static functions
+            yield from self.parts(value.__wrapped__)
+        else:
+            yield from self.parts([type(value), self._state(value)])
+
+    def _function(self, function: types.FunctionType) -> Iterator[str | bytes]:
+        cells = {}
+        for name, cell in zip(
+            function.__code__.co_freevars, function.__closure__ or (), strict=True
+        ):
+            try:
+                cells[name] = cell.cell_contents
+            except ValueError:
+                continue
+        module = sys.modules.get(function.__globals__.get("__name__", ""))
+        if _is_library(module) and vars(module) is function.__globals__:
+            yield f"{_released_module(function.__module__)}.{function.__qualname__}"
+            yield from self.parts([function.__code__, cells])
+            return
+        scope = {**function.__globals__, **cells}
+        used = {name: scope[name] for name in _names_read(function) if name in scope}
+        for code in _codes(function.__code__):  # modules imported inside the function
+            for step in dis.get_instructions(code):
+                if step.opname == "IMPORT_NAME":
+                    used[f"import {step.argval}"] = _source_of(step.argval)
+        names = {name for code in _codes(function.__code__) for name in code.co_names}
+        if names & {"environ", "getenv"}:
+            texts = (c for code in _codes(function.__code__) for c in code.co_consts)
+            used["environment"] = {t: os.environ.get(t) for t in texts if isinstance(t, str)}
+        if function.__name__ in used or function.__name__ not in (*names, *cells):  # no tally
+            used["attributes"] = vars(function)
+        yield function.__name__
+        yield from self.parts(
+            [function.__code__, function.__defaults__, function.__kwdefaults__, used]
+        )
+
+    def _namespace(self, value: types.ModuleType | type) -> Iterator[str | bytes]:
+        yield value.__name__
+        module = sys.modules.get(value.__module__) if isinstance(value, type) else value
+        if not _is_library(module):
+            skipped = (
+                "__builtins__",
+                "__cached__",
+                "__file__",
+                "__path__",
+                "__loader__",
+                "__spec__",
+            )
+            members = {
+                name: member
+                for name, member in vars(value).items()
+                if name not in skipped and (callable(member) or not name.startswith("__"))
+            }
+            yield from self.parts([members, getattr(value, "__bases__", ())])
+
+    @staticmethod
+    def _state(value: Any) -> Any:
+        """What pickling would keep of an object. Locks, files and the like have nothing."""
+        if isinstance(value, types.BuiltinFunctionType | np.ufunc):
+            return value.__name__
+        if type(value).__module__.split(".")[0] in ("logging", "_io", "threading"):
+            return None
+        if dataclasses.is_dataclass(value):  # without what it has cached
+            return {f.name: getattr(value, f.name, None) for f in dataclasses.fields(value)}
+        try:
+            reduced = value.__reduce_ex__(4)
+        except Exception:
+            return getattr(value, "__dict__", None)
+        if isinstance(reduced, str):
+            return reduced
+        return [list(part) if isinstance(part, Iterator) else part for part in reduced[1:]]
+
+
+def _source_of(name: str) -> bytes | None:
+    """The text of one of the user's own modules, which need not have been imported yet."""
+    import importlib.util
+
+    try:
+        spec = importlib.util.find_spec(name)
+    except (ImportError, ValueError):
+        return None
+    if spec is None or not spec.has_location or spec.origin is None:
+        return None
+    if _is_library(types.SimpleNamespace(__file__=spec.origin)):
+        return None
+    return Path(spec.origin).read_bytes()

@@ -1,0 +1,1 @@
+"""Readers, which take numbers from the files of a run."""

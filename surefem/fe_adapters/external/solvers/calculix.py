@@ -1,0 +1,119 @@
+"""CalculiX, whose exit status of 0 proves nothing."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from surefem.errors import RunFailed, SurefemError, warn_of_run
+from surefem.fe_adapters.external import calculix_deck as decks
+from surefem.fe_adapters.external import logs
+from surefem.fe_adapters.external.commands import as_lines
+from surefem.fe_adapters.external.files import STDOUT, Carried, Loader, inner_name, named_paths
+from surefem.fe_adapters.external.model import External, PathLike
+from surefem.fe_adapters.external.readers.basic import Reader, number, read_text
+from surefem.fe_adapters.external.readers.calculix_dat import blocks_in
+
+_ERROR = re.compile(r"\*ERROR.*(?:\n {6,}\S.*){0,2}")
+_IGNORED = re.compile(r"Card image cannot be inter.*(?:\n.*Card image:\n(.*))?")
+_UNKNOWN_SET = re.compile(r"\*WARNING reading \*\w+ (?:PRINT|FILE)[^*]{0,120}does not exist")
+_INCREMENT = re.compile(r"^ *\d+ +\d+ +\d+ +\d+ +(\S+)", re.M)  # a failed attempt has a U
+
+
+class CalculiX(External):
+    """Runs ``ccx -i job`` on ``deck``, a template, and checks that the whole analysis was done.
+
+    Files that the deck includes are templates too. ``command`` replaces ``["ccx"]``. The other
+    options are those of ``External``.
+    """
+
+    def __init__(
+        self,
+        deck: PathLike,
+        *,
+        outputs: Mapping[str, Reader],
+        command: Sequence[Any] = ("ccx",),
+        **options: Any,
+    ) -> None:
+        base = Path(options.get("base", ".")).absolute()
+        [(_, path)] = named_paths("deck", [deck], base)
+        given = {
+            option: dict(named_paths(option, options.get(option, ()), base))
+            for option in ("templates", "files", "shared")
+        }
+        templates, loader = {**given["templates"], "job.inp": path}, Loader()
+        self._included: set[str] = set()
+
+        def included(name: str) -> str:
+            if Path(name).is_absolute() or ".." in Path(name).parts:
+                raise SurefemError(
+                    f"The deck includes {name}, outside its own folder. Include it by its name "
+                    "alone, and list its path under 'files' or 'shared'."
+                )
+            name = inner_name(name)
+            self._included.add(name)
+            top, _, rest = name.partition("/")
+            if name in given["shared"]:
+                return given["shared"][name].read_text("latin-1")
+            if name in given["files"] or top in given["files"]:
+                source = given["files"].get(name) or given["files"][top] / rest
+            else:
+                source = templates.setdefault(name, path.parent / name)
+            return checked(source)
+
+        def checked(source: Path) -> str:
+            text = loader.load(source).data.decode("latin-1")
+            decks.check_fields(source.name, text)
+            return text
+
+        decks.check_staging(decks.parse(decks.expand(checked(path), included)))
+        *before, last = as_lines(command)
+        options = {"format": ".12g", "noise": 5e-7, **options, "templates": templates}
+        super().__init__([*before, [*last, "-i", "job"]], outputs=outputs, **options)
+
+    def _results(self) -> set[str]:
+        return super()._results() | {"job.dat", "job.sta"}
+
+    def _kept(self) -> set[str]:
+        return super()._kept() | self._included  # the last time is worked out from the deck
+
+    def _render(self, point: Mapping[str, float]) -> dict[str, Carried]:
+        files = super()._render(point)
+        for name, file in files.items():
+            if self._templates[name][0].markers:
+                decks.check_fields(name, file.data.decode("latin-1"))
+        return files
+
+    def _check_logs(self, folder: Path) -> None:
+        super()._check_logs(folder)
+        if (folder / STDOUT).is_file():
+            _check_output(read_text(folder / STDOUT), folder)
+        else:
+            warn_of_run(
+                f"What CalculiX printed is not in {STDOUT}, so errors and ignored cards (a "
+                "misspelt keyword, an unknown material law) could not be checked."
+            )
+        end = decks.end_time(decks.cards_in(folder / "job.inp"))
+        if end is None:
+            warn_of_run("The deck does not tell the last time, which was therefore not checked.")
+        elif end and not any(decks.same_time(time, end) for time in _times(folder)):
+            raise RunFailed(f"CalculiX stopped before time {end:g}, the end of the last step.")
+
+
+def _check_output(text: str, folder: Path) -> None:
+    if found := _ERROR.search(text) or _UNKNOWN_SET.search(text):
+        raise RunFailed(f"CalculiX says: {logs.steady(found[0], folder):.240}")
+    if found := _IGNORED.search(text):
+        raise RunFailed(f"CalculiX ignored the card {logs.steady(found[1] or '', folder):.80}.")
+    if "Job finished" not in text:
+        raise RunFailed(f"CalculiX did not finish.{logs.tail(folder)}")
+
+
+def _times(folder: Path) -> list[float]:
+    """The total times that the analysis is known to have reached."""
+    status, printed = folder / "job.sta", folder / "job.dat"
+    if status.is_file() and (times := _INCREMENT.findall(read_text(status))):
+        return [number(times[-1])]
+    return [block.time for block in blocks_in(read_text(printed))] if printed.is_file() else []

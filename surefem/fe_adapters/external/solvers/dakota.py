@@ -1,0 +1,126 @@
+"""Analysis drivers written for Dakota, through its parameters and results files."""
+
+from __future__ import annotations
+
+import math
+import re
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from surefem.errors import RunFailed, SurefemError
+from surefem.fe_adapters.external.commands import as_lines
+from surefem.fe_adapters.external.files import Carried, inner_name
+from surefem.fe_adapters.external.model import External
+from surefem.fe_adapters.external.readers.basic import Reader, number, read_text
+
+_APREPRO = {
+    "variables": "DAKOTA_VARS",
+    "functions": "DAKOTA_FNS",
+    "derivative_variables": "DAKOTA_DER_VARS",
+    "analysis_components": "DAKOTA_AN_COMPS",
+    "eval_id": "DAKOTA_EVAL_ID",
+}
+_VALUE = re.compile(r"[-+]?(?:\.?\d[-+.\deEdD]*|nan|inf(?:inity)?)|\*+", re.I)
+
+
+class Dakota(External):
+    """Calls ``command`` with the names of a parameters file and a results file added.
+
+    ``inputs`` and ``outputs`` are the descriptors in the order that the driver expects. Only
+    values are asked for, never gradients. The other options are those of ``External``.
+    """
+
+    def __init__(
+        self,
+        command: Sequence[Any],
+        *,
+        inputs: Sequence[str],
+        outputs: Sequence[str],
+        parameters_file: str = "params.in",
+        results_file: str = "results.out",
+        aprepro: bool = False,
+        **options: Any,
+    ) -> None:
+        self._variables = _descriptors("inputs", inputs)
+        responses = _descriptors("outputs", outputs)
+        self._parameters, self._aprepro = inner_name(parameters_file), bool(aprepro)
+        readers = {name: _Response(results_file, name, responses) for name in responses}
+        lines = [[*line, self._parameters, inner_name(results_file)] for line in as_lines(command)]
+        super().__init__(lines, outputs=readers, **options)
+        self.input_names = tuple(dict.fromkeys([*self._variables, *self.input_names]))
+
+    def check_field(self, name: str) -> None:
+        if name in self._variables:
+            raise SurefemError(
+                f"'{name}' is a random field, and a parameters file holds single numbers. Leave "
+                "it out of inputs, and write it with a template."
+            )
+        super().check_field(name)
+
+    def signature(self) -> Any:
+        return [super().signature(), self._variables, self.output_names, self._aprepro]
+
+    def _generated(self) -> list[str]:
+        return [self._parameters]
+
+    def _render(self, point: Mapping[str, float]) -> dict[str, Carried]:
+        for name in self._variables:
+            if not math.isfinite(point[name]):
+                raise RunFailed(f"'{name}' is {point[name]}, so the driver was not started.")
+        values = [(name, f"{point[name]:.15e}") for name in self._variables]
+        blocks: dict[str, Sequence[tuple[str, object]]] = {
+            "variables": values,
+            "functions": [(f"ASV_{i}:{n}", 1) for i, n in enumerate(self.output_names, 1)],
+            "derivative_variables": [(f"DVV_{i}:{n}", i) for i, n in enumerate(self._variables, 1)],
+            "analysis_components": [],
+        }
+        titles = _APREPRO if self._aprepro else {title: title for title in _APREPRO}
+        rows = [row for t, block in blocks.items() for row in [(titles[t], len(block)), *block]]
+        # Drivers name scratch files after the id, so it differs between points.
+        rows.append((titles["eval_id"], zlib.crc32(repr(values).encode()) % 999_999_999 + 1))
+        layout = "{{ {0:<15} = {1:>22} }}" if self._aprepro else "{1:>22} {0}"
+        text = "".join(f"{'':20}{layout.format(*row)}\n" for row in rows)
+        return {**super()._render(point), self._parameters: Carried(text.encode())}
+
+
+@dataclass(frozen=True)
+class _Response(Reader):
+    """Values count by position, as in Dakota, unless their labels are the outputs' names."""
+
+    file: str
+    name: str
+    names: tuple[str, ...]
+
+    def read(self, path: Path) -> float:
+        text = read_text(path).strip()
+        if text[:4].casefold() == "fail":
+            raise RunFailed("The driver reports a failure.")
+        values: list[str] = []
+        labels: dict[str, int] = {}
+        for word in re.sub(r"(?<!\S)\[.*", "", text, flags=re.S).split():  # [ starts the gradients
+            if _VALUE.fullmatch(word):
+                values.append(word)
+            elif not values or len(values) - 1 in labels.values():
+                raise RunFailed(f"Found '{word:.40}' where a value belongs.")
+            else:
+                labels[word] = len(values) - 1
+        if len(values) != len(self.names):
+            raise RunFailed(f"It holds {len(values)} values for {len(self.names)} outputs.")
+        if set(labels) == set(self.names):
+            return number(values[labels[self.name]])
+        if any(labels.get(name, i) != i for i, name in enumerate(self.names)):
+            raise RunFailed("Its labels contradict the order of the outputs.")
+        return number(values[self.names.index(self.name)])
+
+
+def _descriptors(option: str, names: Any) -> tuple[str, ...]:
+    if (
+        not isinstance(names, list | tuple)
+        or not all(isinstance(name, str) and name.split() == [name] for name in names)
+        or not 0 < len(set(names)) == len(names)
+    ):
+        raise SurefemError(f"{option} must be a list of different names without spaces.")
+    return tuple(names)

@@ -1,0 +1,142 @@
+"""The first-order reliability method."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from surefem.errors import SurefemError
+from surefem.reliability.approximation import sensitivity
+from surefem.reliability.approximation.design_points import (
+    Found,
+    Settings,
+    check_settings,
+    find_design_points,
+)
+from surefem.reliability.approximation.hlrf import Counted, DesignPoint, SearchFailed
+from surefem.reliability.approximation.multinormal import union_of
+from surefem.reliability.approximation.systems import system_result
+from surefem.reliability.diagnostics import assessment
+from surefem.reliability.diagnostics.extrapolation import design_point_warnings
+from surefem.reliability.problem import Problem, check_problem
+from surefem.reliability.result import Result
+
+Starts = int | Sequence[Mapping[str, float]]
+
+
+def form(
+    problem: Problem,
+    *,
+    characteristic: Mapping[str, float | str] | None = None,
+    starts: Starts = 0,
+    step: float | None = None,
+    tolerance: float = 1e-4,
+    iterations: int = 100,
+    probe: bool | None = None,
+) -> Result:
+    """Pf = Φ(−β), with β the distance from the origin to g = 0 in standard normal space.
+
+    A system gets the multinormal probability of its modes' planes. ``characteristic`` values give
+    partial factors. A few calls look for other failure regions: ``probe=True`` makes it two per
+    input, and False none. ``starts`` adds that many searches, or searches from the points given.
+    ``step`` is the finite-difference step and ``tolerance`` the distance allowed from g = 0, both
+    in standard deviations. By default the step follows the model's noise and grows on a stall.
+    """
+    settings = check_settings(check_problem(problem), starts, step, tolerance, iterations, probe)
+    values = sensitivity.characteristic_values(problem.inputs, characteristic or {})
+    if len(problem.limit_states) > 1:
+        if values:
+            raise SurefemError("Partial factors belong to one limit state: use problem.mode(name).")
+        result = system_result(problem, "form", lambda mode: first_order(mode, settings)[0])
+        return assessment.assess(problem, result)
+    result, _, best = first_order(problem, settings)
+    if best is not None and result.design_point and result.importance:
+        at = problem.inputs, best.alpha, result.design_point
+        details: dict[str, Any] = {
+            "omission_factors": sensitivity.omission_factors(result.importance),
+            "sensitivities": sensitivity.sensitivities(*at),
+            **({"partial_factors": sensitivity.partial_factors(*at, values)} if values else {}),
+        }
+        result = dataclasses.replace(result, details=result.details | details)
+    return assessment.assess(problem, result)
+
+
+def first_order(problem: Problem, settings: Settings) -> tuple[Result, Counted, DesignPoint | None]:
+    """FORM on one mode, with the counted g and the design point for a method that goes on."""
+    g = Counted(problem.g, problem.inputs.dimension)
+    if problem.staircases:
+        return Result(method="form", converged=False, warnings=(assessment.NO_GRADIENT,)), g, None
+    try:
+        found = find_design_points(g, settings)
+    except SearchFailed as failure:
+        reason = f"The search found no design point: {failure}. Use a sampling method."
+        return Result(method="form", converged=False, calls=g.calls, warnings=(reason,)), g, None
+    best = found.points[0]
+    point = problem.point(best.u)
+    names = problem.inputs.random_names
+    together = _all_points(found.points)
+    result = Result(
+        method="form",
+        converged=True,
+        pf=float(ndtr(-best.beta)),
+        beta=best.beta,
+        calls=g.calls,
+        warnings=(
+            *_search_warnings(found, settings.steps[0], together),
+            *design_point_warnings(problem, point),
+        ),
+        design_point={name: point[name] for name in names},
+        importance=sensitivity.importance_of(problem.inputs, best.alpha),
+        details={
+            "u": dict(zip(names, best.u.tolist(), strict=True)),
+            "alpha": dict(zip(names, best.alpha.tolist(), strict=True)),
+            "iterations": best.iterations,
+            "step": best.step,
+            "design_points": [
+                {"beta": other.beta, "point": problem.point(other.u)} for other in found.points
+            ],
+            "pf_all_points": together,
+        },
+    )
+    return result, g, best
+
+
+def _all_points(points: list[DesignPoint]) -> float:
+    """Pf with the tangent planes of all the design points."""
+    side = 1 if points[0].beta >= 0 else -1
+    alphas, betas = np.array([p.alpha for p in points]), np.array([p.beta for p in points])
+    beyond = union_of([[i] for i in range(len(points))], side * alphas, side * betas)
+    return beyond if side > 0 else 1 - beyond
+
+
+def _search_warnings(found: Found, first_step: float, together: float) -> list[str]:
+    best, *others = found.points
+    warnings = []
+    others = [p for p in others if ndtr(-abs(p.beta)) >= 0.01 * ndtr(-abs(best.beta))]
+    if others:
+        betas = ", ".join(f"{point.beta:.3f}" for point in others)
+        warnings.append(
+            f"There are several design points: besides β = {best.beta:.3f}, also β = {betas}. "
+            "This Pf counts only the nearest, so FORM and sampling will disagree; the planes of "
+            f"them all give {together:.3e}. Use sampling."
+        )
+    elif found.unexplained:
+        warnings.append(
+            "g changes sign at points that the tangent plane at the design point does not "
+            "account for, so the limit state is far from flat. Check Pf by sampling."
+        )
+    if found.undefined:
+        warnings.append(
+            "g is undefined (NaN) at a point about as likely as failure. This Pf leaves such "
+            "points out, and sampling counts them as failures. Check Pf by sampling."
+        )
+    if best.step > max(first_step, 0.05):
+        warnings.append(
+            f"The search settled only with a finite-difference step of {best.step:g} standard "
+            "deviations: g is noisy or has a kink at the design point. Check Pf by sampling."
+        )
+    return warnings

@@ -1,0 +1,72 @@
+"""The first-order second-moment method, at the means."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import ndtr
+
+from surefem.errors import SurefemError, check_number
+from surefem.reliability.approximation.systems import system_result
+from surefem.reliability.diagnostics import assessment
+from surefem.reliability.problem import Problem, check_problem
+from surefem.reliability.result import Result
+
+
+def fosm(problem: Problem, *, second_order: bool = False, step: float | None = None) -> Result:
+    """β = mean(g)/sd(g) from a Taylor series at the means, and Pf = Φ(−β) as if g were normal.
+
+    With gradient J, Hessian H and covariance C, sd = √(J C Jᵀ), and the mean is g(μ) or, with
+    ``second_order``, g(μ) + ½ Σ Hⱼₖ Cⱼₖ. Central differences of ``step`` standard deviations along
+    the columns of C's Cholesky factor give both, in two calls per input.
+    """
+    check_problem(problem)
+    default = float(np.clip((100 * problem.noise) ** 0.25, 0.01, 0.5))
+    size = default if step is None else check_number("step", step, above=0)
+    if len(problem.limit_states) > 1:
+        result = system_result(problem, "fosm", lambda mode: _moments(mode, second_order, size))
+    else:
+        result = _moments(problem, second_order, size)
+    return assessment.assess(problem, result)
+
+
+def _moments(problem: Problem, second_order: bool, step: float) -> Result:
+    inputs = problem.inputs
+    if problem.staircases:
+        return Result(method="fosm", converged=False, warnings=(assessment.NO_GRADIENT,))
+    means, sds = np.array([(each.mean, each.sd) for each in inputs.distributions.values()]).T
+    if not np.isfinite(sds).all():
+        name = inputs.random_names[int(np.argmin(np.isfinite(sds)))]
+        raise SurefemError(f"FOSM needs a mean and a standard deviation, which '{name}' lacks.")
+    factor = np.linalg.cholesky(inputs.correlation.to_numpy())
+    shifts = step * factor.T * sds
+    rows = np.vstack([means, means + shifts, means - shifts])
+    x = {name: np.full(len(rows), value) for name, value in inputs.constants.items()}
+    g = problem.combine(problem.margins(x | dict(zip(inputs.random_names, rows.T, strict=True))))
+    ahead, behind = np.split(g[1:], 2)
+    with np.errstate(all="ignore"):
+        slopes = (ahead - behind) / (2 * step)
+        bends = (ahead + behind - 2 * g[0]) / step**2
+    sd, mean = float(np.linalg.norm(slopes)), float(g[0] + bends.sum() / 2)
+    if not (np.isfinite(mean) and sd > 1e-9 * abs(g[0])):
+        reason = "g is undefined or has no slope at the means, so FOSM does not apply."
+        return Result(method="fosm", converged=False, calls=len(g), warnings=(reason,))
+    beta = (mean if second_order else float(g[0])) / sd
+    shares = np.linalg.solve(factor.T, slopes) ** 2
+    return Result(
+        method="fosm",
+        converged=True,
+        pf=float(ndtr(-beta)),
+        beta=beta,
+        calls=len(g),
+        warnings=(
+            "FOSM is exact only for a linear g of normal inputs, and can otherwise be wrong by "
+            "orders of magnitude in Pf. Check it by FORM or sampling.",
+        ),
+        importance=dict(zip(inputs.random_names, (shares / shares.sum()).tolist(), strict=True)),
+        details={
+            "mean": float(g[0]),
+            "second_order_mean": mean,
+            "sd": sd,
+            "alpha": dict(zip(inputs.random_names, (-slopes / sd).tolist(), strict=True)),
+        },
+    )

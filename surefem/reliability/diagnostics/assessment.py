@@ -1,0 +1,47 @@
+"""Doubts that come from the model, not from the method."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+
+from surefem.errors import listing
+from surefem.reliability.diagnostics.failed_runs import account_for_failed_runs
+from surefem.reliability.diagnostics.surrogate_error import add_surrogate_error
+from surefem.reliability.problem import Problem
+from surefem.reliability.result import Result, with_warnings
+
+NO_GRADIENT = (
+    "The surrogate is made of flat steps, as trees are, so it has no gradient to follow. Use a "
+    'sampling method, or fit a smooth surrogate such as "gaussian_process".'
+)
+
+
+def assess(problem: Problem, result: Result) -> Result:
+    """A method's result, with what the model and its failed runs have to add."""
+    unreachable = _out_of_reach(problem)
+    if unreachable and result.pf is None and result.interval:  # no sample could have failed
+        result = dataclasses.replace(result, interval=None, warnings=())
+    result = add_surrogate_error(problem, result)
+    warnings = [*unreachable, *problem.warnings]
+    return with_warnings(account_for_failed_runs(problem, result), warnings)
+
+
+def _out_of_reach(problem: Problem) -> list[str]:
+    """Whether a limit state stays safe over the whole range of the trees, whatever the inputs."""
+    if not problem.staircases:
+        return []
+    rng, count = np.random.default_rng(0), 4096
+    x = problem.inputs.to_physical(1.5 * rng.standard_normal((count, problem.inputs.dimension)))
+    shares = {name: np.clip(rng.uniform(-1, 2, count), 0, 1) for name in problem.staircases}
+    outputs = {n: low + shares[n] * (high - low) for n, (low, high) in problem.staircases.items()}
+    moved, plain = problem.margins(x, {**problem.values(x), **outputs}), problem.margins(x)
+    if not any(np.all(g > 0) and np.any(g != plain[name]) for name, g in moved.items()):
+        return []
+    ranges = listing(f"{n} from {a:.4g} to {b:.4g}" for n, (a, b) in problem.staircases.items())
+    return [
+        f"The limit lies beyond every value that the trees can predict ({ranges}). They cannot "
+        "extrapolate, so finding no failure says nothing of the structure. Add runs that reach "
+        "the limit, or use a smooth surrogate."
+    ]

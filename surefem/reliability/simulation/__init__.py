@@ -1,0 +1,1 @@
+"""Methods that sample g: Monte Carlo, importance sampling and subset simulation."""

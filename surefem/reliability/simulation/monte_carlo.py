@@ -1,0 +1,231 @@
+"""Monte Carlo simulation in chunks, with constant memory."""
+
+from __future__ import annotations
+
+import functools
+from contextlib import closing
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from surefem.core.model import Array
+from surefem.errors import check_choice
+from surefem.reliability.diagnostics import assessment
+from surefem.reliability.diagnostics.extrapolation import Outside, failure_sample_warnings
+from surefem.reliability.problem import Problem, check_problem
+from surefem.reliability.result import Result, beta_of
+from surefem.reliability.simulation.chunks import Chunk, fixed_seed, in_order, split
+from surefem.reliability.simulation.intervals import (
+    Replicates,
+    binomial_interval,
+    effective_interval,
+)
+from surefem.reliability.simulation.sample_size import ALL_UNDEFINED, check_target, count_samples
+from surefem.reliability.simulation.variance_reduction import SAMPLING, draw, split_blocks
+from surefem.support.progress import progress
+from surefem.support.workers import check_client, count_jobs
+
+HISTOGRAM_SAMPLES = 2**20
+"""The histogram of g is of this many samples, at most."""
+
+
+def monte_carlo(
+    problem: Problem,
+    *,
+    n: int | None = None,
+    seed: int | None = None,
+    sampling: str = "random",
+    target_cov: float | None = None,
+    jobs: int | None = None,
+    client: Any = None,
+) -> Result:
+    """Pf as the share of ``n`` samples that fail.
+
+    ``sampling`` is ``"random"``, with the exact binomial interval; or ``"antithetic"``,
+    ``"stratified"``, ``"latin_hypercube"`` or ``"sobol"``, in independent blocks whose scatter
+    gives the interval.
+
+    With ``target_cov`` it stops as soon as the coefficient of variation of Pf is that small, and
+    ``n`` is the most that it may draw. ``n`` defaults to 10⁶, or to 10⁸ with a target. A sample at
+    which g is undefined counts as a failure. ``jobs`` threads (default: all cores) share the work,
+    or else the Dask ``client``; the result for a seed does not depend on the workers.
+    """
+    check_problem(problem)
+    result = run_monte_carlo(
+        problem, n=n, seed=seed, sampling=sampling, target_cov=target_cov, jobs=jobs, client=client
+    )
+    return assessment.assess(problem, result)
+
+
+def run_monte_carlo(
+    problem: Problem,
+    *,
+    n: int | None = None,
+    seed: int | None = None,
+    sampling: str = "random",
+    target_cov: float | None = None,
+    jobs: int | None = None,
+    client: Any = None,
+) -> Result:
+    """:func:`monte_carlo` without the doubts that come from the model."""
+    check_choice("sampling", sampling, SAMPLING)
+    target_cov = None if target_cov is None else check_target(target_cov)
+    n = count_samples(problem, n, 10**8 if target_cov else 10**6)
+    seed = fixed_seed(seed)
+    threads, client = (1, None) if problem.costly else (count_jobs(jobs), check_client(client))
+    total = _Tally(sampling)
+    trace: list[list[float]] = []
+    if sampling == "random":
+        chunks = split(n, problem.inputs.dimension, seed)
+    else:
+        chunks = split_blocks(n, problem.inputs.dimension, seed, sampling, bool(target_cov))
+    tallies = in_order(functools.partial(_sample, problem, sampling), chunks, threads, client)
+    with progress("Monte Carlo", n) as advance, closing(tallies):
+        for tally in tallies:
+            total.add(tally)
+            advance(tally.samples)
+            if not trace or total.samples >= 1.2 * trace[-1][0]:
+                trace.append(total.row())
+            if target_cov and total.failures >= 10 and total.cov <= target_cov:
+                break
+    if trace[-1][0] < total.samples:
+        trace.append(total.row())
+    return _result(problem, total, trace, seed, target_cov)
+
+
+@dataclass
+class _Tally:
+    sampling: str
+    samples: int = 0
+    failures: int = 0
+    """Includes the undefined samples."""
+    undefined: int = 0
+    outside: Outside = field(default_factory=Outside)
+    g: list[Array] = field(default_factory=list)
+    blocks: Replicates = field(default_factory=Replicates)
+    defined_blocks: Replicates = field(default_factory=Replicates)
+    """Of the failures without the undefined samples."""
+
+    @property
+    def cov(self) -> float:
+        if self.sampling != "random":
+            return self.blocks.cov(self.failures, self.samples)
+        return float(np.sqrt(1 / self.failures - 1 / self.samples))
+
+    def limits(self, failures: int, blocks: Replicates) -> tuple[float, float]:
+        n = self.samples
+        if self.sampling == "random":
+            return binomial_interval(failures, n)
+        if 0 < failures < n:
+            return effective_interval(failures / n, blocks.cov(failures, n), blocks.freedom(n))
+        worth = n / 2 if self.sampling == "antithetic" else n  # a pair may always fail together
+        return binomial_interval(worth if failures else 0, worth)
+
+    def row(self) -> list[float]:
+        pf = self.failures / self.samples
+        return [self.samples, pf, *self.limits(self.failures, self.blocks)]
+
+    def add(self, other: _Tally) -> None:
+        self.samples += other.samples
+        self.failures += other.failures
+        self.undefined += other.undefined
+        self.outside += other.outside
+        self.g += other.g
+        self.blocks += other.blocks
+        self.defined_blocks += other.defined_blocks
+
+
+def _sample(problem: Problem, sampling: str, chunk: Chunk) -> _Tally:
+    if sampling == "random":
+        u = problem.inputs.standard_normals(chunk.generator(), chunk.size)[: chunk.used]
+    else:
+        u = draw(sampling, chunk, problem.inputs.dimension)[: chunk.used]
+    x = problem.inputs.to_physical(u)
+    g = problem.combine(problem.margins(x))
+    failed = np.flatnonzero(~(g > 0))
+    tally = _Tally(sampling, chunk.used, len(failed), int(np.isnan(g[failed]).sum()))
+    if sampling != "random":
+        tally.blocks = Replicates.of(failed, chunk.used, chunk.block)
+        tally.defined_blocks = Replicates.of(failed[g[failed] <= 0], chunk.used, chunk.block)
+    if chunk.start < HISTOGRAM_SAMPLES:
+        tally.g = [np.array(g)]
+    tally.outside = Outside.among(problem, u, x, failed)
+    return tally
+
+
+def _result(
+    problem: Problem,
+    total: _Tally,
+    trace: list[list[float]],
+    seed: int,
+    target_cov: float | None,
+) -> Result:
+    n, failures, undefined = total.samples, total.failures, total.undefined
+    pf = failures / n
+    interval = total.limits(failures - undefined, total.defined_blocks)[0], trace[-1][3]
+    converged = 0 < failures < n
+    warnings = []
+    if undefined == n:
+        warnings.append(ALL_UNDEFINED)
+    elif failures == 0:
+        warnings.append(
+            f"None of {n:,} samples failed, so Pf < {interval[1]:.1e} (one-sided 95%). "
+            "For a value, draw more samples or use a method for rare events."
+        )
+    elif failures == n:
+        warnings.append(
+            f"All {n:,} samples failed, so Pf > {interval[0]:.6g} (one-sided 95%). "
+            "Check the sign of the limit state: failure is g <= 0."
+        )
+    elif target_cov and total.cov > target_cov:
+        converged = False
+        needed = n * (total.cov / target_cov) ** 2
+        warnings.append(
+            f"{failures:,} of {n:,} samples failed, which gives a CoV of {total.cov:.2g}, short of "
+            f"the target {target_cov:g}. That needs about {needed:.1e} samples."
+        )
+    elif failures < 25:
+        warnings.append(f"Only {failures} of {n:,} samples failed, so Pf is rough. Draw more.")
+    if 0 < undefined < n:
+        warnings.append(
+            f"g is undefined (NaN) at {undefined:,} of {n:,} samples ({undefined / n:.2e}). They "
+            f"are counted as failures; without them Pf would be {(failures - undefined) / n:.3e}."
+        )
+    details: dict[str, Any] = {
+        "sampling": total.sampling,
+        "samples": n,
+        "failures": failures,
+        "undefined": undefined,
+        "histogram": _histogram(np.concatenate(total.g)),
+        "convergence": trace,
+    }
+    if problem.region is not None and failures:
+        share = details["outside"] = total.outside.weight / failures
+        warnings += failure_sample_warnings(problem, share, total.outside.likeliest)
+    return Result(
+        method="monte_carlo",
+        converged=converged,
+        pf=pf if converged else None,
+        beta=beta_of(pf) if converged else None,
+        interval=interval,
+        cov=total.cov if converged else None,
+        calls=n,
+        warnings=tuple(warnings),
+        seed=seed,
+        details=details,
+    )
+
+
+def _histogram(g: Array) -> dict[str, Any] | None:
+    """Counts of g in about 60 bins that leave out the far tails, with an edge at zero."""
+    finite = g[np.isfinite(g)]
+    if not len(finite):
+        return None
+    low, high = np.quantile(finite[: 2**16], [1e-4, 1 - 1e-4])
+    width = (high - low) / 60
+    if not width > 1e-12 * max(abs(low), abs(high)):
+        return None
+    first, last = np.floor(low / width), np.ceil(high / width)
+    counts, edges = np.histogram(finite, int(last - first), (first * width, last * width))
+    return {"samples": len(g), "edges": edges.tolist(), "counts": counts.tolist()}

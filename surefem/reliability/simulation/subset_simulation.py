@@ -1,0 +1,169 @@
+"""Subset simulation, with a CoV that includes the correlation between its levels."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtrit
+
+from surefem.errors import SurefemError, check_number
+from surefem.reliability.diagnostics import assessment
+from surefem.reliability.diagnostics.extrapolation import Outside, failure_sample_warnings
+from surefem.reliability.problem import Problem, check_problem
+from surefem.reliability.result import Result, beta_of
+from surefem.reliability.simulation.chunks import fixed_seed
+from surefem.reliability.simulation.intervals import binomial_interval
+from surefem.reliability.simulation.sample_size import (
+    ALL_UNDEFINED,
+    count_samples,
+    undefined_warning,
+)
+from surefem.reliability.simulation.subset_levels import RAREST, Descent, Numbers
+
+_MOST_VALUES = 5 * 10**7
+"""Of u and g in one level, which is held in memory."""
+_USELESS_COV, _ROUGH_COV = 0.7, 0.3
+
+
+def subset_simulation(
+    problem: Problem, *, n: int | None = None, seed: int | None = None, p0: float = 0.1
+) -> Result:
+    """Pf as a product of conditional probabilities of about ``p0``, from ``n`` samples each.
+
+    ``n`` defaults to 20,000. A sample at which g is undefined counts as a failure.
+    """
+    return assessment.assess(check_problem(problem), run_subsets(problem, n=n, seed=seed, p0=p0))
+
+
+def run_subsets(
+    problem: Problem, *, n: int | None = None, seed: int | None = None, p0: float = 0.1
+) -> Result:
+    """:func:`subset_simulation` without the doubts that come from the model."""
+    p0 = check_number("p0", p0)
+    if not 0.01 <= p0 <= 0.5:
+        raise SurefemError(f"p0 must be from 0.01 to 0.5, not {p0:g}.")
+    most = _MOST_VALUES // (problem.inputs.dimension + len(problem.limit_states))
+    n = count_samples(
+        problem, n, min(20_000, most), least=round(10 / p0), most=most, where=" at each level"
+    )
+    seed = fixed_seed(seed)
+    descent = Descent(problem, n, np.random.default_rng(seed))
+    levels: list[dict[str, Any]] = []
+    while True:
+        share = descent.narrow(p0)
+        levels.append(_row(descent, share))
+        if descent.arrived or share == 1 or descent.probability < RAREST:
+            return _result(descent, levels, seed)
+        descent.refill()
+
+
+def _spread(family: Numbers, n: int) -> tuple[float, float]:
+    """The CoV of an estimate that counts these samples, and its degrees of freedom.
+
+    The n first-level samples are independent, and so are their families. If each family has the
+    share s of the count, CoV² = (Σs² − 1/n) / (1 − Σs²), whatever the correlation inside the
+    families (after Chan and Lai). The degrees of freedom are Satterthwaite's.
+    """
+    squares = (np.bincount(family) / len(family)) ** 2
+    total = squares.sum()
+    cov = np.sqrt(max(total - 1 / n, 0) / max(1 - total, 0.25))
+    return float(cov), float(total**2 / np.sum(squares**2))
+
+
+def _limits(probability: float, family: Numbers, n: int) -> tuple[float, float]:
+    """A lognormal 95% interval about an estimate whose mean is the truth."""
+    cov, freedom = _spread(family, n)
+    variance = np.log1p(cov**2)
+    half = stdtrit(max(freedom, 2), 0.975) * np.sqrt(variance)
+    low, high = probability * np.exp(variance / 2 + np.array([-half, half]))
+    return float(low), float(min(high, 1))
+
+
+def _row(descent: Descent, share: float) -> dict[str, Any]:
+    sign = -1 if descent.survival else 1
+    thresholds = zip(descent.problem.limit_states, descent.level.thresholds, strict=True)
+    return {
+        "thresholds": {k: float(sign * g) + 0 if np.isfinite(g) else None for k, g in thresholds},
+        "share": share,
+        "probability": descent.probability,
+        "cov": _spread(descent.samples.family, descent.n)[0],
+        "acceptance": descent.acceptance,
+        "calls": descent.calls,
+    }
+
+
+def _result(descent: Descent, levels: list[dict[str, Any]], seed: int) -> Result:
+    problem, samples, n, p = descent.problem, descent.samples, descent.n, descent.probability
+    cov = levels[-1]["cov"]
+    low, high = _limits(p, samples.family, n)
+    if len(levels) == 1:
+        low, high = binomial_interval(len(samples.u), n)
+    converged = descent.arrived and cov <= _USELESS_COV
+    details: dict[str, Any] = {
+        "samples": n,
+        "levels": levels,
+        "reached": descent.arrived,
+        "survival": descent.survival,
+    }
+    warnings = []
+    if not descent.arrived:
+        low, high = 0.0, max(high if p < 1 else 0, _plateau_bound(levels, n))
+        warnings.append(_unreached(descent, len(levels), high))
+    elif cov > _ROUGH_COV:
+        warnings.append(
+            f"The last level descends from few of the first samples (CoV {cov:.2g}), so Pf is "
+            f"{'rough' if converged else 'not known'}. Raise n."
+        )
+    if descent.survival:
+        pf, cov = 1 - p, cov * p / max(1 - p, 1 / n)
+        undefined = descent.first_undefined / n
+        low, high = max(0.0, 1 - high - undefined), 1 - low
+    else:
+        pf, undefined = p, p * float(samples.undefined.mean())
+        if undefined:
+            defined = samples.family[~samples.undefined]
+            low = min(low, _limits(p - undefined, defined, n)[0]) if low and len(defined) else 0.0
+    details["undefined_probability"] = undefined
+    if descent.first_undefined == n:
+        warnings = [ALL_UNDEFINED]
+    elif undefined:
+        warnings.append(undefined_warning(undefined, max(0, pf - undefined)))
+    if problem.region is not None and descent.arrived:
+        u = descent.first_failures if descent.survival else samples.u
+        outside = Outside.among(problem, u, problem.inputs.to_physical(u), np.arange(len(u)))
+        share = details["outside"] = outside.weight / len(u)
+        warnings += failure_sample_warnings(problem, share, outside.likeliest)
+    return Result(
+        method="subset_simulation",
+        converged=converged,
+        pf=pf if converged else None,
+        beta=beta_of(pf) if converged else None,
+        interval=(low, high),
+        cov=cov if converged else None,
+        calls=descent.calls,
+        warnings=tuple(warnings),
+        seed=seed,
+        details=details,
+    )
+
+
+def _plateau_bound(levels: list[dict[str, Any]], n: int) -> float:
+    """A bound from the last samples that g guided: levels on a plateau search it blindly."""
+    first = [row["thresholds"] for row in levels].index(levels[-1]["thresholds"])
+    if first == 0:
+        return binomial_interval(0, n)[1]
+    before = levels[first - 1]
+    return float(before["probability"] * binomial_interval(0, n * before["share"])[1])
+
+
+def _unreached(descent: Descent, levels: int, bound: float) -> str:
+    if descent.survival:
+        return (
+            f"{levels} levels did not reach a safe region, so 1 − Pf < {bound:.1e}. "
+            "Check the sign of the limit state: failure is g <= 0."
+        )
+    return (
+        f"{levels} levels did not reach failure, so Pf < {bound:.1e}, unless there is a failure "
+        "region towards which g does not fall. Check that the limit state can fail."
+    )

@@ -1,0 +1,1 @@
+"""Analyses that apply a method many times."""

@@ -1,0 +1,146 @@
+"""How the sampling methods' estimates of Pf scatter as the sample grows."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from surefem.errors import SurefemError, check_choice, check_count
+from surefem.reliability.diagnostics import assessment
+from surefem.reliability.problem import Problem, check_problem
+from surefem.reliability.result import Result
+from surefem.reliability.simulation.chunks import MAX_SAMPLES, fixed_seed
+from surefem.reliability.simulation.importance_sampling import run_importance
+from surefem.reliability.simulation.monte_carlo import run_monte_carlo
+from surefem.reliability.simulation.subset_simulation import run_subsets
+from surefem.reliability.simulation.variance_reduction import SAMPLING
+from surefem.support.display import Shown
+from surefem.support.progress import progress
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+METHODS = (*SAMPLING, "importance_sampling", "subset_simulation")
+_RESAMPLES = 2000
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Convergence(Shown):
+    """``table`` has a row for each method and n.
+
+    ``calls`` and ``pf`` are means over the repeats, ``cov`` is the scatter of one repeat, ``lower``
+    and ``upper`` are the 95% bootstrap interval of the mean, and ``no_answer`` is the share of
+    repeats that did not converge. Where no repeat saw a failure, the estimates are NaN.
+    """
+
+    table: pd.DataFrame
+    repeats: int
+    seed: int
+    warnings: tuple[str, ...] = ()
+
+    def to_frame(self) -> pd.DataFrame:
+        return self.table.copy()
+
+    def plot(self, ax: Any = None) -> Any:
+        """The mean Pf and its interval against the calls of one repeat."""
+        from surefem.support.plotting import axes_for, label
+
+        ax = axes_for(ax)
+        for method, rows in self.table.groupby("method", sort=False):
+            name = str(method).replace("_", " ")
+            (line,) = ax.plot(rows["calls"], rows["pf"], marker="o", markersize=4, label=name)
+            ends = rows["lower"], rows["upper"]
+            ax.fill_between(rows["calls"], *ends, color=line.get_color(), alpha=0.15, lw=0)
+        ax.set_xlim(self.table["calls"].min() / 1.5, self.table["calls"].max() * 1.5)
+        ax.set_xscale("log")
+        ax.legend(frameon=False)
+        return label(ax, "calls", f"Pf, mean of {self.repeats} repeats")
+
+    def _heading(self) -> str:
+        return ""
+
+    def __repr__(self) -> str:
+        table = self.table.to_string(index=False, float_format="{:.4g}".format)
+        return "\n".join([table, *(f"  warning: {text}" for text in self.warnings)])
+
+
+def convergence(
+    problem: Problem,
+    *,
+    methods: Sequence[str] = METHODS,
+    n: Sequence[int] = (1000, 10_000, 100_000),
+    repeats: int = 20,
+    seed: int | None = None,
+    jobs: int | None = None,
+) -> Convergence:
+    """Runs each of the ``methods`` at each ``n``, ``repeats`` times with independent seeds.
+
+    A repeat without an answer enters the mean with what it counted, zero if nothing failed:
+    leaving it out would bias the mean upwards.
+    """
+    if check_problem(problem).costly:
+        raise SurefemError("A convergence study would take very many solver runs. Fit a surrogate.")
+    names = [check_choice("method", name, METHODS) for name in _several("methods", methods)]
+    least = 100 if "subset_simulation" in names else 1
+    sizes = {check_count("n", size, least=least, most=MAX_SAMPLES) for size in _several("n", n)}
+    repeats = check_count("repeats", repeats, least=2, most=10_000)
+    seed = fixed_seed(seed)
+    cases = list(itertools.product(dict.fromkeys(names), sorted(sizes)))
+    rows = []
+    with progress("Convergence study", len(cases) * repeats) as advance:
+        for method, size in cases:
+            rng = np.random.default_rng([seed, METHODS.index(method), size])
+            results = []
+            for each in rng.integers(2**53, size=repeats):
+                results.append(_run(problem, method, size, int(each), jobs))
+                advance(1)
+            rows.append({"method": method, "n": size, **_summary(results, rng)})
+    import pandas as pd
+
+    doubts = assessment.assess(problem, Result(method="convergence", converged=False)).warnings
+    if problem.failed_runs == "count" and problem.region and problem.region.failed_count:
+        doubts += ("The table shows the sampled Pf, without what the failed runs add.",)
+    return Convergence(pd.DataFrame(rows), repeats, seed, doubts)
+
+
+def _several(name: str, values: Any) -> list[Any]:
+    items = [values] if isinstance(values, str) or not isinstance(values, Iterable) else [*values]
+    if not items:
+        raise SurefemError(f"{name} is empty. Give at least one.")
+    return items
+
+
+def _run(problem: Problem, method: str, n: int, seed: int, jobs: int | None) -> Result:
+    if method == "subset_simulation":
+        return run_subsets(problem, n=n, seed=seed)
+    if method == "importance_sampling":
+        return run_importance(problem, n=n, seed=seed, jobs=jobs)
+    return run_monte_carlo(problem, n=n, seed=seed, sampling=method, jobs=jobs)
+
+
+def counted(result: Result) -> float:
+    """The raw estimate of a sampling run, also where it is too rough to be given as an answer."""
+    details = result.details
+    if "levels" not in details:
+        return float(details["convergence"][-1][1])
+    p = details["levels"][-1]["probability"] if details["reached"] else 0.0
+    return float(1 - p if details["survival"] else p)
+
+
+def _summary(results: list[Result], rng: np.random.Generator) -> dict[str, float]:
+    pf = np.array([counted(result) for result in results])
+    mean = pf.mean() or np.nan
+    means = [rng.choice(pf, len(pf)).mean() for _ in range(_RESAMPLES)] if pf.any() else [np.nan]
+    low, high = np.quantile(means, [0.025, 0.975])
+    return {
+        "calls": float(np.mean([result.calls for result in results])),
+        "pf": mean,
+        "cov": pf.std(ddof=1) / mean,
+        "lower": low,
+        "upper": high,
+        "no_answer": float(np.mean([not result.converged for result in results])),
+    }

@@ -1,0 +1,243 @@
+"""Design for a target: the values of one parameter at which the structure is reliable enough."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from surefem.errors import SurefemError, check_count, check_number
+from surefem.reliability.diagnostics.surrogate_error import (
+    add_surrogate_error,
+    without_surrogate_error,
+)
+from surefem.reliability.methods import Method, bind
+from surefem.reliability.plots import plot_design
+from surefem.reliability.problem import Problem, check_problem
+from surefem.reliability.result import Result, headline
+from surefem.reliability.simulation.chunks import fixed_seed
+from surefem.reliability.studies.variations import vary
+from surefem.support.display import Shown
+
+_PRECISION = 1e-4
+"""An end is bracketed to this share of its value."""
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class DesignResult(Shown):
+    """What ``design_for`` found. Every value that it gives is on the safe side of the target."""
+
+    name: str
+    target: float
+    """The β to reach."""
+    value: float | None
+    """The lower, or only, end of the widest window at which β crosses the target; else None."""
+    windows: tuple[tuple[float, float], ...]
+    """The stretches of the range that reach the target; empty if no value will do."""
+    result: Result | None
+    """The method's result at ``value``."""
+    table: pd.DataFrame
+    """Every value that was tried, with its ``beta``, its ``pf`` and whether it is ``safe``."""
+    calls: int
+    warnings: tuple[str, ...]
+
+    def to_frame(self) -> pd.DataFrame:
+        return self.table.copy()
+
+    def to_dict(self) -> dict[str, Any]:
+        result = None if self.result is None else self.result.to_dict()
+        return vars(self) | {"result": result, "table": self.table.to_dict("list")}
+
+    def plot(self, ax: Any = None) -> Any:
+        return plot_design(self.table, self.name, self.target, self.windows, ax)
+
+    def __repr__(self) -> str:
+        return "\n".join([describe(self), *(f"  warning: {text}" for text in self.warnings)])
+
+
+def describe(design: DesignResult) -> str:
+    spans = " or ".join(f"from {low:.5g} to {high:.5g}" for low, high in design.windows)
+    if not spans and design.table["safe"].isna().any():
+        return f"It could not be told whether any {design.name} reaches β = {design.target:.3g}"
+    if not spans:
+        return f"No {design.name} in the range reaches β = {design.target:.3g}"
+    text = f"β ≥ {design.target:.3g} for {design.name} {spans}"
+    return f"{text}; at {design.value:.5g}, {headline(design.result)}" if design.result else text
+
+
+def design_for(
+    problem: Problem,
+    name: str,
+    *,
+    between: Sequence[float],
+    beta: float | None = None,
+    pf: float | None = None,
+    method: str | Method = "form",
+    points: int = 13,
+    seed: int | None = None,
+    **options: Any,
+) -> DesignResult:
+    """Finds where ``name``, a constant or a moment such as ``"R.mean"``, gives the target β or Pf.
+
+    It tries ``points`` values over the range and bisects every crossing, so β may jump, be sampled
+    (with the same seed at every value), or rise and fall. ``options`` go to the method.
+    """
+    check_problem(problem)
+    low, high = check_range(between)
+    target = target_beta(beta, pf)
+    analyse = bind(method, options, {"seed": fixed_seed(seed)})
+    trials = _Trials(lambda value: analyse(vary(problem, {name: value})), target)
+    spaced = np.geomspace if 0 < 100 * low <= high else np.linspace
+    with without_surrogate_error():
+        for value in spaced(low, high, check_count("points", points, least=2, most=1000)):
+            trials.safe(float(value))
+        if trials.known() and not any(trials.known().values()):
+            _climb(trials)
+        _bisect_all(trials, high - low)
+        _look_inside(trials, high - low)
+        _bisect_all(trials, high - low)
+    for end in trials.ends() if problem.region else ():
+        trials.results[end] = add_surrogate_error(vary(problem, {name: end}), trials.results[end])
+    return _summarise(trials, name, low, high)
+
+
+def check_range(between: Any) -> tuple[float, float]:
+    if not isinstance(between, list | tuple | np.ndarray) or len(between) != 2:
+        raise SurefemError(f"between is a pair, the lowest and the highest value, not {between!r}.")
+    low = check_number("The first value of between", between[0])
+    return low, check_number("The second value of between", between[1], above=low)
+
+
+def target_beta(beta: float | None, pf: float | None) -> float:
+    if (beta is None) == (pf is None):
+        raise SurefemError("Give the target as beta or as pf, and not both.")
+    if beta is None:
+        return float(-ndtri(check_number("pf", pf, above=0, below=1)))
+    return check_number("beta", beta, above=-30, below=30)
+
+
+class _Trials:
+    def __init__(self, analyse: Callable[[float], Result], target: float) -> None:
+        self._analyse, self.target = analyse, target
+        self.results: dict[float, Result] = {}
+
+    def safe(self, value: float) -> bool | None:
+        """Whether the value reaches the target; None if the method cannot tell."""
+        if value not in self.results:
+            self.results[value] = self._analyse(value)
+        result, allowed = self.results[value], ndtr(-self.target)
+        if result.pf is not None:
+            return bool(result.pf <= allowed)
+        if result.interval and not result.interval[0] <= allowed <= result.interval[1]:
+            return bool(result.interval[1] < allowed)
+        return None
+
+    def beta(self, value: float) -> float:
+        self.safe(value)
+        beta = self.results[value].beta
+        return -np.inf if beta is None else beta
+
+    def known(self) -> dict[float, bool]:
+        verdicts = {value: self.safe(value) for value in sorted(self.results)}
+        return {value: safe for value, safe in verdicts.items() if safe is not None}
+
+    def stretches(self) -> list[list[float]]:
+        """The runs of safe values."""
+        known = self.known()
+        return [list(run) for safe, run in itertools.groupby(known, known.get) if safe]
+
+    def ends(self) -> list[float]:
+        """The safe side of each crossing."""
+        known = self.known()
+        return [a if known[a] else b for a, b in itertools.pairwise(known) if known[a] != known[b]]
+
+
+def _climb(trials: _Trials) -> None:
+    """Closes in on the highest β, in case a window lies between two of the values tried."""
+    for _ in range(8):
+        values = sorted(trials.results)
+        i = values.index(max(values, key=trials.beta))
+        for neighbour in {values[max(i - 1, 0)], values[min(i + 1, len(values) - 1)]}:
+            if trials.safe((values[i] + neighbour) / 2):
+                return
+
+
+def _bisect_all(trials: _Trials, width: float) -> None:
+    for a, b in itertools.pairwise(trials.known()):
+        _bisect(trials, a, b, 1e-9 * width)
+
+
+def _look_inside(trials: _Trials, width: float) -> None:
+    """Just inside an end β has least to spare, so a dip there can go under the target."""
+    for run in trials.stretches():
+        for end, other in ((run[0], run[-1]), (run[-1], run[0])):
+            for share in (0.01, 0.02, 0.04, 0.08) if end in trials.ends() else ():
+                offset = share * min(width, max(abs(end), width / 10))
+                if offset < abs(other - end):
+                    trials.safe(end + np.sign(other - end) * offset)
+
+
+def _bisect(trials: _Trials, a: float, b: float, least: float) -> None:
+    while trials.safe(a) != trials.safe(b) and b - a > max(least, _PRECISION * min(abs(a), abs(b))):
+        middles = (a + share * (b - a) for share in (0.5, 0.37, 0.63))
+        middle = next((m for m in middles if trials.safe(m) is not None), None)
+        if middle is None:
+            return
+        a, b = (middle, b) if trials.safe(middle) == trials.safe(a) else (a, middle)
+
+
+def _summarise(trials: _Trials, name: str, low: float, high: float) -> DesignResult:
+    known, results = trials.known(), dict(sorted(trials.results.items()))
+    windows = tuple((run[0], run[-1]) for run in trials.stretches())
+    widest = max(windows, key=lambda window: window[1] - window[0], default=())
+    ends = trials.ends()
+    chosen = next((end for end in widest if end in ends), None)
+    warnings = []
+    if len(windows) > 1:
+        warnings.append(
+            f"β rises and falls: there are {len(windows)} safe windows, and the value given is an "
+            "end of the widest. Check the value that you build with."
+        )
+    if blind := [value for value in results if value not in known]:
+        warnings.append(
+            f"The method could not tell at {len(blind)} of {len(results)} values, from "
+            f"{blind[0]:.4g} to {blind[-1]:.4g}: {' '.join(results[blind[0]].warnings[:1])}"
+        )
+    best = max(results, key=trials.beta)
+    if not blind and not windows:
+        highest = (
+            f" The highest is {trials.beta(best):.3f}, at {best:.5g}." if results[best].beta else ""
+        )
+        warnings.append(
+            f"No {name} from {low:g} to {high:g} reaches β = {trials.target:.3g}.{highest}"
+        )
+    elif known and not ends:
+        warnings.append(f"Every {name} that was judged reaches the target. Widen the range.")
+    for end in ends:
+        found = results[end]
+        if found.interval:
+            warnings.append(
+                f"Pf is sampled, so {end:.5g} is only as sure as this: {headline(found)}."
+            )
+        elif trials.beta(end) > trials.target + 0.005:
+            warnings.append(f"β jumps past the target at {end:.5g}, to {trials.beta(end):.3f}.")
+    warnings += [text for value in ends or [best] for text in results[value].warnings]
+    rows = [(value, r.beta, r.pf, known.get(value)) for value, r in results.items()]
+    table = pd.DataFrame(rows, columns=["value", "beta", "pf", "safe"]).astype(
+        {"beta": float, "pf": float}
+    )
+    return DesignResult(
+        name=name,
+        target=trials.target,
+        value=chosen,
+        windows=windows,
+        result=None if chosen is None else results[chosen],
+        table=table,
+        calls=sum(result.calls for result in results.values()),
+        warnings=tuple(dict.fromkeys(warnings)),
+    )

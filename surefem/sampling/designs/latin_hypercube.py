@@ -1,0 +1,146 @@
+"""Latin hypercube designs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from surefem.core.model import to_columns
+from surefem.errors import SurefemError, check_count, check_seed, suggest
+from surefem.sampling.designs.factor_ranges import Amount, Ranges, Span, check_inputs, read_levels
+from surefem.sampling.distributions.distribution import Array, Distribution
+from surefem.sampling.distributions.families import Uniform
+from surefem.sampling.inputs import Inputs
+
+_MOST_MAXIMIN = 5000
+_MOST_VALUES = 10**8
+_EDGE = 1e-12
+
+
+def lhs(
+    inputs: Inputs,
+    n: int,
+    *,
+    seed: int | None = None,
+    maximin: bool = True,
+    centred: bool = False,
+    sds: Amount = None,
+    percent: Amount = None,
+    ranges: Ranges = None,
+    extend: pd.DataFrame | Mapping[str, Any] | None = None,
+) -> pd.DataFrame:
+    """A Latin hypercube of ``n`` rows in physical units.
+
+    Each input has one value in each of n equally likely strata: at random within it, or in its
+    middle if ``centred``. ``maximin`` pairs the values so that the least distance between points in
+    the unit cube is large. Correlated inputs are paired by rank, which keeps the strata.
+
+    With any of ``sds``, ``percent`` and ``ranges`` the design is uniform over a box instead, and
+    correlation is not used. The box is the mean ± ``sds`` standard deviations (3 for an input that
+    nothing covers), ± ``percent`` of the mean, or [low, high], and stays within each support.
+
+    ``extend`` is an earlier design. Its rows come first, unchanged, and count towards ``n``; the
+    new rows take strata that it leaves empty.
+    """
+    check_inputs(inputs)
+    n = check_count("n", n, most=_MOST_VALUES // len(inputs.names))
+    rng = np.random.default_rng(check_seed(seed))
+    for option, value in (("maximin", maximin), ("centred", centred)):
+        if not isinstance(value, bool | np.bool_):
+            raise SurefemError(f"{option} must be true or false, not {value!r}.")
+    if maximin and n > _MOST_MAXIMIN:
+        raise SurefemError(
+            f"A maximin design has at most {_MOST_MAXIMIN:,} rows, not {n:,}. Turn maximin off."
+        )
+    as_frame = inputs.field_set.tabulate
+    if any(option is not None for option in (sds, percent, ranges)):
+        levels = read_levels(inputs, sds, percent, ranges, default_sds=3)
+        sides = {name: _side(each) for name, each in levels.items()}
+        every = {**inputs.constants, **sides}
+        inputs = Inputs({name: every[name] for name in inputs.names})
+    variables = inputs.distributions
+    if not variables:
+        raise SurefemError("A design needs an input to vary. Give one a distribution or a range.")
+    old = _old_rows(extend, inputs, n)
+    taken = np.column_stack([each.cdf(old[name]) for name, each in variables.items()])
+    linked, cholesky = inputs.copula.linked()
+
+    # The points are spread out in the cube of the independent variables, then correlated.
+    fixed = taken.copy()
+    fixed[:, linked] = ndtr(np.linalg.solve(cholesky, _scores(taken[:, linked]).T).T)
+    new = np.column_stack([rng.permutation(_free_strata(p, n, centred, rng)) for p in fixed.T])
+    if maximin:
+        from surefem.sampling.designs.maximin import spread_out
+
+        new = spread_out(np.vstack([fixed, new]), rng, fixed=len(fixed))[len(fixed) :]
+    for j, z in zip(linked, _correlate(_scores(new[:, linked]), cholesky).T, strict=True):
+        new[np.argsort(z, kind="stable"), j] = _free_strata(taken[:, j], n, centred, rng)
+
+    added = {name: np.full(len(new), value) for name, value in inputs.constants.items()}
+    added |= {name: each.ppf(p) for (name, each), p in zip(variables.items(), new.T, strict=True)}
+    return as_frame({name: np.concatenate([old[name], added[name]]) for name in inputs.names})
+
+
+def _side(level: Span | tuple[float, float]) -> Distribution:
+    """One side of the box, cut at a bound that the variable does come near.
+
+    Where its density dies out first, as a lognormal's does at zero, the side ends at the fractile
+    that it would be of a normal variable.
+    """
+    if not isinstance(level, Span):
+        return Uniform(*level)
+    variable, ends = level.variable, []
+    for sign, bound in ((-1, variable.lower), (1, variable.upper)):
+        end = variable.mean + sign * level.half
+        if sign * (end - bound) >= 0:
+            fractile = float(variable.from_standard(sign * level.half / variable.sd))
+            usable = variable.pdf(bound) == 0 and sign * (fractile - variable.mean) > 0
+            end = fractile if usable else bound
+        ends.append(end)
+    return Uniform(*ends)
+
+
+def _old_rows(extend: Any, inputs: Inputs, n: int) -> dict[str, Array]:
+    if extend is None:
+        return {name: np.empty(0) for name in inputs.names}
+    if not isinstance(extend, pd.DataFrame | Mapping):
+        raise SurefemError(f"extend must be the earlier design as a table, not {extend!r:.80}.")
+    for name in inputs.random_names:
+        if name not in extend:
+            raise SurefemError(f"The design to extend lacks '{name}'. {suggest(name, extend)}")
+    columns = to_columns(extend, [name for name in inputs.names if name in extend])
+    count = len(columns[inputs.random_names[0]])
+    if count > n:
+        raise SurefemError(f"n counts the {count} rows to extend too, so it cannot be {n}.")
+    for name, values in columns.items():
+        if not np.isfinite(values).all():
+            raise SurefemError(f"'{name}' has an empty or infinite value in the design to extend.")
+    return {name: np.full(count, value) for name, value in inputs.constants.items()} | columns
+
+
+def _free_strata(taken: Array, n: int, centred: bool, rng: np.random.Generator) -> Array:
+    """Rising probabilities that bring ``taken`` up to n, each in an empty stratum of its own."""
+    count = n - len(taken)
+    # A centred point lies on the border of two finer strata; rounding must not choose between them.
+    empty = np.setdiff1d(np.arange(n), np.minimum(np.floor(taken * n + 1e-7), n - 1))
+    if len(empty) > count:
+        empty = empty[((np.arange(count) + rng.random()) * len(empty) / max(count, 1)).astype(int)]
+    return (empty + (0.5 if centred else rng.uniform(1e-6, 1 - 1e-6, count))) / n
+
+
+def _scores(p: Array) -> Array:
+    return ndtri(np.clip(p, _EDGE, 1 - _EDGE))
+
+
+def _correlate(u: Array, cholesky: Array) -> Array:
+    """z = L u, after taking out the chance correlation of the sample (Iman and Conover)."""
+    n, dimension = u.shape
+    if dimension and n > 2 * dimension:
+        chance = np.corrcoef(u.T)
+        if np.linalg.eigvalsh(chance)[0] > 1e-6:
+            u = np.linalg.solve(np.linalg.cholesky(chance), (u / u.std(axis=0)).T).T
+    return u @ cholesky.T

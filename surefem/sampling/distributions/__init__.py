@@ -1,0 +1,1 @@
+"""The families of distributions, and their fits to data."""

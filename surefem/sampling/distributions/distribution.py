@@ -1,0 +1,284 @@
+"""What every distribution shares. A family is defined by its map x(u) from standard normal space.
+
+Working with u = Φ⁻¹(F(x)) instead of F keeps both tails accurate: F rounds to 1 at u = 8.3.
+"""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import special
+
+from surefem.errors import SurefemError, check_number
+from surefem.sampling.distributions.fractiles import match_fractiles
+from surefem.sampling.distributions.truncation import Truncation
+
+Array = NDArray[np.float64]
+
+U_LIMIT = 37.5
+"""Beyond this, Φ(-u) is no longer a normal floating-point number."""
+
+GRID = np.arange(-37 * 32, 37 * 32 + 1) / 32
+WEIGHTS = np.exp(-0.5 * GRID**2) / (32 * math.sqrt(2 * math.pi))
+"""The trapezoidal rule for E[f(U)], which converges geometrically for a smooth f."""
+
+
+def spread(family: str, mean: float, sd: object, cov: object) -> float:
+    """The standard deviation, from exactly one of ``sd`` and ``cov`` = sd / |mean|."""
+    if sd is not None and cov is not None:
+        raise SurefemError(f"{family} was given both sd and cov. Give only one of them.")
+    if sd is not None:
+        return check_number(f"The sd of {family}", sd, above=0)
+    if cov is None:
+        raise SurefemError(f"{family} needs sd (standard deviation) or cov (sd / mean).")
+    if mean == 0:
+        raise SurefemError(f"{family} has mean 0, for which cov means nothing. Give sd instead.")
+    ratio = check_number(f"The cov of {family}", cov, above=0)
+    if ratio >= 3:
+        text = f"{family} has a cov of {ratio:g}, or {ratio:.0%}."
+        warnings.warn(f"{text} For {ratio:g}%, write {ratio / 100:g}.", stacklevel=3)
+    return check_number(f"The sd of {family}", ratio * abs(mean), above=0)
+
+
+def _bound(name: str, value: object, default: float) -> float:
+    unset = value is None or (isinstance(value, float) and value == default)
+    return default if unset else check_number(name, value)
+
+
+def _elementwise(function: Callable[[Array], Array], values: ArrayLike) -> Any:
+    """``function`` of a flat array, applied to a number or to an array of any shape."""
+    try:
+        array = np.asarray(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise SurefemError(f"A distribution takes numbers only: {error}.") from None
+    with np.errstate(all="ignore"):
+        return function(array.ravel()).reshape(array.shape)[()]
+
+
+class Distribution:
+    """A continuous random variable. Immutable.
+
+    ``mean`` and ``sd`` (or ``cov`` = sd / |mean|) are given for the physical variable before it is
+    truncated to [``lower``, ``upper``]. The attributes of those names describe it afterwards.
+    """
+
+    kind: ClassVar[str]
+    """The family's name in a study file."""
+    parent_mean: float
+    """The mean before truncation, which is the one that ``replace`` changes."""
+    parent_sd: float
+    """The standard deviation before truncation."""
+    lower: float
+    upper: float
+
+    _floor: ClassVar[float] = -math.inf
+    _names: ClassVar[tuple[str, ...]] = ()
+    _native: tuple[float, ...]
+    _range: tuple[float, float]
+    _cut: Truncation | None
+
+    def __init__(
+        self,
+        mean: float,
+        *,
+        sd: float | None = None,
+        cov: float | None = None,
+        lower: float | None = None,
+        upper: float | None = None,
+    ) -> None:
+        family = type(self).__name__
+        mean = check_number(f"The mean of {family}", mean, above=self._floor)
+        sd = spread(family, mean, sd, cov)
+        self._define(mean, sd, self._from_moments(mean, sd), lower, upper)
+
+    @classmethod
+    def from_fractiles(
+        cls,
+        fractiles: Mapping[Any, float],
+        *,
+        mean: float | None = None,
+        sd: float | None = None,
+        cov: float | None = None,
+        **options: float | None,
+    ) -> Self:
+        """From two fractiles ``{p: x}``, P(X ≤ x) = p, or one with ``mean``, ``sd`` or ``cov``.
+
+        Like moments, fractiles are those before truncation; ``options`` are the bounds (and the
+        shift of a lognormal). Where two members of the family fit, this is the narrower one.
+
+        The option ``least`` shifts a lognormal or truncates a normal, and the other values then
+        hold for the variable so bounded. With it, values that fit two members are refused.
+        """
+        return match_fractiles(cls, fractiles, {"mean": mean, "sd": sd, "cov": cov}, options)
+
+    @property
+    def mean(self) -> float:
+        """The mean of the variable as truncated."""
+        return self._moments[0]
+
+    @property
+    def sd(self) -> float:
+        """The standard deviation of the variable as truncated."""
+        return self._moments[1]
+
+    @property
+    def cov(self) -> float:
+        """sd / |mean|; infinite if the mean is zero."""
+        return self.sd / abs(self.mean) if self.mean else math.inf
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The native parameters, as the family's ``from_parameters`` takes them."""
+        return dict(zip(self._names, self._native, strict=True))
+
+    def pdf(self, x: ArrayLike) -> Any:
+        """The probability density, per unit of x."""
+        return _elementwise(self._density, x)
+
+    def cdf(self, x: ArrayLike) -> Any:
+        """P(X ≤ x)."""
+        return special.ndtr(_elementwise(self._standard, x))
+
+    def sf(self, x: ArrayLike) -> Any:
+        """P(X > x), accurate where 1 - cdf is not."""
+        return special.ndtr(-_elementwise(self._standard, x))
+
+    def ppf(self, p: ArrayLike) -> Any:
+        """The x with P(X ≤ x) = p."""
+        return self.from_standard(_elementwise(_probit, p))
+
+    def isf(self, p: ArrayLike) -> Any:
+        """The x with P(X > x) = p."""
+        return self.from_standard(-_elementwise(_probit, p))
+
+    def from_standard(self, u: ArrayLike) -> Any:
+        """x = F⁻¹(Φ(u)), which rises with u."""
+        return _elementwise(self._physical, u)
+
+    def to_standard(self, x: ArrayLike) -> Any:
+        """u = Φ⁻¹(F(x)), infinite only outside the support.
+
+        A far tail rounds onto its bound, so a bound stands for the nearest number inside it.
+        """
+
+        def finite(x: Array) -> Array:
+            inside = (x >= self.lower) & (x <= self.upper) & np.isfinite(x)
+            ends = np.nextafter([self.lower, self.upper], [self.upper, self.lower])
+            u = self._standard(np.where(inside, np.clip(x, *ends), x))
+            return np.where(inside & np.isinf(u), np.sign(u) * U_LIMIT, u)
+
+        return _elementwise(finite, x)
+
+    def replace(
+        self, *, mean: float | None = None, sd: float | None = None, cov: float | None = None
+    ) -> Self:
+        """The same family and bounds with other parent moments. A new mean alone keeps the sd."""
+        if mean is None and sd is None and cov is None:
+            return self
+        mean = self.parent_mean if mean is None else check_number("mean", mean)
+        keep = sd is None and cov is None
+        sd = self.parent_sd if keep else spread(type(self).__name__, mean, sd, cov)
+        return self._with_moments(mean, sd)
+
+    def __repr__(self) -> str:
+        options = "".join(f", {key}={value:.10g}" for key, value in self._options().items())
+        return f"{type(self).__name__}({self.parent_mean:.10g}, sd={self.parent_sd:.10g}{options})"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Distribution) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("A distribution cannot be changed. Make another with replace().")
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError("A distribution cannot be changed. Make another with replace().")
+
+    # A family defines these four for its parent. x lies within the parent's range.
+
+    def _from_moments(self, mean: float, sd: float) -> tuple[float, ...]:
+        raise NotImplementedError
+
+    def _x(self, u: Array) -> Array:
+        raise NotImplementedError
+
+    def _u(self, x: Array) -> Array:
+        raise NotImplementedError
+
+    def _log_pdf(self, x: Array) -> Array:
+        raise NotImplementedError
+
+    def _define(
+        self,
+        mean: float,
+        sd: float,
+        native: tuple[float, ...],
+        lower: float | None = None,
+        upper: float | None = None,
+        natural: tuple[float, float] | None = None,
+    ) -> Self:
+        family = type(self).__name__
+        if not (all(map(math.isfinite, (mean, sd, *native))) and sd > 0):
+            raise SurefemError(f"{family} has no finite mean and sd with these values. Check them.")
+        natural = natural or (self._floor, math.inf)
+        low = max(_bound(f"The lower bound of {family}", lower, -math.inf), natural[0])
+        high = min(_bound(f"The upper bound of {family}", upper, math.inf), natural[1])
+        if low >= high:
+            raise SurefemError(f"{family} needs lower ({low:g}) to be less than upper ({high:g}).")
+        vars(self).update(parent_mean=mean, parent_sd=sd, lower=low, upper=high)
+        vars(self).update(_native=native, _range=natural, _cut=None)
+        if (low, high) != natural:
+            vars(self)["_cut"] = Truncation(self)
+        return self
+
+    def _key(self) -> tuple[object, ...]:
+        return self.kind, self._native, self.lower, self.upper
+
+    def _options(self) -> dict[str, float]:
+        """The constructor's arguments besides the moments."""
+        bounds = zip(("lower", "upper"), (self.lower, self.upper), self._range, strict=True)
+        return {name: value for name, value, natural in bounds if value != natural}
+
+    def _with_moments(self, mean: float, sd: float) -> Self:
+        return type(self)(mean, sd=sd, **self._options())
+
+    @cached_property
+    def _moments(self) -> tuple[float, float]:
+        if self._cut is None:
+            return self.parent_mean, self.parent_sd
+        x = self.from_standard(GRID)
+        median = x[len(x) // 2]
+        mean = median + math.fsum(WEIGHTS * (x - median))
+        sd = math.hypot(*(np.sqrt(WEIGHTS) * (x - mean)))
+        return (0.0 if abs(mean) < 1e-14 * sd else float(mean)), sd
+
+    def _physical(self, u: Array) -> Array:
+        x = np.clip(self._cut.physical(u) if self._cut else self._x(u), self.lower, self.upper)
+        x[u == -np.inf] = self.lower
+        x[u == np.inf] = self.upper
+        return x
+
+    def _standard(self, x: Array) -> Array:
+        inside = np.clip(x, self.lower, self.upper)
+        u = self._cut.standard(inside) if self._cut else self._u(inside)
+        return np.where(x <= self.lower, -np.inf, np.where(x >= self.upper, np.inf, u))
+
+    def _density(self, x: Array) -> Array:
+        log = self._log_pdf(np.clip(x, self.lower, self.upper))
+        density = np.exp(log - self._cut.log_mass if self._cut else log)
+        return np.where((x < self.lower) | (x > self.upper) | np.isinf(x), 0.0, density)
+
+
+def _probit(p: Array) -> Array:
+    wrong = (p < 0) | (p > 1)
+    if wrong.any():
+        raise SurefemError(f"A probability lies between 0 and 1, not at {p[wrong][0]:g}.")
+    return special.ndtri(p)

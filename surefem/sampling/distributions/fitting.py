@@ -1,0 +1,181 @@
+"""Distributions fitted to data, and ranked."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from surefem.errors import SurefemError, check_choice, check_number, listing
+from surefem.sampling.distributions.distribution import Array, Distribution
+from surefem.sampling.distributions.maximum_likelihood import OWN, Fit, fit_family
+from surefem.support.display import Shown
+from surefem.support.plotting import BLUE, axes_for, label
+
+SHORTLIST = ("normal", "lognormal", "gumbel", "weibull", "gamma", "frechet", "gumbel_l", "logistic")
+LEAST_DATA, MOST_DATA = 5, 10**6
+_TAIL = 1e-3
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fits(Shown):
+    """What ``fit_distributions`` found. ``fits["lognormal"]`` is one family's distribution."""
+
+    data: Array
+    """The values that were fitted, sorted."""
+    warnings: tuple[str, ...]
+    _ranked: tuple[Fit, ...]
+
+    @property
+    def best(self) -> Distribution:
+        """The fit of least AIC among those that pass the screen. Refuses if none does."""
+        first = self._ranked[0]
+        if first.status != "ok":
+            raise SurefemError(_none_fits(first))
+        return self[first.family]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each family, the best first."""
+        columns = ["family", "status", "aic", "histogram_error", "distribution", "reason"]
+        rows = [
+            {**vars(fit), "distribution": repr(fit.distribution) if fit.distribution else ""}
+            for fit in self._ranked
+        ]
+        return pd.DataFrame(rows, columns=columns)
+
+    def to_frame(self) -> pd.DataFrame:
+        return self.table
+
+    def __getitem__(self, family: str) -> Distribution:
+        fits = {fit.family: fit for fit in self._ranked}
+        fit = fits[check_choice("family", family, fits)]
+        if fit.distribution is None:
+            raise SurefemError(f"There is no {family} fit. {fit.reason}")
+        return fit.distribution
+
+    def plot(self, ax: Any = None) -> Any:
+        """The histogram of the data, with the densities of the three best fits."""
+        ax = axes_for(ax)
+        bins = min(math.ceil(math.sqrt(len(self.data))) + 1, 60)
+        heights, edges = np.histogram(self.data, bins, density=True)
+        ax.stairs(heights, edges, fill=True, color=BLUE, alpha=0.3, label="data")
+        margin = 0.15 * (edges[-1] - edges[0])
+        draw_densities(self, ax, edges[0] - margin, edges[-1] + margin)
+        ax.set_ylim(0, 1.5 * heights.max())
+        ax.legend(frameon=False)
+        return label(ax, "value", "probability density")
+
+    def _heading(self) -> str:
+        return f"Fits to {len(self.data):,} values"
+
+    def __repr__(self) -> str:
+        table = self.table.drop(columns="reason").head(10).to_string(index=False)
+        return "\n".join([table, *(f"  warning: {text}" for text in self.warnings)])
+
+
+def draw_densities(fits: Fits, ax: Any, low: float, high: float) -> None:
+    """The three best fits, over a histogram."""
+    x = np.linspace(low, high, 300)
+    for fit, style in zip(fits._ranked, ("-", "--", ":"), strict=False):
+        if fit.distribution is not None:
+            name = fit.family if fit.status == "ok" else f"{fit.family} (poor)"
+            ax.plot(x, fit.distribution.pdf(x), style, color="black", label=name)
+
+
+def fit_distributions(
+    data: Any, *, families: str | Sequence[str] | None = None, timeout: float = 5.0
+) -> Fits:
+    """Maximum-likelihood fits, ranked by AIC = 2k − 2 ln L and screened by histogram error.
+
+    ``families`` are surefem's in lower case, whose positive ones start at zero, or names from
+    ``scipy.stats``, with every parameter free; ``"all"`` takes all of both. Each gets ``timeout``
+    seconds. Missing values (NaN) are left out, with a warning.
+    """
+    timeout = check_number("timeout", timeout, above=0)
+    names = _names(families)
+    x, missing = _values(data)
+    fits = [fit_family(name, x, timeout) for name in names]
+    fits.sort(key=lambda fit: (fit.status != "ok", math.inf if math.isnan(fit.aic) else fit.aic))
+    return Fits(x, tuple(_doubts(fits, len(x), missing)), tuple(fits))
+
+
+def _names(families: Any) -> list[str]:
+    from scipy import stats
+
+    if families is None:
+        return list(SHORTLIST)
+    stock = [name for name, value in vars(stats).items() if isinstance(value, stats.rv_continuous)]
+    known = list(dict.fromkeys([*OWN, *stock]))
+    if isinstance(families, str):
+        twins = ("norm", "gumbel_r")
+        families = [n for n in known if n not in twins] if families == "all" else [families]
+    if not isinstance(families, list | tuple) or not families:
+        raise SurefemError('families is "all" or a list of names, such as ["normal", "gumbel"].')
+    return list(dict.fromkeys(check_choice("distribution", name, known) for name in families))
+
+
+def _values(data: Any) -> tuple[Array, int]:
+    """The data, sorted, and how many are missing."""
+    try:
+        given = np.asarray(data, dtype=float)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise SurefemError(f"The data must be numbers: {error}.") from None
+    if given.ndim == 0 or given.size != len(given):
+        raise SurefemError("The data must be one list or column of numbers.")
+    if given.size > MOST_DATA:
+        raise SurefemError(f"There are {given.size:,} values, past the limit of {MOST_DATA:,}.")
+    x = np.sort(given[~np.isnan(given)])
+    if np.isinf(x).any():
+        raise SurefemError("The data hold an infinite value. Correct or remove it.")
+    if len(x) < LEAST_DATA:
+        raise SurefemError(f"A fit needs at least {LEAST_DATA} values, not {len(x)}.")
+    if len(np.unique(x)) < 3:
+        raise SurefemError("A fit needs at least three different values.")
+    return x, given.size - len(x)
+
+
+def _none_fits(first: Fit) -> str:
+    return (
+        f"No distribution fits the data. {first.family}: {first.reason} Try other families, and "
+        "look for outliers or a mixture of populations."
+    )
+
+
+def _doubts(fits: list[Fit], n: int, missing: int) -> list[str]:
+    doubts = [f"{missing:,} missing value(s) were left out."] if missing else []
+    if late := [fit.family for fit in fits if fit.status == "timeout"]:
+        doubts.append(f"These fits were stopped at the time limit: {listing(late)}.")
+    first = fits[0]
+    if first.status != "ok" or first.distribution is None:
+        return [*doubts, _none_fits(first)]
+    tails = f"{n:,} values say little about the tails: a probability below about 1/{n:,} comes "
+    tails += "from the choice of family, not from the data."
+    if n < 100:
+        tails += f" The sd itself is uncertain by {1 / math.sqrt(2 * (n - 1)):.0%} or more."
+    doubts.append(tails)
+    close = {
+        fit.family: fit.distribution
+        for fit in fits
+        if fit.status == "ok" and fit.distribution and fit.aic < first.aic + 2
+    }
+    if len(close) > 1:
+        low = [float(one.ppf(_TAIL)) for one in close.values()]
+        high = [float(one.isf(_TAIL)) for one in close.values()]
+        doubts.append(
+            f"The data cannot tell {listing(close)} apart (AIC within 2). Their {_TAIL:.1%} "
+            f"fractiles range from {min(low):.4g} to {max(low):.4g}, and their {1 - _TAIL:.1%} "
+            f"fractiles from {min(high):.4g} to {max(high):.4g}."
+        )
+    if first.family not in OWN:
+        ends = [f"{end:.4g}" for end in first.distribution._range if math.isfinite(end)]
+        if ends:
+            doubts.append(
+                f"The {first.family} fit allows no value beyond {' and '.join(ends)}. Use it only "
+                "if there is a physical reason for such a bound."
+            )
+    return doubts

@@ -1,0 +1,121 @@
+"""Frozen ``scipy.stats`` distributions as Distributions."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from scipy import special
+
+from surefem.errors import SurefemError
+from surefem.sampling.distributions.distribution import U_LIMIT, Array, Distribution
+from surefem.sampling.distributions.families import by_tail, from_tails
+
+
+class Scipy(Distribution):
+    """X = offset + factor Y, for a frozen continuous Y. Its tails are as accurate as scipy's.
+
+    ``replace`` shifts and stretches it, support included.
+    """
+
+    kind = "scipy"
+    frozen: Any
+
+    def __init__(self, frozen: Any, offset: float = 0.0, factor: float = 1.0) -> None:
+        vars(self).update(frozen=frozen, _native=(offset, factor), _cut=None)
+        ends = np.asarray(frozen.support(), dtype=float)
+        if ends.shape != (2,) or not ends[0] < ends[1]:
+            raise SurefemError(f"{self!r} needs valid parameters, each a single number.")
+        lower, upper = (offset + factor * ends).tolist()
+        vars(self).update(lower=lower, upper=upper, _range=(lower, upper))
+        mean, sd = offset + factor * float(frozen.mean()), factor * float(frozen.std())
+        vars(self).update(parent_mean=mean, parent_sd=sd)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """Empty: ``frozen`` holds them."""
+        return {}
+
+    def __repr__(self) -> str:
+        named = [f"{key}={value}" for key, value in self.frozen.kwds.items()]
+        arguments = ", ".join([*map(str, self.frozen.args), *named])
+        text = f"scipy.stats.{self.frozen.dist.name}({arguments})"
+        offset, factor = self._native
+        return text if (offset, factor) == (0, 1) else f"{offset:.10g} + {factor:.10g} * {text}"
+
+    def _key(self) -> tuple[object, ...]:
+        from scipy import stats
+
+        # The name and arguments do not identify a histogram or a user's own class.
+        family = self.frozen.dist
+        stock = type(family) is type(getattr(stats, family.name, None))
+        return repr(self), self._native, self._range, None if stock else id(self.frozen)
+
+    def _with_moments(self, mean: float, sd: float) -> Self:
+        if not math.isfinite(self.parent_sd):
+            raise SurefemError(f"{self!r} has no finite mean and sd to change.")
+        (offset, factor), stretch = self._native, sd / self.parent_sd
+        return type(self)(
+            self.frozen, mean + stretch * (offset - self.parent_mean), stretch * factor
+        )
+
+    @cached_property
+    def _reach(self) -> tuple[float, float]:
+        """How far in u each quantile function works. Many isf are ppf(1 - p) and end at u = 8.2."""
+
+        def reach(quantile: Any, sign: int) -> float:
+            good, last = 5.0, -math.inf
+            for u in (5.0, 6.0, 7.0, 8.0, 8.2, *range(9, 37), U_LIMIT):
+                try:
+                    x = sign * float(quantile(special.ndtr(-u)))
+                except (ArithmeticError, RuntimeError, ValueError):
+                    break
+                if not last <= x < math.inf:
+                    break
+                good, last = u, x
+            return sign * good
+
+        with warnings.catch_warnings(action="ignore"):
+            return reach(self.frozen.ppf, -1), reach(self.frozen.isf, 1)
+
+    def _x(self, u: Array) -> Array:
+        offset, factor = self._native
+        if (np.abs(u) > 5).any():
+            u = np.clip(u, *self._reach)
+        return offset + factor * by_tail(u, self.frozen.ppf, self.frozen.isf)
+
+    def _u(self, x: Array) -> Array:
+        offset, factor = self._native
+        y = (x - offset) / factor
+        return from_tails(self.frozen.cdf(y), self.frozen.sf(y))
+
+    def _log_pdf(self, x: Array) -> Array:
+        offset, factor = self._native
+        return self.frozen.logpdf((x - offset) / factor) - math.log(factor)
+
+
+def as_distribution(value: object) -> Distribution:
+    """``value`` itself, or wrapped if it is a frozen continuous ``scipy.stats`` distribution."""
+    if isinstance(value, Distribution):
+        return value
+    from scipy import stats
+
+    family = getattr(value, "dist", value)
+    if isinstance(family, stats.rv_discrete):
+        raise SurefemError(
+            f"scipy.stats.{family.name} is discrete, and inputs must be continuous. "
+            "Analyse each of its values as a constant, and weight the results."
+        )
+    if isinstance(value, stats.rv_histogram):
+        return Scipy(value.freeze())
+    if isinstance(value, stats.rv_continuous):
+        raise SurefemError(f"Call scipy.stats.{value.name} with its parameters to freeze it.")
+    if isinstance(family, stats.rv_continuous):
+        return Scipy(value)
+    raise SurefemError(
+        "Expected a number, a distribution such as Normal(10, sd=2), or a frozen scipy.stats "
+        f"distribution such as norm(10, 2), not {value!r:.80}."
+    )

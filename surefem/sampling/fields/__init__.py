@@ -1,0 +1,1 @@
+"""Random fields, and the models that read them."""

@@ -1,0 +1,276 @@
+"""A property that varies from place to place."""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from surefem.core.model import Array
+from surefem.errors import SurefemError, check_choice, check_count, check_number, check_seed
+from surefem.sampling.distributions.scipy_wrapper import as_distribution
+from surefem.sampling.fields.covariances import COVARIANCES, Covariance, stretch
+from surefem.sampling.fields.generators import GENERATORS, MOST_MODES
+from surefem.sampling.fields.normal_field import (
+    COARSE,
+    NormalField,
+    Structure,
+    as_points,
+    normal_field,
+)
+
+_MOST_VALUES = 250_000_000
+_REVISION = 1
+"""Raised whenever the same coordinates come to mean other values, so that no run is reused."""
+
+
+class RandomField:
+    """A stationary field x = F⁻¹(Φ(z)), with the distribution ``marginal`` at every point.
+
+    Values at the scaled distance h = √Σ(Δi/ℓi)² have the correlation exp(−h) (``"exponential"``),
+    exp(−h²) (``"gaussian"``), 1 − 1.5h + 0.5h³ (``"spherical"``) or (1 + h²)^(−``exponent``/2)
+    (``"power"``). ``length`` is ℓ, one for all axes or one for each; ``angle`` turns the first
+    axis towards the second, in degrees. The field lies on ``points``, of shape (n, ndim), or in
+    ``box``, which is (low, high) for each axis.
+
+    z is a sum over independent standard normal coordinates: ``modes`` of them or, for
+    ``"karhunen_loeve"``, as many as keep the share ``variance`` (0.99 by default).
+    """
+
+    def __init__(
+        self,
+        marginal: Any,
+        *,
+        length: ArrayLike,
+        covariance: str = "exponential",
+        points: ArrayLike | None = None,
+        box: ArrayLike | None = None,
+        generator: str = "auto",
+        modes: int | None = None,
+        variance: float | None = None,
+        angle: float = 0.0,
+        exponent: float | None = None,
+    ) -> None:
+        self._marginal = as_distribution(marginal)
+        if (points is None) == (box is None):
+            raise SurefemError("A random field needs either points or a box, to say where it lies.")
+        x, sides = (None, _sides(box)) if points is None else (as_points(points), None)
+        ndim = len(sides or ()) if x is None else x.shape[1]
+        if check_number("angle", angle) and ndim == 1:
+            raise SurefemError("angle needs a field of two or three dimensions.")
+        check_choice("generator", generator, GENERATORS)
+        self._structure = Structure(
+            _covariance(covariance, exponent),
+            _lengths(length, ndim),
+            float(angle),
+            None if x is None else x.tobytes(),
+            sides,
+            generator,
+            *_truncation(generator, modes, variance),
+        )
+        self._normal = normal_field(self._structure, self._stretch)
+
+    @property
+    def marginal(self) -> Any:
+        """The distribution at each point."""
+        return self._marginal
+
+    @property
+    def points(self) -> Array:
+        """The field's own points, of shape (n, ndim). For a box they are a grid over it."""
+        return self._normal.points
+
+    @property
+    def generator(self) -> str:
+        """The generator in use."""
+        return self._normal.generator.name
+
+    @property
+    def modes(self) -> int:
+        """The number of standard normal coordinates."""
+        return self._normal.generator.size
+
+    @property
+    def variance_kept(self) -> float:
+        """The share of the variance of z that the coordinates carry, averaged over the field."""
+        return self._normal.variance_kept
+
+    @property
+    def correlation_error(self) -> float:
+        """The root mean square error in the correlation of z, over pairs of points."""
+        return self._normal.correlation_error
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """Doubts about the field, which every result on it repeats."""
+        found = []
+        if self.variance_kept < 0.95 - 1e-9:
+            found.append(
+                f"Its {self.modes:,} modes keep only {self.variance_kept:.1%} of the variance, "
+                'and lost variance lowers Pf. Use more modes, a smaller box, or "spectral".'
+            )
+        elif self.correlation_error > 0.05:
+            found.append(
+                f"Its {self.modes:,} modes miss the correlation by {self.correlation_error:.2f} "
+                "(root mean square). Use more modes."
+            )
+        if self._structure.points is not None and len(self.points) >= 10:
+            from scipy.spatial import KDTree
+
+            scaled = self.points @ self._structure.scaling
+            if np.median(KDTree(scaled).query(scaled, 2)[0][:, 1]) > COARSE * (1 + 1e-9):
+                found.append(
+                    "Its points lie more than half a correlation length apart. If they are a "
+                    "mesh, it is too coarse: refine it."
+                )
+        return tuple(found)
+
+    def sample(self, n: int, *, seed: int | None = None, points: ArrayLike | None = None) -> Array:
+        """``n`` realisations by (realisation, point), at the field's own or other ``points``."""
+        x = self.points if points is None else self._normal.check_points(points)
+        for text in self.warnings:
+            warnings.warn(f"The random field: {text}", stacklevel=2)
+        return self._draw(n, seed, x)
+
+    def realisation(
+        self, coordinates: ArrayLike | None = None, *, seed: int | None = None
+    ) -> Realisation:
+        """One outcome, at random or at the given coordinates. Zero gives the median field."""
+        if coordinates is None:
+            rng = np.random.default_rng(check_seed(seed))
+            return Realisation(self, rng.standard_normal(self.modes))
+        if seed is not None:
+            raise SurefemError("Give coordinates or a seed, not both.")
+        try:
+            xi = np.broadcast_to(np.array(coordinates, dtype=float), self.modes)
+        except (TypeError, ValueError):
+            xi = np.array([np.nan])
+        if not np.isfinite(xi).all():
+            raise SurefemError(f"coordinates must be {self.modes:,} finite numbers.")
+        return Realisation(self, xi)
+
+    def replace(self, marginal: Any = None, *, length: ArrayLike | None = None) -> RandomField:
+        """The same field with another marginal or other correlation lengths."""
+        other = object.__new__(RandomField)
+        other._marginal = self._marginal if marginal is None else as_distribution(marginal)
+        lengths = self._structure.lengths
+        if length is not None:
+            lengths = _lengths(length, len(lengths))
+        other._structure = dataclasses.replace(self._structure, lengths=lengths)
+        same = other._structure == self._structure and other._stretch == self._normal.stretch
+        other._normal = self._normal if same else normal_field(other._structure, other._stretch)
+        return other
+
+    def __repr__(self) -> str:
+        return f"RandomField({self._marginal!r}; {self._summary()})"
+
+    def _summary(self) -> str:
+        structure = self._structure
+        lengths = " × ".join(f"{length:g}" for length in structure.lengths)
+        turned = f" at {structure.angle:g}°" if structure.angle else ""
+        return (
+            f"{structure.covariance.kind}, length {lengths}{turned}; {self.generator}, "
+            f"{self.modes:,} modes, {self.variance_kept:.1%} of the variance"
+        )
+
+    @property
+    def _stretch(self) -> float:
+        return stretch(self._structure.covariance, self._marginal)
+
+    def _on(self, normal: NormalField) -> RandomField:
+        """This marginal on a normal field that it shares with others."""
+        other = copy.copy(self)
+        other._normal = normal
+        vars(other).pop("warnings", None)
+        return other
+
+    def _draw(self, n: int, seed: int | None, x: Array, *, quiet: bool = False) -> Array:
+        n = check_count("n", n, most=_MOST_VALUES // max(len(x), self.modes))
+        xi = np.random.default_rng(check_seed(seed)).standard_normal((n, self.modes))
+        return self._values(xi, x, 0 if quiet else None)
+
+    def _values(self, xi: Array, x: Array, sizes: ArrayLike | None = None, name: str = "") -> Array:
+        label = f"the field '{name}'" if name else "the random field"
+        return np.asarray(self._marginal.from_standard(self._normal.values(xi, x, sizes, label)))
+
+    def _signature(self) -> Any:
+        shape = [f"{x:.12g}" for x in self._marginal.from_standard(np.linspace(-6, 6, 25))]
+        return [_REVISION, shape, self._structure, self._normal.stretch, self.generator, self.modes]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Realisation:
+    """One outcome of a field. Called with points of shape (n, ndim), it gives the values there.
+
+    With the elements' ``sizes``, of shape (n,) or (n, ndim), it warns of a mesh that is too coarse.
+    A size of 0 marks an element that is too far away to matter.
+    """
+
+    field: RandomField
+    coordinates: Array
+    name: str = ""
+
+    def __call__(self, points: ArrayLike, sizes: ArrayLike | None = None) -> Array:
+        x = self.field._normal.check_points(points)
+        x = x if sizes is None else x.view()
+        return self.field._values(self.coordinates[None], x, sizes, self.name)[0]
+
+    @cached_property
+    def values(self) -> Array:
+        """The values at the field's own points."""
+        return self(self.field.points)
+
+    def __repr__(self) -> str:
+        return f"a realisation of {self.field!r}"
+
+
+def _sides(box: Any) -> tuple[tuple[float, float], ...]:
+    try:
+        ends = np.atleast_2d(np.asarray(box, dtype=float))
+    except (TypeError, ValueError):
+        ends = np.empty((0, 0))
+    shaped = ends.shape in ((1, 2), (2, 2), (3, 2))
+    if not (shaped and np.isfinite(ends).all() and (ends[:, 0] < ends[:, 1]).all()):
+        raise SurefemError(
+            "box is [low, high] for each of one to three axes, such as [[0, 20], [-10, 0]], "
+            f"not {box!r:.60}."
+        )
+    return tuple((low, high) for low, high in ends.tolist())
+
+
+def _lengths(length: Any, ndim: int) -> tuple[float, ...]:
+    given = length.tolist() if isinstance(length, np.ndarray) else length
+    lengths = given if isinstance(given, list | tuple) else [given] * ndim
+    if len(lengths) != ndim:
+        raise SurefemError(f"length is one number, or one for each of the field's {ndim} axes.")
+    return tuple(check_number("length", each, above=1e-100) for each in lengths)
+
+
+def _covariance(kind: str, exponent: float | None) -> Covariance:
+    if check_choice("covariance", kind, COVARIANCES) != "power" and exponent is not None:
+        raise SurefemError(f"exponent is for covariance 'power', not '{kind}'.")
+    power = 1.0 if exponent is None else check_number("exponent", exponent, above=0.05, below=10)
+    return Covariance(kind, power)
+
+
+def _truncation(
+    generator: str, modes: int | None, variance: float | None
+) -> tuple[int | None, float]:
+    if modes is not None:
+        if variance is not None or generator == "cholesky":
+            other = '"cholesky", which has one for each point' if variance is None else "variance"
+            raise SurefemError(f"modes cannot be given together with {other}.")
+        return check_count("modes", modes, most=MOST_MODES), 1.0
+    if variance is None:
+        return None, 0.99
+    if generator not in ("auto", "karhunen_loeve"):
+        raise SurefemError(f"variance is for generator 'karhunen_loeve', not '{generator}'.")
+    if check_number("variance", variance, above=0) > 1:
+        raise SurefemError(f"variance is the share to keep, at most 1, not {variance:g}.")
+    return None, float(variance)

@@ -1,0 +1,171 @@
+"""The probability of yield by point and time, and the Pf of each mode, at one mud pressure."""
+
+from __future__ import annotations
+
+import math
+import secrets
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from surefem.core.model import Array
+from surefem.errors import SurefemError, check_number, check_seed, warn_of_run
+from surefem.fe_adapters import Borehole
+from surefem.fe_adapters.borehole.drilling import times_of
+from surefem.fe_adapters.borehole.section import Section, cut_section
+from surefem.fe_adapters.fem import Mesh
+from surefem.fe_adapters.field_plots import draw_shares
+from surefem.reliability.result import Result, beta_of, headline
+from surefem.reliability.simulation.intervals import binomial_interval
+from surefem.sampling import Inputs
+from surefem.support.display import Shown
+from surefem.workflow.borehole.realisations import (
+    Folder,
+    OnBorehole,
+    at_means,
+    check_arguments,
+    run_each,
+)
+
+_PLACES = 256 ** np.arange(6)
+_WORD = "yielded "
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class YieldMap(Shown):
+    """What ``yield_map`` found."""
+
+    modes: dict[str, Result]
+    """The Pf of ``"yield"``, of ``"fracture"`` and of ``"either"``."""
+    times: Array
+    probability: Array
+    """Of shear yield so far, by (time, element, Gauss point), at ``mesh.gauss_points``."""
+    mesh: Mesh
+    table: pd.DataFrame
+    """The outputs, status and reason of each realisation."""
+    warnings: tuple[str, ...]
+    _section: Section
+
+    def plot(self, time: float | None = None, ax: Any = None) -> Any:
+        """The map at the nearest of ``times``; by default the last."""
+        k = -1 if time is None else int(np.abs(self.times - check_number("time", time)).argmin())
+        reached = self.probability[-1].max(axis=1) > self.probability[-1].min()
+        radii = np.hypot(*self.mesh.centres[reached].T) / self._section.radii[0]
+        shown = self._section.within(max(2, 1.3 * radii.max(initial=1)))
+        name = f"probability of yield by time {self.times[k]:.3g}"
+        return draw_shares(self.mesh, shown, self.probability[k], name, ax=ax)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each mode, with the 95% interval of its Pf."""
+        rows = [
+            (name, r.details["failures"], r.pf, r.beta, *(r.interval or ()))
+            for name, r in self.modes.items()
+        ]
+        names = ["mode", "failures", "pf", "beta", "lower", "upper"]
+        return pd.DataFrame(rows, columns=names).astype(dict.fromkeys(names[2:], float))
+
+    def to_dict(self) -> dict[str, Any]:
+        """As results.json holds it, without the map."""
+        modes = {name: result.to_dict() for name, result in self.modes.items()}
+        return {"modes": modes, "times": self.times.tolist(), "warnings": self.warnings}
+
+    def __repr__(self) -> str:
+        lines = [f"  {name}: {headline(result)}" for name, result in self.modes.items()]
+        lines += [f"  warning: {text}" for text in self.warnings]
+        return "\n".join([f"Borehole, in {len(self.table):,} realisations", *lines])
+
+
+def yield_map(
+    inputs: Inputs,
+    model: Borehole,
+    *,
+    plastic_area: float,
+    n: int = 200,
+    seed: int | None = None,
+    folder: Folder = None,
+    jobs: int | None = None,
+    client: Any = None,
+) -> YieldMap:
+    """Solves ``n`` realisations of a borehole, and counts where and how they fail.
+
+    The mode "yield" is a plastic area of ``plastic_area`` or more, and "fracture" a largest
+    stress that reaches the tensile strength. A run without a result counts as both, and as
+    yielded everywhere. With ``folder`` and ``seed`` the runs are kept, and reused.
+    """
+    limit, n = check_arguments(inputs, model, plastic_area, n)
+    p = check_map(inputs, model)
+    seed = secrets.randbits(32) if (given := check_seed(seed)) is None else given
+    runs = run_each(inputs, _Mapped(model), n, seed, folder, jobs, client)
+    whole = any(name in p for name in inputs.fields)
+    section = cut_section(p["radius"], model.options["mesh_density"], whole)
+    times, table = times_of(p, model.options["steps"]), runs.table
+
+    count = 9 * len(section.mesh.cells)
+    yielded = np.zeros((len(times), count + len(_PLACES)))
+    for name in runs.output_names:
+        if name.startswith(_WORD):
+            first = int(name.removeprefix(_WORD)) * len(_PLACES)
+            lasted = table[name].dropna().to_numpy(np.int64)[:, None] // _PLACES % 256
+            needed = np.arange(len(times), 0, -1)[:, None, None]
+            yielded[:, first : first + len(_PLACES)] = (lasted >= needed).sum(axis=1)
+    probability = (yielded[:, :count] + len(runs.failed)).reshape(len(times), -1, 9) / n
+
+    doubts = [*inputs.warnings, *runs.doubts]
+    if len(runs.failed):
+        doubts.append(
+            f"{len(runs.failed):,} of {n:,} runs gave no result. They count as failures in both "
+            f"modes, and as yielded everywhere. The first reason: {runs.failed['reason'].iloc[0]}"
+        )
+    failed = {"yield": ~(table["plastic_area"] < limit), "fracture": ~(table["tension_spare"] > 0)}
+    failed["either"] = failed["yield"] | failed["fracture"]
+    modes = {name: _counted(int(rows.sum()), n, seed, doubts) for name, rows in failed.items()}
+    shown = table[[*model.output_names, "status", "reason"]]
+    return YieldMap(modes, times, probability, section.mesh, shown, tuple(doubts), section)
+
+
+def check_map(inputs: Inputs, model: Borehole) -> dict[str, float]:
+    """The parameters at their means."""
+    for name in {"radius", "time"} & set(inputs.random_names):
+        raise SurefemError(f"A map by point and time needs a constant {name}.")
+    return model.fixed | at_means(inputs, model)
+
+
+class _Mapped(OnBorehole):
+    """A campaign stores numbers. So the count of times at which each Gauss point stood yielded
+    goes in as a byte, six to a number, and numbers that are zero are left out."""
+
+    output_names = (*Borehole.output_names, "tension_spare")
+
+    def run(self, point: Mapping[str, float], folder: Path | None = None) -> dict[str, float]:
+        solution = self.borehole.solve(**point)
+        for text in solution.warnings:
+            warn_of_run(text)
+        lasted = solution.yielded.sum(axis=0).ravel()
+        words = np.pad(lasted, (0, -len(lasted) % len(_PLACES))).reshape(-1, len(_PLACES)) @ _PLACES
+        strength = {**self.borehole.fixed, **point}["tensile_strength"]
+        return {
+            **solution.outputs,
+            "tension_spare": strength - solution.outputs["largest_stress"],
+            **{f"{_WORD}{k}": float(words[k]) for k in np.flatnonzero(words)},
+        }
+
+
+def _counted(failures: int, n: int, seed: int, doubts: list[str]) -> Result:
+    pf, told = failures / n, 0 < failures < n
+    few = [] if told else [f"{failures:,} of {n:,} realisations fail, which only bounds Pf."]
+    return Result(
+        method="monte_carlo",
+        converged=told,
+        pf=pf if told else None,
+        beta=beta_of(pf),
+        interval=binomial_interval(failures, n),
+        cov=math.sqrt((1 - pf) / failures) if told else None,
+        calls=n,
+        warnings=(*few, *doubts),
+        seed=seed,
+        details={"failures": failures},
+    )

@@ -1,0 +1,154 @@
+"""The command line. Each command imports what it needs, so that ``--help`` answers at once."""
+
+import atexit
+import gc
+import io
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import surefem
+from surefem.errors import SurefemError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="The study file (TOML).")]
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="The output folder. Default: STUDY with .run for .toml."),
+]
+Exchange = Annotated[
+    Path, typer.Argument(metavar="PATH", help="A .csv or .xlsx table, or a folder of run folders.")
+]
+Jobs = Annotated[int | None, typer.Option(metavar="N", help="How many runs go at once.")]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"surefem {surefem.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """How likely is the design to fail? Reliability analysis on finite-element models."""
+
+
+@app.command()
+def init(
+    study: Annotated[Path, typer.Argument(metavar="[STUDY]", help="The file to write.")] = Path(
+        "study.toml"
+    ),
+    example: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Copy an example; 'list' names them.")
+    ] = None,
+) -> None:
+    """Write a commented starter study, or copy an example."""
+    from surefem.workflow.cli.init import examples, write_starter
+
+    if example == "list":
+        typer.echo("\n".join(examples()))
+        return
+    write_starter(study, example)
+    typer.echo(f"Wrote {study}. Edit it, then: surefem check {study}")
+
+
+@app.command()
+def check(study: StudyPath, out: Out = None) -> None:
+    """Validate a study and try one run, which is kept."""
+    from surefem.workflow.cli.check import check_and_try
+    from surefem.workflow.pipeline.load import load_study
+
+    if not check_and_try(load_study(study), out):
+        raise typer.Exit(1)
+
+
+@app.command()
+def run(
+    study: StudyPath,
+    out: Out = None,
+    jobs: Jobs = None,
+    retry: Annotated[bool, typer.Option("--retry", help="Solve failed runs again.")] = False,
+) -> None:
+    """Run a study, or resume it, and write its results and report."""
+    from surefem.workflow.cli.run import run_and_summarise
+
+    run_and_summarise(study, out, jobs, retry)
+
+
+@app.command()
+def solve(
+    study: StudyPath,
+    out: Out = None,
+    mesh_study: Annotated[
+        bool, typer.Option("--mesh-study", help="Also solve a tunnel on coarser and finer meshes.")
+    ] = False,
+) -> None:
+    """Run the model once, at the means of the inputs, to check it."""
+    from surefem.workflow.cli.solve import solve_at_means
+    from surefem.workflow.pipeline.load import load_study
+
+    if not solve_at_means(load_study(study), out, mesh_study=mesh_study):
+        raise typer.Exit(1)
+
+
+@app.command()
+def status(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The output folder of a study.")],
+) -> None:
+    """Show a campaign's counts, reasons and time left, also while it runs."""
+    from surefem.workflow.cli.status import say_status
+
+    say_status(folder.with_suffix(".run") if folder.suffix == ".toml" else folder)
+
+
+@app.command("export")
+def export_runs(study: StudyPath, path: Exchange, out: Out = None) -> None:
+    """Write the runs that are not done, to be solved elsewhere."""
+    from surefem.workflow.cli.exchange import export_study
+    from surefem.workflow.pipeline.load import load_study
+
+    typer.echo(export_study(load_study(study), path, out))
+
+
+@app.command("import")
+def import_runs(study: StudyPath, path: Exchange, out: Out = None) -> None:
+    """Store the results of exported runs."""
+    from surefem.workflow.cli.exchange import import_study
+    from surefem.workflow.pipeline.load import load_study
+
+    typer.echo(import_study(load_study(study), path, out))
+
+
+def _interrupt(*_: object) -> None:
+    typer.echo("\nStopping. The finished runs are kept: the same command resumes.", err=True)
+    raise KeyboardInterrupt
+
+
+def main() -> None:
+    """Bad input ends with status 2 and its message."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a Windows pipe may have no β
+    for number in (signal.SIGINT, signal.SIGTERM):  # a queue's time limit stops it as Ctrl-C does
+        signal.signal(number, _interrupt)
+    # Collecting garbage among the imported libraries, and again at exit, takes a second or two.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    try:
+        app(prog_name="surefem")
+    except SurefemError as error:
+        typer.echo(f"Error: {error}", err=True)
+        sys.exit(2)

@@ -1,0 +1,41 @@
+"""``surefem init``: a study to start from."""
+
+from __future__ import annotations
+
+import shutil
+from pathlib import Path
+
+from surefem.errors import SurefemError, check_choice
+
+_PACKAGE = Path(__file__).parents[2]
+
+
+def examples() -> dict[str, Path]:
+    """A file or a folder by name. A wheel has them in the package, and a checkout beside it."""
+    folder = _PACKAGE.parent / "examples"
+    if not (_PACKAGE.parent / "pyproject.toml").is_file() or not folder.is_dir():
+        folder = _PACKAGE / "examples"
+    found = [*folder.glob("*.toml"), *(study.parent for study in folder.glob("*/study.toml"))]
+    return {path.stem: path for path in sorted(found)}
+
+
+def write_starter(path: Path, example: str | None) -> None:
+    """Writes the study to ``path`` and an example's other files beside it, or else nothing."""
+    source = Path(__file__).with_name("starter.toml")
+    if example is not None:
+        source = examples()[check_choice("example", example, examples())]
+    if path.is_dir():
+        raise SurefemError(f"{path} is a folder. Name the file, such as {path / 'study.toml'}.")
+    copies = {path: source}
+    if source.is_dir():
+        files = (file for file in source.iterdir() if file.is_file())
+        copies = {path if f.name == "study.toml" else path.with_name(f.name): f for f in files}
+    for target in copies:
+        if target.exists():
+            raise SurefemError(f"{target} exists. Choose another name or folder.")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        for target, file in copies.items():
+            shutil.copyfile(file, target)
+    except OSError as error:
+        raise SurefemError(f"Cannot write {path}: {error.strerror}.") from None

@@ -1,0 +1,163 @@
+"""``surefem solve``: one run at the means of the inputs, to check a model before a study."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import os
+import warnings
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from surefem.core.model import Array, Columns, Model, to_columns
+from surefem.errors import RunFailed, RunWarning, SurefemError
+from surefem.fe_adapters import Borehole, BoreholeSolution, Tunnel, TunnelSolution
+from surefem.reliability import Problem
+from surefem.sampling import Inputs, Normal
+from surefem.tables.writing import replacing, write_table
+from surefem.workflow.campaign.attempt import Task, attempt
+from surefem.workflow.cli.terminal import say, say_stage, say_table, say_values, say_warning
+from surefem.workflow.study import Study
+from surefem.workflow.study.parsing import within
+
+_PLOTS = {
+    "overview.png": TunnelSolution.plot,
+    "mesh.png": TunnelSolution.plot_mesh,
+    "plastic_zone.png": TunnelSolution.plot_plastic_zone,
+    "displacement.png": TunnelSolution.plot_displacement,
+    "wall_profile.png": TunnelSolution.plot_profile,
+    "face_profile.png": TunnelSolution.plot_face,
+}
+_BOREHOLE_PLOTS = {
+    "overview.png": BoreholeSolution.plot,
+    "mesh.png": BoreholeSolution.plot_mesh,
+}
+_HISTORY = "history.csv"
+_WALL, _FACE, _FIELDS = "wall_profile.csv", "face_profile.csv", "fields.vtu"
+_MESHES = "mesh_study.csv"
+
+
+def solve_at_means(study: Study, out: str | os.PathLike[str] | None, *, mesh_study: bool) -> bool:
+    """Runs the model once and prints what it gives. False if a run failed."""
+    model, means, folder = study.model, study.inputs.means, study.context(out).folder / "solve"
+    with within(study.path):
+        if mesh_study and not isinstance(model, Tunnel):
+            raise SurefemError('--mesh-study needs a [model] of kind = "tunnel".')
+        if model is None and not study.spec.limit_states:
+            raise SurefemError("There is nothing to solve. Add a [model] or [limit_states].")
+        problem = _problem(study)
+    say(study.title, "bold")
+    realised = study.inputs.realise(means)
+    heading = "Inputs, at their means" + ", and fields at their medians" * bool(study.inputs.fields)
+    shown = {name: x.values[0] if callable(x) else x for name, x in realised.items()}
+    say_values(heading, "input", shown, study.inputs.units)
+    point = {name: realised[name] for name in model.reads(realised)} if model else {}
+    try:
+        outputs = _run(model, point, folder) if model else {}
+        if problem is not None:
+            with within(study.path):
+                _say_margins(problem.replace(model=_Known(outputs) if model else None), means)
+        if isinstance(model, Tunnel | Borehole):
+            if mesh_study and isinstance(model, Tunnel):
+                _study_meshes(model, point, folder)
+            say(f"\nPlots, profiles and fields: {folder}")
+    except RunFailed as error:
+        say(f"\nThe run failed: {error}", "red")
+        return False
+    return True
+
+
+class _Known(Model):
+    """Gives the outputs of the run that was made, so that the limit states need no other."""
+
+    def __init__(self, outputs: Mapping[str, float]) -> None:
+        self.output_names, self._outputs = tuple(outputs), to_columns(outputs)
+
+    def evaluate(self, columns: Columns) -> dict[str, Array]:
+        return self._outputs
+
+
+def _problem(study: Study) -> Problem | None:
+    if not study.spec.limit_states:
+        return None
+    inputs = study.inputs
+    if not inputs.dimension:  # a Problem insists on a random input, but is not sampled here
+        inputs = Inputs({name: Normal(value, sd=1) for name, value in inputs.constants.items()})
+    spec = study.spec
+    return Problem(inputs, spec.limit_states, model=study.model, quantities=spec.quantities)
+
+
+def _run(model: Model, point: dict[str, float], folder: Path) -> dict[str, float]:
+    if isinstance(model, Tunnel | Borehole):
+        for name in (*_PLOTS, _WALL, _FACE, _HISTORY, _FIELDS, _MESHES):  # none may pass as new
+            with suppress(OSError):
+                (folder / name).unlink()
+        solution = model.solve(**point)
+        _say_outputs(solution.outputs, solution.warnings)
+        _write_files(solution, folder)
+        return solution.outputs
+    fresh = next(path for n in itertools.count(1) if not (path := folder / f"run-{n}").exists())
+    _, outcome = attempt(model, Task("means", point, fresh))
+    _say_outputs(outcome.outputs, outcome.warnings)
+    if outcome.status != "done":
+        raise RunFailed(outcome.reason)
+    return outcome.outputs
+
+
+def _write_files(solution: TunnelSolution | BoreholeSolution, folder: Path) -> None:
+    write_table(solution.wall_profile, folder / _WALL)
+    plots: Mapping[str, Callable[..., Any]] = _PLOTS
+    if isinstance(solution, TunnelSolution):
+        write_table(solution.face_profile, folder / _FACE)
+    else:
+        write_table(solution.history, folder / _HISTORY)
+        plots = _BOREHOLE_PLOTS
+    solution.to_vtu(folder / _FIELDS)
+    for name, plot in plots.items():
+        with replacing(folder / name) as draft:
+            plot(solution).savefig(draft, dpi=150)
+
+
+def _study_meshes(tunnel: Tunnel, point: dict[str, float], folder: Path) -> None:
+    say_stage("Solving on coarser and finer meshes")
+    densities = {0.5, 1, 2, tunnel.options["mesh_density"]}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", RunWarning)
+        table = tunnel.mesh_study(densities=densities, **point)
+    write_table(table.reset_index(), folder / _MESHES)
+    shown = {"elements": list(table["elements"])}
+    for name in tunnel.output_names:
+        shown[name] = [
+            f"{value:.5g}" if math.isnan(change) else f"{value:.5g} ({change:+.2%})"
+            for value, change in zip(table[name], table[f"{name}_change"], strict=True)
+        ]
+    shown["seconds"] = [f"{seconds:.2f}" for seconds in table["seconds"]]
+    header = ["mesh_density", *(f"{density:g}" for density in table.index)]
+    say("\nMesh study, with the change from the next finer mesh", "bold")
+    say_table(pd.DataFrame([[name, *cells] for name, cells in shown.items()], columns=header))
+    for warning in caught:
+        if issubclass(warning.category, RunWarning):
+            say_warning(str(warning.message))
+
+
+def _say_outputs(outputs: Mapping[str, float], doubts: tuple[str, ...]) -> None:
+    if outputs:
+        say_values("Outputs", "output", outputs)
+    for text in doubts:
+        say_warning(text)
+
+
+def _say_margins(problem: Problem, means: Mapping[str, float]) -> None:
+    with np.errstate(all="ignore"):
+        margins = {name: float(g[0]) for name, g in problem.margins(to_columns(means)).items()}
+    rows = [
+        (name, g, "safe" if g > 0 else "fails" if g <= 0 else "undefined")
+        for name, g in margins.items()
+    ]
+    say("\nLimit states", "bold")
+    say_table(pd.DataFrame(rows, columns=["limit state", "g", "at the means"]))

@@ -1,0 +1,25 @@
+"""``surefem status``: how far a campaign has come."""
+
+from pathlib import Path
+
+from surefem.workflow.campaign.status import read_status
+from surefem.workflow.cli.terminal import duration, say
+
+
+def say_status(folder: Path) -> None:
+    status = read_status(folder)
+    state = "running" if status.running else "stopped" if status.counts["waiting"] else "finished"
+    counts = ", ".join(f"{n:,} {name}" for name, n in status.counts.items())
+    say(f"The campaign is {state}: {counts}.", "bold")
+    if status.seconds_per_run is not None:
+        say(f"A run takes {duration(status.seconds_per_run)} on average.")
+    if status.running:
+        left = status.seconds_left
+        say(f"Time left: {'not known yet' if left is None else 'about ' + duration(left)}.")
+    for reason, count in status.reasons[:10]:
+        say(f"{count:,} × {reason}", "yellow")
+    if len(status.reasons) > 10:
+        say(f"… and {len(status.reasons) - 10:,} other reasons.")
+    if status.others:
+        say(f"{status.others:,} more runs are stored, of other designs or versions of the model.")
+    say(f"Model: {status.model:.300}", "dim")

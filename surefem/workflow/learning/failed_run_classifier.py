@@ -1,0 +1,86 @@
+"""Where the solver gives no result: a Gaussian-process classifier of the runs.
+
+A hidden smooth function is positive where runs succeed. Its posterior, given only those signs, is
+found by expectation propagation (Rasmussen and Williams, section 3.6), with all sites at once.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cholesky, solve_triangular
+from scipy.special import log_ndtr
+
+from surefem.core.model import Array, Columns
+from surefem.surrogates.gaussian_process.covariance import correlations
+from surefem.workflow.learning.output_process import unit_diagonal
+
+_LENGTHS = (30.0, 8.0, 2.0)
+"""The length scales that are tried, in standard deviations of the inputs."""
+_BLUR = 0.02
+"""The width of the edge, in the same unit."""
+
+
+@dataclass(frozen=True, eq=False)
+class Breakdown:
+    standard: Callable[[Columns], Array]
+    length: float
+    points: Array
+    root: Array
+    """R with RᵀR = (K + the sites' variances)⁻¹."""
+    weights: Array
+    merit: float
+    """The mean leave-one-out log probability of the runs' signs."""
+
+    def mean(self, x: Columns) -> Array:
+        return np.asarray(self.weights @ _kernel(self.points, self.standard(x), self.length))
+
+    def sd(self, x: Columns) -> Array:
+        white = self.root @ _kernel(self.points, self.standard(x), self.length)
+        return np.sqrt(np.maximum(1 - np.einsum("ij,ij->j", white, white), 1e-14))
+
+    def correlation(self, x: Columns) -> Array:
+        u = self.standard(x)
+        white = self.root @ _kernel(self.points, u, self.length)
+        return unit_diagonal(_kernel(u, u, self.length) - white.T @ white, 1e-14)
+
+
+def fit_breakdown(standard: Callable[[Columns], Array], x: Columns, done: np.ndarray) -> Breakdown:
+    signs = np.where(done, 1.0, -1.0)
+    fits = [_propagate(standard, standard(x), signs, length) for length in _LENGTHS]
+    return max(fits, key=lambda each: each.merit)
+
+
+def _kernel(a: Array, b: Array, length: float) -> Array:
+    return correlations(np.ascontiguousarray(a / length), np.ascontiguousarray(b.T / length), True)
+
+
+def _propagate(
+    standard: Callable[[Columns], Array], u: Array, signs: Array, length: float
+) -> Breakdown:
+    prior, blur = _kernel(u, u, length), (_BLUR / length) ** 2
+    precision, pull = np.zeros(len(u)), np.zeros(len(u))
+    before = np.full(len(u), np.inf)
+    for _ in range(60):
+        scale = np.sqrt(precision)
+        lower = cholesky(np.eye(len(u)) + scale[:, None] * prior * scale, lower=True)
+        root = solve_triangular(lower, np.diag(scale), lower=True)
+        white = root @ prior
+        weights = pull - root.T @ (white @ pull)
+        variance = np.maximum(1 - np.einsum("ij,ij->j", white, white), 1e-14)
+        # Each run's posterior without its own site, then the site that matches its moments.
+        spread = 1 / np.maximum(1 / variance - precision, 1)
+        centre = spread * (prior @ weights / variance - pull)
+        total = np.sqrt(spread + blur)
+        z = np.clip(signs * centre / total, -30, 30)
+        if np.max(np.abs(z - before) / (1 + z**2)) < 0.01:
+            break
+        before = z
+        hazard = np.exp(-(z**2) / 2 - log_ndtr(z)) / np.sqrt(2 * np.pi)
+        bend = hazard * (z + hazard) / total**2
+        wanted = bend / (1 - spread * bend)
+        precision += 0.5 * (wanted - precision)
+        pull += 0.5 * (wanted * centre + signs * hazard / total * (1 + spread * wanted) - pull)
+    return Breakdown(standard, length, u, root, weights, float(log_ndtr(z).mean()))

@@ -1,0 +1,198 @@
+"""Parameter studies: one problem, analysed again for each change of its inputs."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import surefem
+from surefem.core.fingerprint import fingerprint
+from surefem.errors import SurefemError, check_choice
+from surefem.reliability import Problem, Result
+from surefem.reliability.methods import Method, bind
+from surefem.reliability.problem import check_problem
+from surefem.reliability.studies.variations import Groups, vary
+from surefem.support.display import Shown
+from surefem.support.plotting import axes_for, label, literal
+from surefem.support.progress import progress
+from surefem.workflow.campaign import Campaign
+from surefem.workflow.campaign.store import Store, open_store
+from surefem.workflow.campaign.stored_model import StoredModel
+
+MAX_CASES = 100_000
+_FIELDS = ("limit_state", "pf", "beta", "lower", "upper", "calls", "converged", "warnings")
+
+Case = tuple[dict[str, Any], dict[str, Any]]
+"""What the table shows of a case, and its changes."""
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Sweep(Shown):
+    table: pd.DataFrame
+    """A row for each case and limit state: what was varied, then the fields of the Result."""
+    axes: tuple[str, ...]
+    """The columns that say what was varied."""
+    reused: int
+    """Rows that came from the store."""
+
+    def to_frame(self) -> pd.DataFrame:
+        return self.table.copy()
+
+    def plot(self, ax: Any = None) -> Any:
+        """β against the last axis, with a line for each combination of the others."""
+        ax, table, last = axes_for(ax), self.table, self.axes[-1]
+        others = [name for name in (*self.axes[:-1], "limit_state") if table[name].nunique() > 1]
+        numeric = pd.api.types.is_numeric_dtype(table[last])
+        lines = table.groupby(others, sort=False) if others else [((), table)]
+        for key, rows in itertools.islice(lines, 20):
+            words = (
+                v if isinstance(v, str) else f"{n} = {v:g}"
+                for n, v in zip(others, key, strict=True)
+            )
+            x = rows[last] if numeric else rows[last].map(literal)
+            ax.plot(
+                x,
+                rows["beta"],
+                "o-" if numeric else "o",
+                markersize=4,
+                label=literal(", ".join(words)),
+            )
+        if others:
+            ax.legend(frameon=False, fontsize=8)
+        if not numeric:
+            ax.tick_params(axis="x", labelrotation=20)
+        return label(ax, last, "β")
+
+    def _heading(self) -> str:
+        return ""
+
+    def __repr__(self) -> str:
+        shown = self.table.assign(warnings=self.table["warnings"].str.len() > 0)
+        text = shown.dropna(axis=1, how="all").to_string(index=False, max_rows=60)
+        doubts = [doubt for doubt in self.table["warnings"] if doubt]
+        return f"{text}\n  the last warning: {doubts[-1]}" if doubts else text
+
+
+def sweep(
+    problem: Problem,
+    values: Mapping[str, Sequence[Any]] | None = None,
+    *,
+    cases: Mapping[str, Mapping[str, Any]] | None = None,
+    groups: Groups | None = None,
+    combine: str = "grid",
+    method: str | Method = "form",
+    folder: str | os.PathLike[str] | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    **options: Any,
+) -> Sweep:
+    """Analyses each limit state, and their system, for each of the ``values`` in each named case.
+
+    A key is a constant (``"t"``), a moment (``"c.mean"``, ``"c.sd"``, ``"c.cov"``), a factor on one
+    (``"c.mean_factor"``, ``"c.cov_factor"``) or a correlation (``"c, phi"``); the name of a group
+    stands for each of its inputs. ``combine`` is ``"grid"`` (every combination), ``"list"`` (the
+    first of each, then the second) or ``"each"`` (one key at a time). With ``folder``, results and
+    solver runs are stored, and reused whenever they still apply. ``options`` go to the method.
+    """
+    check_problem(problem)
+    planned = plan_cases(values or {}, cases or {}, combine)
+    analyse = bind(method, options, {"seed": seed, "jobs": jobs})
+    if folder is not None and problem.costly and not isinstance(problem.model, StoredModel):
+        problem = problem.replace(model=Campaign(problem.model, folder, jobs=jobs).model)
+    varied = [vary(problem, changes, groups) for _, changes in planned]
+    common = fingerprint(
+        [surefem.__version__, problem.model, problem.region, method, options, seed]
+    )
+    rows, reused = [], 0
+    with (
+        nullcontext() if folder is None else open_store(Path(folder)) as store,
+        progress("Sweep", len(planned)) as advance,
+    ):
+        for (shown, _), case in zip(planned, varied, strict=True):
+            for name, part in _parts(case):
+                row, stored = _row(part, analyse, store, common)
+                rows.append({**shown, "limit_state": name, **row})
+                reused += stored
+            advance(1)
+    table = pd.DataFrame(rows).astype(dict.fromkeys(_FIELDS[1:5], float))
+    return Sweep(table, tuple(planned[0][0]), reused)
+
+
+def plan_cases(values: Mapping[str, Any], cases: Mapping[str, Any], combine: str) -> list[Case]:
+    check_choice("combine", combine, ("grid", "list", "each"))
+    if not (isinstance(values, Mapping) and isinstance(cases, Mapping) and (values or cases)):
+        raise SurefemError('A sweep needs values, such as {"c.cov": [0.1, 0.2]}, or named cases.')
+    for key, column in values.items():
+        if not isinstance(column, list | tuple | range | np.ndarray | pd.Series) or not len(column):
+            raise SurefemError(f"The values of '{key}' must be a list that is not empty.")
+        if key in (*_FIELDS, "case"):
+            raise SurefemError(f"'{key}' is a column of the sweep's table. Rename that input.")
+    sizes = [len(column) for column in values.values()]
+    if combine == "list" and len(set(sizes)) > 1:
+        raise SurefemError(f'With combine = "list" the lists need one length, not {sizes}.')
+    count = {"grid": math.prod(sizes), "list": max(sizes, default=1), "each": sum(sizes)}[combine]
+    if count * max(1, len(cases)) > MAX_CASES:
+        raise SurefemError(f"The sweep has more than {MAX_CASES:,} cases, which is the limit.")
+    points: list[Case] = [({}, {})]
+    if values and combine == "each":
+        points = [({"varied": k, "value": _shown(v)}, {k: v}) for k in values for v in values[k]]
+    elif values:
+        rows = (
+            itertools.product(*values.values())
+            if combine == "grid"
+            else zip(*values.values(), strict=True)
+        )
+        changes = [dict(zip(values, row, strict=True)) for row in rows]
+        points = [({k: _shown(v) for k, v in change.items()}, change) for change in changes]
+    if not all(isinstance(case, Mapping) for case in cases.values()):
+        raise SurefemError('Each case is a dict of changes, such as {"c.mean": 1.2}.')
+    named = [({"case": n, **s}, {**case, **c}) for n, case in cases.items() for s, c in points]
+    return named or points
+
+
+def _shown(value: Any) -> Any:
+    return value if isinstance(value, int | float | np.number) else repr(value)
+
+
+def _parts(problem: Problem) -> Iterator[tuple[str, Problem]]:
+    yield from ((name, problem.mode(name)) for name in problem.limit_states)
+    if len(problem.limit_states) > 1:
+        yield "system", problem
+
+
+def _row(
+    problem: Problem, analyse: Callable[[Problem], Result], store: Store | None, common: str
+) -> tuple[dict[str, Any], bool]:
+    """The result's fields, and whether they were stored."""
+    if store is not None:
+        inputs = problem.inputs
+        shapes = {
+            n: d.from_standard(np.linspace(-6, 6, 13)) for n, d in inputs.distributions.items()
+        }
+        states = [problem.limit_states, problem.quantities, problem.cut_sets, problem.failed_runs]
+        states += [inputs.field_set.signature(inputs.fields)] if inputs.fields else []
+        key = f"sweep {fingerprint([common, shapes, inputs.constants, inputs.correlation, states])}"
+        if row := store.note(key):
+            return row, True
+    r = analyse(problem)
+    values = (
+        r.pf,
+        r.beta,
+        *(r.interval or (None, None)),
+        r.calls,
+        r.converged,
+        " ".join(r.warnings),
+    )
+    row = dict(zip(_FIELDS[1:], values, strict=True))
+    if store is not None and r.converged:
+        store.save_note(key, row)
+    return row, False

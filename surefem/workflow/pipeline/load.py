@@ -1,0 +1,60 @@
+"""From a path to a Study."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+from surefem.errors import Notice, SurefemError
+from surefem.support.workers import count_jobs
+from surefem.workflow.pipeline.registry import SCHEMA, sections_of
+from surefem.workflow.study.inputs import build_inputs
+from surefem.workflow.study.models import build_model
+from surefem.workflow.study.parsing import call_with_keys, read_study_file, within
+from surefem.workflow.study.schema import StudyFile
+from surefem.workflow.study.study import Study
+from surefem.workflow.study.table import RunsTable
+
+
+def load_study(path: str | os.PathLike[str]) -> Study:
+    file = Path(path)
+    with within(file):
+        text, spec = read_study_file(file, SCHEMA)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            inputs, notes = build_inputs(spec.inputs, spec.correlation, file.absolute().parent)
+        doubts = tuple(
+            dict.fromkeys([*notes, *(str(each.message) for each in caught), *_idle_options(spec)])
+        )
+        for key in spec.inputs:
+            if "," in key and all(name.strip() in spec.inputs for name in key.split(",")):
+                raise SurefemError(f'[inputs]: "{key}" belongs under [correlation].')
+        model = table = None
+        folder = file.absolute().parent
+        if spec.model is not None and spec.model.get("kind") == "table":
+            with within("[model]"):
+                keys = {key: value for key, value in spec.model.items() if key != "kind"}
+                table = call_with_keys(RunsTable, keys, folder=folder)
+        elif spec.model is not None:
+            with within("[model]"):
+                model = build_model(spec.model, folder)
+                inputs.bind(model).reads(inputs.names)
+        elif spec.design is not None or spec.surrogate is not None:
+            raise SurefemError(
+                "[design] and [surrogate] need a [model]. Formulas alone need neither."
+            )
+        with within("[campaign]"):
+            count_jobs(spec.campaign.jobs)
+        return Study(file, text, spec, inputs, model, sections_of(spec), table, doubts)
+
+
+def _idle_options(spec: StudyFile) -> Iterator[str]:
+    section = spec.reliability
+    used = {*section.methods, *(getattr(each, "method", None) for each in sections_of(spec))}
+    used |= {"form"} if "sorm" in used else set()
+    for key in section.model_fields_set - {"methods", "target_cov"}:
+        if (method := "monte_carlo" if key == "samples" else key) not in used:
+            text = f"[reliability] sets '{key}', but \"{method}\" is not among its methods."
+            yield Notice("unused_option", text)

@@ -1,0 +1,76 @@
+"""What a study found."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from surefem.reliability import Result
+from surefem.sampling import Inputs
+from surefem.support.display import Shown
+from surefem.surrogates import Surrogate
+from surefem.workflow.campaign import Runs
+from surefem.workflow.pipeline.registry import SECTIONS
+from surefem.workflow.study import StudySection, Summary
+
+
+@dataclass(eq=False, repr=False)
+class StudyResult(Shown):
+    """What ``run_study`` found. ``limit_states[name][method]`` is a ``Result``.
+
+    What each optional section found is the attribute of its name in results.json, such as
+    ``sweeps`` or ``convergence``.
+    """
+
+    title: str
+    folder: Path
+    inputs: Inputs
+    limit_states: dict[str, dict[str, Result]] = field(default_factory=dict)
+    runs: Runs | None = None
+    surrogate: Surrogate | None = None
+    warnings: list[str] = field(default_factory=list)
+    """Doubts about the study as a whole. Each Result has its own as well."""
+    wall_profile: pd.DataFrame | None = None
+    """For the built-in tunnel, the wall displacement at the means of the inputs."""
+    _findings: list[tuple[StudySection, Any]] = field(default_factory=list)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each limit state and method."""
+        rows = {
+            n: pd.concat(r.to_frame() for r in rs.values()) for n, rs in self.limit_states.items()
+        }
+        if not rows:
+            return pd.DataFrame(columns=["limit_state", "method", "pf", "beta"])
+        return pd.concat(rows, names=["limit_state"]).reset_index()
+
+    def __repr__(self) -> str:
+        table = [self.to_frame().to_string(index=False)] if self.limit_states else []
+        own = [str(found) for section, found in self._findings if section.standalone]
+        return "\n".join([self.title, *table, *own])
+
+    def _summaries(self) -> list[Summary]:
+        summaries = (section.summary(found) for section, found in self._findings)
+        return [summary for summary in summaries if summary is not None]
+
+
+def by_section(findings: Iterable[tuple[StudySection, Any]]) -> dict[str, Any]:
+    """The values under the names of their sections, with an entry for every kind of section."""
+    named: dict[str, Any] = {k.saved_as: [] if k.several else copy.copy(k.absent) for k in SECTIONS}
+    for section, value in findings:
+        name = section.saved_as
+        named[name] = [*named[name], value] if section.several else value
+    return named
+
+
+def _attribute(kind: type[StudySection]) -> property:
+    doc = f"What [{kind.key}] found."
+    return property(lambda result: by_section(result._findings)[kind.saved_as], doc=doc)
+
+
+for _kind in SECTIONS:
+    setattr(StudyResult, _kind.saved_as, _attribute(_kind))

@@ -1,0 +1,110 @@
+"""results.json: a study's findings for other programs."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import platform
+from collections import Counter
+from collections.abc import Collection, Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import surefem
+from surefem.core.model import field_of
+from surefem.errors import SurefemError, newer_format
+from surefem.reliability import Result
+from surefem.workflow.pipeline.result import StudyResult, by_section
+from surefem.workflow.study import Study
+
+FORMAT_VERSION = 1
+
+
+def versions() -> dict[str, str]:
+    libraries = {
+        name: metadata.version(name) for name in ("numpy", "scipy", "scikit-learn", "numba")
+    }
+    return {"surefem": surefem.__version__, "python": platform.python_version(), **libraries}
+
+
+def render_results(study: Study, found: StudyResult) -> str:
+    saved = ((section, section.save(value)) for section, value in found._findings)
+    document: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        "title": found.title,
+        "seed": study.spec.seed,
+        "warnings": found.warnings,
+        "limit_states": {
+            name: {m: _by_field(r.to_dict(), found.inputs.fields) for m, r in results.items()}
+            for name, results in found.limit_states.items()
+        },
+        "inputs": found.inputs.to_frame().to_dict("index"),
+        "runs": None,
+        "surrogate": None,
+        **_by_field(by_section(saved), found.inputs.fields),
+        "versions": versions(),
+        "study": study.text,
+    }
+    if (runs := found.runs) is not None:
+        counts = {"done": 0, "failed": 0, "timeout": 0, **Counter(runs.table["status"])}
+        document["runs"] = {
+            "rows": len(runs.table),
+            **counts,
+            "solved": runs.solved,
+            "reused": runs.reused,
+            "failed_runs": study.spec.campaign.failed_runs,
+        }
+    if (surrogate := found.surrogate) is not None:
+        document["surrogate"] = surrogate.scores.to_dict("index")
+    return json.dumps(_plain(document), indent=1, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+def _by_field(value: Any, fields: Collection[str], key: object = None) -> Any:
+    """One entry for each field: its summed importance, or else the list over its coordinates."""
+    if isinstance(value, list | tuple) and fields:
+        return [_by_field(item, fields) for item in value]
+    if not (isinstance(value, Mapping) and fields):
+        return value
+    entries: dict[Any, Any] = {}
+    for name, item in value.items():
+        if (field := field_of(name)) not in fields:
+            entries[name] = _by_field(item, fields, name)
+        elif key == "importance":
+            entries[field] = entries.get(field, 0) + item
+        elif key != "omission_factors":
+            entries.setdefault(field, []).append(item)
+    return entries
+
+
+def read_results(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The contents of a results.json, with a ``Result`` for each limit state and method."""
+    try:
+        document = json.loads(Path(path).read_text(encoding="utf-8-sig"))
+        if (version := document["format_version"]) > FORMAT_VERSION:
+            raise SurefemError(newer_format(path, version, FORMAT_VERSION))
+        for results in document["limit_states"].values():
+            for method, fields in results.items():
+                lists = {name: tuple(v) for name, v in fields.items() if isinstance(v, list)}
+                results[method] = Result(**fields | lists)
+    except SurefemError:
+        raise
+    except OSError as error:
+        raise SurefemError(f"Cannot read {path}: {error.strerror}.") from None
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+        raise SurefemError(f"{path} is damaged, or is not a results.json ({error!r}).") from None
+    return document
+
+
+def _plain(value: Any) -> Any:
+    """Strict JSON has no NaN or infinity: they become null."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,131 @@
+"""From the bytes of a study file to checked keys, with errors in the file's own terms."""
+
+from __future__ import annotations
+
+import inspect
+import re
+import tomllib
+import typing
+import unicodedata
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from surefem.errors import SurefemError, suggest
+from surefem.tables.decoding import decode
+from surefem.workflow.study.schema import StudyFile
+
+MAX_BYTES = 2_000_000
+
+_ODD_SPACES = str.maketrans(
+    dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " ") | dict.fromkeys("\u200b\ufeff", "")
+)
+
+T = TypeVar("T")
+
+
+@contextmanager
+def within(place: object) -> Iterator[None]:
+    """Puts the file or section in front of any error's message."""
+    try:
+        yield
+    except SurefemError as error:
+        raise SurefemError(f"{place}: {error}") from None
+
+
+def read_study_file(path: Path, schema: type[StudyFile]) -> tuple[str, StudyFile]:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise SurefemError(f"Cannot read the study file: {error.strerror}.") from None
+    if len(data) > MAX_BYTES:
+        raise SurefemError(f"A study file may have at most {MAX_BYTES:,} bytes.")
+    text = _tidy(decode(data))
+    try:
+        return text, schema.model_validate(tomllib.loads(text))
+    except tomllib.TOMLDecodeError as error:
+        raise SurefemError(_syntax_message(str(error), text)) from None
+    except RecursionError:
+        raise SurefemError("The file is nested too deeply.") from None
+    except ValidationError as error:
+        problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+        raise SurefemError(_key_message(problems[0], schema)) from None
+
+
+def call_with_keys(function: Callable[..., T], keys: Mapping[str, Any], **given: Any) -> T:
+    """Calls ``function`` with a section's keys, after checking them against its arguments."""
+    parameters = inspect.signature(function).parameters
+    named = [n for n, p in parameters.items() if p.kind is not p.VAR_KEYWORD and n not in given]
+    takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters.values())
+    for key in keys:
+        if key not in named and (not takes_any or key in given or key == "self"):
+            raise SurefemError(f"Unknown key '{key}'. {suggest(key, named)}")
+    for name in named:
+        if name not in keys and parameters[name].default is inspect.Parameter.empty:
+            raise SurefemError(f"The key '{name}' is missing.")
+    return function(**keys, **given)
+
+
+def _tidy(text: str) -> str:
+    """Plain line ends, spaces and accents, in place of what editors and pasting leave."""
+    text = unicodedata.normalize("NFC", text)
+    return re.sub(r"\r\r\n|\r\n?", "\n", text).translate(_ODD_SPACES)
+
+
+def _syntax_message(message: str, text: str) -> str:
+    place = re.search(r"at line (\d+)", message)
+    line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
+    hint = ""
+    if re.search(r"[“”‘’]", line):
+        hint = " Use straight quotes."
+    elif re.search(r"=\s*-?\d+,\d", line):
+        hint = " Decimals take a point, not a comma."
+    elif re.search(r"=\s*-?(\.\d|\d+\.(?!\d))", line):
+        hint = " A decimal point needs a digit on each side, as in 0.5."
+    elif re.search(r"=\s*[−–]", line):
+        hint = " Use the keyboard's minus sign."
+    elif line.startswith("```"):
+        hint = " Delete the lines of backticks."
+    elif "\\" in line:
+        hint = " Write paths with / or in 'single quotes'."
+    elif "Invalid value" in message:
+        hint = ' Text and formulas go in "quotes".'
+    return f"This is not valid TOML: {message}.{hint}" + (f"\n    {line[:200]}" if line else "")
+
+
+def _key_message(problem: Any, schema: type[StudyFile]) -> str:
+    *parents, key = (part for part in problem["loc"] if isinstance(part, str))
+    place = f"[{'.'.join(parents)}]: " if parents else ""
+    if problem["type"] == "extra_forbidden":
+        hint = suggest(key, _keys_at(parents, schema))
+        if parents and key in schema.model_fields:
+            hint = "It belongs at the top of the file, before the first section."
+        return f"{place}Unknown key '{key}'. {hint}"
+    if problem["type"] == "missing":
+        return f"{place}The key '{key}' is missing." if parents else f"[{key}] is missing."
+    if problem["type"] == "too_short":
+        return f"{place}'{key}' cannot be empty."
+    found = problem["input"]
+    if problem["type"] == "literal_error":
+        choices = re.findall(r"'([^']*)'", problem["ctx"]["expected"])
+        return f"{place}{key} cannot be {found!r:.80}. {suggest(found, choices)}"
+    wording = re.sub(r"dictionary.*", "table", problem["msg"].replace("Input ", ""))
+    return f"{place}'{key}' {wording[0].lower()}{wording[1:]}, not {found!r:.80}."
+
+
+def _keys_at(parents: list[str], section: type[BaseModel]) -> list[str]:
+    for name in parents:
+        if name in section.model_fields:  # else it is a name that the user chose
+            section = next(_sections_in(section.model_fields[name].annotation))
+    return list(section.model_fields)
+
+
+def _sections_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if inspect.isclass(annotation) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in typing.get_args(annotation):
+        yield from _sections_in(argument)
