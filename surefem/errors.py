@@ -39,11 +39,19 @@ class SurefemError(ValueError):
 
 
 class RunFailed(SurefemError):
-    """One model run gave no usable result. The message is the reason."""
+    """One model run gave no usable result. The message is the reason, and ``code`` its kind."""
+
+    code = "other"
+
+    def __init__(self, *args: object, code: str | None = None) -> None:
+        super().__init__(*args)
+        self.code = code or self.code
 
 
 class RunTimeout(RunFailed):
     """One model run was stopped at its time limit."""
+
+    code = "timeout"
 
 
 class RunWarning(UserWarning):
