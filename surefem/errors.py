@@ -6,7 +6,8 @@ import difflib
 import math
 import numbers
 import warnings
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 
 
@@ -24,14 +25,26 @@ class Notice(str):
         return self.code, str(self)
 
 
-def code_of(text: str) -> str:
-    """The code of a notice. Plain text, as from a user's own model, has the code ``other``."""
+def code_of(text: object) -> str:
+    """The code of a notice or failure. Plain text, as from a user's own model, has ``other``."""
     return getattr(text, "code", "other")
 
 
 def about(subject: str, text: str) -> Notice:
     """The notice with its subject in front, and the same code."""
     return Notice(code_of(text), f"{subject}: {text}")
+
+
+@contextmanager
+def caught_warnings() -> Iterator[list[str]]:
+    """Holds back Python's warnings. The list has them, with their codes, when the block ends."""
+    notices: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        yield notices
+    for each in caught:
+        given = getattr(each.message, "args", None) or [""]
+        notices.append(Notice(code_of(given[0]), str(each.message)))
 
 
 class SurefemError(ValueError):
@@ -100,6 +113,15 @@ def check_choice(name: str, value: object, choices: Iterable[str]) -> str:
     if not isinstance(value, str) or value not in known:
         raise SurefemError(f"Unknown {name} {value!r}. {suggest(value, known)}")
     return value
+
+
+def check_inputs(who: str, needed: Collection[str], available: Collection[str]) -> None:
+    """Refuses the first of the ``needed`` names that is not available."""
+    for name in needed:
+        if name not in available:
+            spare = [other for other in available if other not in needed]
+            hint = suggest(name, spare) if spare else "Add it to the inputs."
+            raise SurefemError(f"{who} needs the input '{name}', which is missing. {hint}")
 
 
 def check_number(

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import bdtrc
 
-from surefem.errors import SurefemError, check_count
+from surefem.errors import Notice, SurefemError, check_count, code_of
 from surefem.reliability.approximation.design_points import Settings
 from surefem.reliability.approximation.form import first_order
 from surefem.reliability.approximation.hlrf import steps_for
@@ -69,7 +69,7 @@ def estimate(
         design_point=point.design_point if point else None,
         importance=point.importance if point else None,
         details={
-            **{key: value for key, value in log.results[0].details.items() if key == "histogram"},
+            **{key: value for key, value in log.results[0].details.items() if key == "histogram"},  # type: ignore[typeddict-item]
             **best.details,
             "chosen": best.method,
             "steps": log.steps,
@@ -187,13 +187,14 @@ def _to_target(result: Result, target: float) -> Result:
         result = dataclasses.replace(result, converged=False, pf=None, beta=None, cov=None)
     else:
         result = _answered(result, value)
-    return with_warnings(result, [f"The CoV reached is {value[1]:.2g}, not the {target:g} wanted."])
+    text = f"The CoV reached is {value[1]:.2g}, not the {target:g} wanted."
+    return with_warnings(result, [Notice("target_missed", text)])
 
 
 def _answered(result: Result, value: tuple[float, float] | None) -> Result:
     if value is None:
         return result
-    kept = tuple(text for text in result.warnings if "short of the target" not in text)
+    kept = tuple(text for text in result.warnings if code_of(text) != "target_missed")
     pf, cov = value
     return dataclasses.replace(
         result, converged=True, pf=pf, beta=beta_of(pf), cov=cov, warnings=kept
@@ -215,7 +216,7 @@ def _in_dispute(*results: Result) -> Result:
         best = dataclasses.replace(
             best, interval=(min(v[0] for v in values), max(v[1] for v in values))
         )
-    return with_warnings(best, [warning])
+    return with_warnings(best, [Notice("methods_disagree", warning)])
 
 
 def _design_point(problem: Problem, best: Result, log: _Log) -> Result | None:

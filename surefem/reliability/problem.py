@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from surefem.core.columns import collapse
 from surefem.core.function import Function
 from surefem.core.model import Array, Columns, Model, count_rows
 from surefem.core.region import Region
-from surefem.errors import SurefemError, check_choice
+from surefem.errors import SurefemError, check_choice, check_inputs
 from surefem.formula import Expression, Formula
 from surefem.sampling import Inputs
 
@@ -252,11 +253,10 @@ class _Mode:
             self.rule.check(known, self.label)
             self.names = tuple(name for name in self.rule.names if name in known)
         else:
-            try:
-                self.rule = self.rule.bound(inputs.field_set, known, again=True)
-                self.names = self.rule.reads(known)
-            except SurefemError as error:
-                raise SurefemError(str(error).replace("The model", self.label, 1)) from None
+            if isinstance(self.rule, Function):
+                check_inputs(self.label, self.rule.input_names, collapse(known, inputs.fields))
+            self.rule = self.rule.bound(inputs.field_set, known, again=True)
+            self.names = self.rule.reads(known)
         return self.names
 
     def __call__(self, values: Columns) -> Any:

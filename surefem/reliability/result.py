@@ -10,8 +10,9 @@ from typing import Any
 import pandas as pd
 from scipy.special import ndtri
 
-from surefem.errors import SurefemError
+from surefem.errors import Notice, SurefemError, code_of
 from surefem.reliability import plots
+from surefem.reliability.details import Details
 from surefem.support.display import Shown
 
 TITLES = {
@@ -53,7 +54,7 @@ class Result(Shown):
     """Each random input's share in the uncertainty of g there. They add up to 1."""
     seed: int | None = None
     """The seed that repeats a sampled result, also where none was given."""
-    details: dict[str, Any] = field(default_factory=dict)
+    details: Details = field(default_factory=Details)
     """What is particular to the method, as plain numbers, lists and dicts."""
 
     def to_dict(self) -> dict[str, Any]:
@@ -119,4 +120,5 @@ def beta_of(pf: float) -> float | None:
 
 
 def with_warnings(result: Result, warnings: Iterable[str]) -> Result:
-    return dataclasses.replace(result, warnings=tuple(dict.fromkeys([*result.warnings, *warnings])))
+    distinct = dict.fromkeys([*result.warnings, *warnings])
+    return dataclasses.replace(result, warnings=tuple(Notice(code_of(w), w) for w in distinct))

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 
-from surefem.errors import SurefemError
+from surefem.errors import Notice, SurefemError
 from surefem.reliability.approximation import sensitivity
 from surefem.reliability.approximation.design_points import (
     Found,
@@ -20,6 +19,7 @@ from surefem.reliability.approximation.design_points import (
 from surefem.reliability.approximation.hlrf import Counted, DesignPoint, SearchFailed
 from surefem.reliability.approximation.multinormal import union_of
 from surefem.reliability.approximation.systems import system_result
+from surefem.reliability.details import Details
 from surefem.reliability.diagnostics import assessment
 from surefem.reliability.diagnostics.extrapolation import design_point_warnings
 from surefem.reliability.problem import Problem, check_problem
@@ -56,7 +56,7 @@ def form(
     result, _, best = first_order(problem, settings)
     if best is not None and result.design_point and result.importance:
         at = problem.inputs, best.alpha, result.design_point
-        details: dict[str, Any] = {
+        details: Details = {
             "omission_factors": sensitivity.omission_factors(result.importance),
             "sensitivities": sensitivity.sensitivities(*at),
             **({"partial_factors": sensitivity.partial_factors(*at, values)} if values else {}),
@@ -73,7 +73,8 @@ def first_order(problem: Problem, settings: Settings) -> tuple[Result, Counted, 
     try:
         found = find_design_points(g, settings)
     except SearchFailed as failure:
-        reason = f"The search found no design point: {failure}. Use a sampling method."
+        text = f"The search found no design point: {failure}. Use a sampling method."
+        reason = Notice(failure.code, text)
         return Result(method="form", converged=False, calls=g.calls, warnings=(reason,)), g, None
     best = found.points[0]
     point = problem.point(best.u)
@@ -115,28 +116,32 @@ def _all_points(points: list[DesignPoint]) -> float:
 
 def _search_warnings(found: Found, first_step: float, together: float) -> list[str]:
     best, *others = found.points
-    warnings = []
+    warnings: list[str] = []
     others = [p for p in others if ndtr(-abs(p.beta)) >= 0.01 * ndtr(-abs(best.beta))]
     if others:
         betas = ", ".join(f"{point.beta:.3f}" for point in others)
-        warnings.append(
+        text = (
             f"There are several design points: besides β = {best.beta:.3f}, also β = {betas}. "
             "This Pf counts only the nearest, so FORM and sampling will disagree; the planes of "
             f"them all give {together:.3e}. Use sampling."
         )
+        warnings.append(Notice("several_design_points", text))
     elif found.unexplained:
-        warnings.append(
+        text = (
             "g changes sign at points that the tangent plane at the design point does not "
             "account for, so the limit state is far from flat. Check Pf by sampling."
         )
+        warnings.append(Notice("not_flat", text))
     if found.undefined:
-        warnings.append(
+        text = (
             "g is undefined (NaN) at a point about as likely as failure. This Pf leaves such "
             "points out, and sampling counts them as failures. Check Pf by sampling."
         )
+        warnings.append(Notice("undefined", text))
     if best.step > max(first_step, 0.05):
-        warnings.append(
+        text = (
             f"The search settled only with a finite-difference step of {best.step:g} standard "
             "deviations: g is noisy or has a kink at the design point. Check Pf by sampling."
         )
+        warnings.append(Notice("noisy", text))
     return warnings

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import ndtr
 
-from surefem.errors import SurefemError, check_number
+from surefem.errors import Notice, SurefemError, check_number
 from surefem.reliability.approximation.systems import system_result
 from surefem.reliability.diagnostics import assessment
 from surefem.reliability.problem import Problem, check_problem
@@ -48,20 +48,22 @@ def _moments(problem: Problem, second_order: bool, step: float) -> Result:
         bends = (ahead + behind - 2 * g[0]) / step**2
     sd, mean = float(np.linalg.norm(slopes)), float(g[0] + bends.sum() / 2)
     if not (np.isfinite(mean) and sd > 1e-9 * abs(g[0])):
-        reason = "g is undefined or has no slope at the means, so FOSM does not apply."
+        text = "g is undefined or has no slope at the means, so FOSM does not apply."
+        reason = Notice("not_applicable", text)
         return Result(method="fosm", converged=False, calls=len(g), warnings=(reason,))
     beta = (mean if second_order else float(g[0])) / sd
     shares = np.linalg.solve(factor.T, slopes) ** 2
+    text = (
+        "FOSM is exact only for a linear g of normal inputs, and can otherwise be wrong by "
+        "orders of magnitude in Pf. Check it by FORM or sampling."
+    )
     return Result(
         method="fosm",
         converged=True,
         pf=float(ndtr(-beta)),
         beta=beta,
         calls=len(g),
-        warnings=(
-            "FOSM is exact only for a linear g of normal inputs, and can otherwise be wrong by "
-            "orders of magnitude in Pf. Check it by FORM or sampling.",
-        ),
+        warnings=(Notice("first_order_only", text),),
         importance=dict(zip(inputs.random_names, (shares / shares.sum()).tolist(), strict=True)),
         details={
             "mean": float(g[0]),

@@ -17,8 +17,6 @@ from surefem.core.model import Array
 REACH = 37.0
 """Φ(−37) is near the least float: no search goes farther from the origin."""
 
-OUT_OF_REACH = f"g stays positive within {REACH:g} standard deviations"
-
 _LONGEST_STEP = 10.0
 
 
@@ -70,9 +68,17 @@ class DesignPoint:
 class SearchFailed(Exception):
     """The message says why. ``last`` is the point from which a larger step could go on."""
 
+    code = "no_design_point"
+
     def __init__(self, reason: str, last: Array | None = None) -> None:
         super().__init__(reason)
         self.last = last
+
+
+class OutOfReach(SearchFailed):
+    """The mode is too safe to matter, so a system can do without it."""
+
+    code = "out_of_reach"
 
 
 def steps_for(noise: float) -> list[float]:
@@ -150,7 +156,9 @@ def _descend(g: Counted, start: Array, step: float, tolerance: float, most: int)
             continue
         new, value = moved
         if np.linalg.norm(new) > REACH:
-            raise SearchFailed(OUT_OF_REACH if value > 0 else "g = 0 is out of reach")
+            if value > 0:
+                raise OutOfReach(f"g stays positive within {REACH:g} standard deviations")
+            raise SearchFailed("g = 0 is out of reach")
         new_gradient = gradient_of(g, new, value, step)
         inverse = _update(inverse, new - u, new - u + multiplier * (new_gradient - gradient))
         u, gradient = new, new_gradient

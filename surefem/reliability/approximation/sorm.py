@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import dataclasses
+from typing import cast
 
 import numpy as np
 from scipy.linalg import null_space
 from scipy.special import log_ndtr, ndtr
 
 from surefem.core.model import Array
-from surefem.errors import check_choice
+from surefem.errors import Notice, check_choice
 from surefem.reliability.approximation.design_points import check_settings
 from surefem.reliability.approximation.form import Starts, first_order
 from surefem.reliability.approximation.hlrf import Counted, DesignPoint
 from surefem.reliability.approximation.systems import system_result
+from surefem.reliability.details import Details
 from surefem.reliability.diagnostics import assessment
 from surefem.reliability.problem import Problem, check_problem
 from surefem.reliability.result import Result, beta_of
@@ -45,7 +47,7 @@ def sorm(
 
     if any(len(cut) > 1 for cut in problem.cut_sets):
         reason = "SORM covers single modes and series systems. Use FORM or a sampling method."
-        return Result(method="sorm", converged=False, warnings=(reason,))
+        return Result(method="sorm", converged=False, warnings=(Notice("not_applicable", reason),))
     series = len(problem.limit_states) > 1
     return assessment.assess(
         problem, system_result(problem, "sorm", analyse) if series else analyse(problem)
@@ -66,10 +68,10 @@ def second_order(
             if np.isnan(kappa).any()
             else "The limit state bends towards the origin too sharply"
         )
-        warning = f"{reason}, so {approximation.title()}'s formula does not apply. Use sampling."
-        return Result(
-            method="sorm", converged=False, calls=g.calls, warnings=(warning, *first.warnings)
-        )
+        text = f"{reason}, so {approximation.title()}'s formula does not apply. Use sampling."
+        warnings = Notice("not_applicable", text), *first.warnings
+        return Result(method="sorm", converged=False, calls=g.calls, warnings=warnings)
+    formulas = cast(Details, values)
     return dataclasses.replace(
         first,
         method="sorm",
@@ -77,7 +79,7 @@ def second_order(
         beta=beta_of(pf) or point.beta,
         calls=g.calls,
         warnings=(*_doubts(values, point.beta), *first.warnings),
-        details={**first.details, **values, "form": first.pf, "curvatures": kappa.tolist()},
+        details={**first.details, **formulas, "form": first.pf, "curvatures": kappa.tolist()},
     )
 
 
@@ -130,4 +132,5 @@ def _doubts(values: dict[str, float | None], beta: float) -> list[str]:
     if len(known) == len(values) and max(known) <= 1.25 * min(known):
         return []
     shown = ", ".join(f"{n.title()} {f'{p:.3g}' if p else 'none'}" for n, p in values.items())
-    return [f"The second-order formulas disagree ({shown}). Check Pf by sampling."]
+    text = f"The second-order formulas disagree ({shown}). Check Pf by sampling."
+    return [Notice("formulas_disagree", text)]

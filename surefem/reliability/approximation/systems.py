@@ -4,20 +4,21 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import numpy as np
 
 from surefem.core.model import Array
+from surefem.errors import Notice, about, code_of
 from surefem.reliability.approximation.design_points import Settings, find_design_points
 from surefem.reliability.approximation.hlrf import (
-    OUT_OF_REACH,
     REACH,
     Counted,
+    OutOfReach,
     SearchFailed,
     steps_for,
 )
 from surefem.reliability.approximation.multinormal import ditlevsen_bounds, union_of
+from surefem.reliability.details import Details
 from surefem.reliability.diagnostics.extrapolation import design_point_warnings
 from surefem.reliability.problem import Problem
 from surefem.reliability.result import Result, beta_of
@@ -30,7 +31,9 @@ def system_result(problem: Problem, method: str, analyse: Callable[[Problem], Re
     """``analyse`` gives a mode's β and ``details["alpha"]``."""
     modes = {name: analyse(problem.mode(name)) for name in problem.limit_states}
     calls = sum(result.calls for result in modes.values())
-    warnings = [f"Mode '{name}': {text}" for name, r in modes.items() for text in r.warnings]
+    warnings: list[str] = [
+        about(f"Mode '{name}'", text) for name, r in modes.items() for text in r.warnings
+    ]
     planes = {
         name: (np.array(list(r.details["alpha"].values())), r.beta)
         for name, r in modes.items()
@@ -38,7 +41,7 @@ def system_result(problem: Problem, method: str, analyse: Callable[[Problem], Re
     }
     lost = [r for name, r in modes.items() if name not in planes]
     cuts = [cut for cut in problem.cut_sets if all(name in planes for name in cut)]
-    if not cuts or not all(r.warnings and OUT_OF_REACH in r.warnings[0] for r in lost):
+    if not cuts or not all(r.warnings and code_of(r.warnings[0]) == OutOfReach.code for r in lost):
         return Result(method=method, converged=False, calls=calls, warnings=tuple(warnings))
     joined: list[list[Plane]] = []
     for cut in cuts:
@@ -47,17 +50,19 @@ def system_result(problem: Problem, method: str, analyse: Callable[[Problem], Re
             u, found, used = joint_point(problem, cut, own)
             calls += used
             if u is None:
-                warnings.append(
+                text = (
                     f"No point was found at which {', '.join(cut)} all fail, so each is linearised "
                     "at its own design point. Check Pf by sampling."
                 )
+                warnings.append(Notice("no_joint_point", text))
             else:
                 own = found
                 warnings += design_point_warnings(problem, problem.point(u))
         joined.append(own)
     pf, series = _probability(joined), all(len(cut) == 1 for cut in cuts)
     if pf == 0:
-        warnings.append("To first order the modes of a cut set cannot fail together. Use sampling.")
+        text = "To first order the modes of a cut set cannot fail together. Use sampling."
+        warnings.append(Notice("disjoint_modes", text))
         return Result(method=method, converged=False, calls=calls, warnings=tuple(warnings))
     result = Result(
         method=method,
@@ -85,9 +90,10 @@ def design_points_of(problem: Problem) -> tuple[list[Array], int]:
         g = Counted(problem.mode(name).g, problem.inputs.dimension)
         try:
             found[name] = find_design_points(g, Settings(steps_for(problem.noise))).points
-        except SearchFailed as failure:
-            if OUT_OF_REACH not in str(failure):
-                return [], calls + g.calls
+        except OutOfReach:
+            pass
+        except SearchFailed:
+            return [], calls + g.calls
         calls += g.calls
     for cut in (cut for cut in problem.cut_sets if all(name in found for name in cut)):
         if len(cut) == 1:
@@ -163,16 +169,16 @@ def _probability(cuts: list[list[Plane]]) -> float:
     return union_of(numbered, table[:, :-1], table[:, -1])
 
 
-def _details(
-    modes: Mapping[str, Result], planes: Mapping[str, Plane], series: bool
-) -> dict[str, Any]:
+def _details(modes: Mapping[str, Result], planes: Mapping[str, Plane], series: bool) -> Details:
     alphas, betas = (np.array(part) for part in zip(*planes.values(), strict=True))
     rows = np.clip(alphas @ alphas.T, -1, 1).tolist()
     fields = ("beta", "pf", "design_point", "importance")
-    return {
+    details: Details = {
         "modes": {name: {key: getattr(r, key) for key in fields} for name, r in modes.items()},
         "correlation": {
             a: dict(zip(planes, row, strict=True)) for a, row in zip(planes, rows, strict=True)
         },
-        **({"ditlevsen": list(ditlevsen_bounds(alphas, betas))} if series else {}),
     }
+    if series:
+        details["ditlevsen"] = list(ditlevsen_bounds(alphas, betas))
+    return details

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+from surefem.errors import Notice
 from surefem.reliability.result import TITLES, Result, headline, with_warnings
 
 _TOLERATED = 1.25
@@ -20,7 +21,7 @@ def cross_check(results: Mapping[str, Result]) -> dict[str, Result]:
                 f"The methods disagree: {TITLES[result.method]} gives {headline(result)}, but "
                 f"{TITLES[best.method]} gives {headline(best)}. Rely on {TITLES[best.method]}."
             )
-            checked[method] = with_warnings(result, [warning])
+            checked[method] = with_warnings(result, [Notice("methods_disagree", warning)])
     return checked
 
 

@@ -6,15 +6,16 @@ import dataclasses
 
 import numpy as np
 
-from surefem.errors import listing
+from surefem.errors import Notice, listing
 from surefem.reliability.diagnostics.failed_runs import account_for_failed_runs
 from surefem.reliability.diagnostics.surrogate_error import add_surrogate_error
 from surefem.reliability.problem import Problem
 from surefem.reliability.result import Result, with_warnings
 
-NO_GRADIENT = (
+NO_GRADIENT = Notice(
+    "no_gradient",
     "The surrogate is made of flat steps, as trees are, so it has no gradient to follow. Use a "
-    'sampling method, or fit a smooth surrogate such as "gaussian_process".'
+    'sampling method, or fit a smooth surrogate such as "gaussian_process".',
 )
 
 
@@ -40,8 +41,9 @@ def _out_of_reach(problem: Problem) -> list[str]:
     if not any(np.all(g > 0) and np.any(g != plain[name]) for name, g in moved.items()):
         return []
     ranges = listing(f"{n} from {a:.4g} to {b:.4g}" for n, (a, b) in problem.staircases.items())
-    return [
+    text = (
         f"The limit lies beyond every value that the trees can predict ({ranges}). They cannot "
         "extrapolate, so finding no failure says nothing of the structure. Add runs that reach "
         "the limit, or use a smooth surrogate."
-    ]
+    )
+    return [Notice("beyond_trees", text)]

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from surefem.core.model import Array, Columns, to_columns
+from surefem.errors import Notice
 from surefem.reliability.problem import Problem
 
 TOLERATED_OUTSIDE = 0.05
@@ -55,10 +56,11 @@ def design_point_warnings(problem: Problem, point: Mapping[str, float]) -> list[
     region = problem.region
     if region is None or not region.outside(to_columns(point))[0]:
         return []
-    return [
+    text = (
         "The design point lies outside the region on which the surrogate was trained "
         f"({region.explain(point)}). {_REMEDY}"
-    ]
+    )
+    return [Notice("extrapolation", text)]
 
 
 def failure_sample_warnings(
@@ -67,7 +69,8 @@ def failure_sample_warnings(
     """``share`` of the failure samples lie outside; ``example`` is the likeliest of those."""
     if problem.region is None or example is None or share < TOLERATED_OUTSIDE:
         return []
-    return [
+    text = (
         f"{share:.0%} of the failure samples lie outside the region on which the surrogate was "
         f"trained (for the likeliest, {problem.region.explain(example)}). {_REMEDY}"
-    ]
+    )
+    return [Notice("extrapolation", text)]

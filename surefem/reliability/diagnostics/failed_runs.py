@@ -11,6 +11,8 @@ import dataclasses
 import numpy as np
 
 from surefem.core.region import Region
+from surefem.errors import Notice
+from surefem.reliability.details import FailedRuns
 from surefem.reliability.problem import Problem
 from surefem.reliability.result import Result, beta_of, with_warnings
 
@@ -24,12 +26,12 @@ def account_for_failed_runs(problem: Problem, result: Result) -> Result:
             "The surrogate knows of no failed run, so none was counted. If there were some, fit it "
             "to runs.x itself, or to some of its columns: they carry the failed points."
         )
-        return with_warnings(result, [warning])
+        return with_warnings(result, [Notice("no_failed_runs", warning)])
     if region is None or not region.failed_count:
         return result
     stake, error = _at_stake(problem, region)
     counted = problem.failed_runs == "count"
-    facts = {"policy": problem.failed_runs, "count": region.failed_count, "probability": stake}
+    facts = FailedRuns(policy=problem.failed_runs, count=region.failed_count, probability=stake)
     result = dataclasses.replace(result, details={**result.details, "failed_runs": facts})
     runs = (
         f"{region.failed_count:,} of {region.failed_count + region.run_count:,} runs gave no result"
@@ -42,7 +44,7 @@ def account_for_failed_runs(problem: Problem, result: Result) -> Result:
             f"{runs} and were left out, which can bias Pf: a run that does not converge may be a "
             f"collapse. Counting the inputs nearest to them as failures would {effect}."
         )
-        return with_warnings(result, [warning])
+        return with_warnings(result, [Notice("failed_runs", warning)])
     interval, total = (
         ends and (max(0.0, ends[0] + stake - 2 * error), min(1.0, ends[1] + stake + 2 * error))
         for ends in (result.interval, result.total_interval)
@@ -56,7 +58,7 @@ def account_for_failed_runs(problem: Problem, result: Result) -> Result:
         f"{runs} and count as failures of the structure, with the inputs nearest to them. That "
         f"adds {stake:.2g} to Pf; it is rough, since the true edge lies anywhere between the runs."
     )
-    return with_warnings(result, [warning])
+    return with_warnings(result, [Notice("failed_runs", warning)])
 
 
 def _at_stake(problem: Problem, region: Region) -> tuple[float, float]:

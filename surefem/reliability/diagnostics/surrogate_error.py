@@ -12,6 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from surefem.core.model import Array
+from surefem.errors import Notice
+from surefem.reliability.details import Details
 from surefem.reliability.problem import Problem
 from surefem.reliability.result import Result, with_warnings
 from surefem.reliability.simulation.mixture import Mixture
@@ -53,7 +55,7 @@ def add_surrogate_error(problem: Problem, result: Result) -> Result:
     if problem.region is None or _skipped.get() or (result.pf is None and not result.interval):
         return result
     spread = spread_of(problem)
-    details = {"outside": spread.outside, **result.details, "variants": _ranges(spread)}
+    details: Details = {"outside": spread.outside, **result.details, "variants": _ranges(spread)}
     result = dataclasses.replace(result, details=details)
     if not spread.variants:
         return result
@@ -71,7 +73,7 @@ def add_surrogate_error(problem: Problem, result: Result) -> Result:
         f"Surrogates that fit the runs about as well give Pf from {ends}. The runs do not settle "
         "the answer: add some near the limit state, as sf.learn and [learning] do."
     )
-    return with_warnings(result, [warning])
+    return with_warnings(result, [Notice("surrogate_spread", warning)])
 
 
 def spread_of(problem: Problem) -> Spread:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from surefem.core.model import Array
-from surefem.errors import SurefemError
+from surefem.errors import Notice, SurefemError
+from surefem.reliability.details import Details, Verification
 from surefem.reliability.diagnostics.surrogate_error import Spread, spread_of
 from surefem.reliability.problem import Problem
 from surefem.reliability.result import Result, with_warnings
@@ -26,7 +27,8 @@ def verify_result(problem: Problem, truth: Problem, result: Result, runs: int) -
     """Each error in g, taken as if it held all along the limit state, gives a Pf."""
     spread = spread_of(problem)
     if result.pf is None or spread.pf == 0:
-        return with_warnings(result, ["No failure was found, so there was nothing to verify."])
+        text = "No failure was found, so there was nothing to verify."
+        return with_warnings(result, [Notice("nothing_to_verify", text)])
     rows = _near_the_limit(spread, runs)
     true = truth.g(spread.u[rows])
     errors = true - spread.g[rows]
@@ -41,12 +43,13 @@ def verify_result(problem: Problem, truth: Problem, result: Result, runs: int) -
         for row, g in zip(rows, true, strict=True)
     ]
     known, warnings = errors[np.isfinite(errors)], []
-    found: dict[str, Any] = {"runs": points}
+    found: Verification = {"runs": points}
     if len(known) < len(errors):
-        warnings.append(
+        text = (
             f"{len(errors) - len(known)} of {len(errors)} true runs near the limit state gave no "
             "result. That may be a collapse which the surrogate does not know of."
         )
+        warnings.append(Notice("verification_failed", text))
     total = result.total_interval or result.interval
     if len(known) and total:
         each = [pf_with(error) for error in known]
@@ -54,11 +57,12 @@ def verify_result(problem: Problem, truth: Problem, result: Result, runs: int) -
         found["pf"] = float(np.mean(each))
         total = min(total[0], *each), max(total[1], *each)
         if not result.pf / _TOLERATED <= found["pf"] <= result.pf * _TOLERATED:
-            warnings.append(
+            text = (
                 f"In {len(known)} true runs near the limit state, g is off by {known.mean():+.3g} "
                 f"on average. That would make Pf about {found['pf']:.2g}, not {result.pf:.2g}."
             )
-    details = {**result.details, "verification": found}
+            warnings.append(Notice("verification_differs", text))
+    details: Details = {**result.details, "verification": found}
     return with_warnings(
         dataclasses.replace(result, total_interval=total, details=details), warnings
     )

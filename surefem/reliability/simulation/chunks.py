@@ -8,12 +8,15 @@ import secrets
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple, TypeVar
+from contextlib import closing
+from typing import Any, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from surefem.errors import check_seed
+from surefem.reliability.details import Trace
+from surefem.support.progress import progress
 from surefem.support.workers import connected, share
 
 T = TypeVar("T")
@@ -49,15 +52,48 @@ def most_rows(dimension: int) -> int:
     return 2**15 if dimension <= 32 else max(64, 2**20 >> (dimension - 1).bit_length())
 
 
-def split(n: int, dimension: int, seed: int) -> Iterator[Chunk]:
-    """Chunks that double from 64 rows, so that sampling can stop early, up to a few megabytes."""
+def split(
+    n: int, dimension: int, seed: int, block_at: Callable[[int], int] = lambda start: 1
+) -> Iterator[Chunk]:
+    """Chunks that double from 64 rows, so that sampling can stop early, up to a few megabytes.
+
+    Each is made of whole blocks, whose length ``block_at`` gives from the rows drawn before it.
+    """
     largest, start = most_rows(dimension), 0
     for number in itertools.count():
         if start >= n:
             return
-        size = min(max(64, start), largest)
-        yield Chunk(seed, number, start, size, min(size, n - start))
+        rows, block = min(max(64, start), largest), block_at(start)
+        size = -(-rows // block) * block
+        yield Chunk(seed, number, start, size, min(size, n - start), block)
         start += size
+
+
+class Tally(Protocol):
+    samples: int
+
+    def add(self, other: Self) -> None: ...
+
+    def row(self) -> list[float]:
+        """The samples, Pf, and the ends of its interval."""
+
+
+def add_up(
+    title: str, n: int, total: Tally, tallies: Generator[Any, None, None], done: Callable[[], bool]
+) -> Trace:
+    """Adds the chunks' tallies to ``total`` until it is ``done``. Returns the trace of Pf."""
+    trace: Trace = []
+    with progress(title, n) as advance, closing(tallies):
+        for tally in tallies:
+            total.add(tally)
+            advance(tally.samples)
+            if not trace or total.samples >= 1.2 * trace[-1][0]:
+                trace.append(total.row())
+            if done():
+                break
+    if trace[-1][0] < total.samples:
+        trace.append(total.row())
+    return trace
 
 
 def in_order(

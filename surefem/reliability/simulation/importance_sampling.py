@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import functools
-from contextlib import closing
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from surefem.core.model import Array
+from surefem.errors import Notice
+from surefem.reliability.details import Details, Trace
 from surefem.reliability.diagnostics import assessment
 from surefem.reliability.diagnostics.extrapolation import Outside, failure_sample_warnings
 from surefem.reliability.problem import Problem, check_problem
 from surefem.reliability.result import Result, beta_of
-from surefem.reliability.simulation.chunks import Chunk, fixed_seed, in_order, split
+from surefem.reliability.simulation.chunks import Chunk, add_up, fixed_seed, in_order, split
 from surefem.reliability.simulation.intervals import binomial_interval, effective_interval
 from surefem.reliability.simulation.mixture import PLAIN, Mixture
 from surefem.reliability.simulation.proposals import Centres, Proposal, propose
@@ -24,7 +24,6 @@ from surefem.reliability.simulation.sample_size import (
     count_samples,
     undefined_warning,
 )
-from surefem.support.progress import progress
 from surefem.support.workers import count_jobs
 
 _USELESS, _POOR = 5, 50
@@ -73,20 +72,14 @@ def run_importance(
     threads = 1 if problem.costly else count_jobs(jobs)
     proposal = propose(problem, centres, n, np.random.default_rng(seed))
     total = _Tally(0, np.zeros((4, 3)))
-    trace: list[list[float]] = []
     work = functools.partial(_sample, problem, proposal.mixture.defended())
     tallies = in_order(work, split(n, problem.inputs.dimension, seed), threads)
-    with progress("Importance sampling", n) as advance, closing(tallies):
-        for tally in tallies:
-            total.add(tally)
-            advance(tally.samples)
-            if not trace or total.samples >= 1.2 * trace[-1][0]:
-                trace.append([total.samples, total.pf, *total.interval])
-            enough = total.effective >= _POOR and (problem.costly or total.samples >= least)
-            if target_cov and enough and total.cov <= target_cov:
-                break
-    if trace[-1][0] < total.samples:
-        trace.append([total.samples, total.pf, *total.interval])
+
+    def done() -> bool:
+        enough = total.effective >= _POOR and (problem.costly or total.samples >= least)
+        return target_cov is not None and enough and total.cov <= target_cov
+
+    trace = add_up("Importance sampling", n, total, tallies, done)
     return _result(problem, proposal, total, trace, seed, target_cov)
 
 
@@ -104,6 +97,9 @@ class _Tally:
         self.samples += other.samples
         self.sums = self.sums + other.sums
         self.outside += other.outside
+
+    def row(self) -> list[float]:
+        return [self.samples, self.pf, *self.interval]
 
     @property
     def rarer(self) -> int:
@@ -165,31 +161,37 @@ def _doubts(total: _Tally, target_cov: float | None) -> tuple[bool, list[str]]:
     if not total.sums[[_SAFE, _DEFINED], 0].any():
         return False, [ALL_UNDEFINED]
     if not effective and total.rarer == _SAFE:
-        return False, [f"All {n:,} samples failed. Check the limit state: failure is g <= 0."]
+        text = f"All {n:,} samples failed. Check the limit state: failure is g <= 0."
+        return False, [Notice("all_failed", text)]
     if not effective:
-        return False, [
+        text = (
             f"None of {n:,} samples failed, so Pf < {total.interval[1]:.1e} (one-sided 95%). "
             "Check that the limit state can fail, or try subset simulation."
-        ]
-    converged, warnings = effective >= _USELESS and 0 < total.pf <= 1, []
+        )
+        return False, [Notice("no_failure", text)]
+    converged = effective >= _USELESS and 0 < total.pf <= 1
+    warnings: list[str] = []
     if effective < max(_POOR, 0.002 * n):
-        warnings.append(
+        text = (
             f"The weights are so uneven or few that the effective sample size is {effective:.0f} "
             f"of {n:,}. Pf and its interval may be too low. Draw more samples, or check by subset "
             "simulation."
         )
+        warnings.append(Notice("uneven_weights", text))
     if converged and target_cov and total.cov > target_cov:
         converged = False
-        warnings.append(
+        text = (
             f"{n:,} samples give a CoV of {total.cov:.2g}, short of the target {target_cov:g}. "
             f"That needs about {n * (total.cov / target_cov) ** 2:.1e} samples."
         )
+        warnings.append(Notice("target_missed", text))
     mass, _, stray = total.sums[total.rarer]
     if mass < 0.01 * n and stray > 0.25 * mass:
-        warnings.append(
+        text = (
             f"{stray / mass:.0%} of the estimate comes from samples far from every centre. There "
             "is probably a failure region that the centres miss: check by subset simulation."
         )
+        warnings.append(Notice("missed_region", text))
     return converged, warnings
 
 
@@ -197,7 +199,7 @@ def _result(
     problem: Problem,
     proposal: Proposal,
     total: _Tally,
-    trace: list[list[float]],
+    trace: Trace,
     seed: int,
     target_cov: float | None,
 ) -> Result:
@@ -206,7 +208,7 @@ def _result(
     if undefined and total.sums[[_SAFE, _DEFINED], 0].any():
         warnings.append(undefined_warning(undefined, total.sums[_DEFINED, 0] / total.samples))
     points = [problem.point(u) for u in proposal.mixture.means]
-    details: dict[str, Any] = {
+    details: Details = {
         "samples": total.samples,
         "effective_samples": total.effective,
         "undefined_probability": undefined,

@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import functools
-from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from surefem.core.model import Array
-from surefem.errors import check_choice
+from surefem.errors import Notice, check_choice
+from surefem.reliability.details import Details, Histogram, Trace
 from surefem.reliability.diagnostics import assessment
 from surefem.reliability.diagnostics.extrapolation import Outside, failure_sample_warnings
 from surefem.reliability.problem import Problem, check_problem
 from surefem.reliability.result import Result, beta_of
-from surefem.reliability.simulation.chunks import Chunk, fixed_seed, in_order, split
+from surefem.reliability.simulation.chunks import Chunk, add_up, fixed_seed, in_order, split
 from surefem.reliability.simulation.intervals import (
     Replicates,
     binomial_interval,
@@ -23,7 +23,6 @@ from surefem.reliability.simulation.intervals import (
 )
 from surefem.reliability.simulation.sample_size import ALL_UNDEFINED, check_target, count_samples
 from surefem.reliability.simulation.variance_reduction import SAMPLING, draw, split_blocks
-from surefem.support.progress import progress
 from surefem.support.workers import check_client, count_jobs
 
 HISTOGRAM_SAMPLES = 2**20
@@ -75,22 +74,16 @@ def run_monte_carlo(
     seed = fixed_seed(seed)
     threads, client = (1, None) if problem.costly else (count_jobs(jobs), check_client(client))
     total = _Tally(sampling)
-    trace: list[list[float]] = []
     if sampling == "random":
         chunks = split(n, problem.inputs.dimension, seed)
     else:
         chunks = split_blocks(n, problem.inputs.dimension, seed, sampling, bool(target_cov))
     tallies = in_order(functools.partial(_sample, problem, sampling), chunks, threads, client)
-    with progress("Monte Carlo", n) as advance, closing(tallies):
-        for tally in tallies:
-            total.add(tally)
-            advance(tally.samples)
-            if not trace or total.samples >= 1.2 * trace[-1][0]:
-                trace.append(total.row())
-            if target_cov and total.failures >= 10 and total.cov <= target_cov:
-                break
-    if trace[-1][0] < total.samples:
-        trace.append(total.row())
+
+    def done() -> bool:
+        return target_cov is not None and total.failures >= 10 and total.cov <= target_cov
+
+    trace = add_up("Monte Carlo", n, total, tallies, done)
     return _result(problem, total, trace, seed, target_cov)
 
 
@@ -155,44 +148,45 @@ def _sample(problem: Problem, sampling: str, chunk: Chunk) -> _Tally:
 
 
 def _result(
-    problem: Problem,
-    total: _Tally,
-    trace: list[list[float]],
-    seed: int,
-    target_cov: float | None,
+    problem: Problem, total: _Tally, trace: Trace, seed: int, target_cov: float | None
 ) -> Result:
     n, failures, undefined = total.samples, total.failures, total.undefined
     pf = failures / n
     interval = total.limits(failures - undefined, total.defined_blocks)[0], trace[-1][3]
     converged = 0 < failures < n
-    warnings = []
+    warnings: list[str] = []
     if undefined == n:
         warnings.append(ALL_UNDEFINED)
     elif failures == 0:
-        warnings.append(
+        text = (
             f"None of {n:,} samples failed, so Pf < {interval[1]:.1e} (one-sided 95%). "
             "For a value, draw more samples or use a method for rare events."
         )
+        warnings.append(Notice("no_failure", text))
     elif failures == n:
-        warnings.append(
+        text = (
             f"All {n:,} samples failed, so Pf > {interval[0]:.6g} (one-sided 95%). "
             "Check the sign of the limit state: failure is g <= 0."
         )
+        warnings.append(Notice("all_failed", text))
     elif target_cov and total.cov > target_cov:
         converged = False
         needed = n * (total.cov / target_cov) ** 2
-        warnings.append(
+        text = (
             f"{failures:,} of {n:,} samples failed, which gives a CoV of {total.cov:.2g}, short of "
             f"the target {target_cov:g}. That needs about {needed:.1e} samples."
         )
+        warnings.append(Notice("target_missed", text))
     elif failures < 25:
-        warnings.append(f"Only {failures} of {n:,} samples failed, so Pf is rough. Draw more.")
+        text = f"Only {failures} of {n:,} samples failed, so Pf is rough. Draw more."
+        warnings.append(Notice("rough", text))
     if 0 < undefined < n:
-        warnings.append(
+        text = (
             f"g is undefined (NaN) at {undefined:,} of {n:,} samples ({undefined / n:.2e}). They "
             f"are counted as failures; without them Pf would be {(failures - undefined) / n:.3e}."
         )
-    details: dict[str, Any] = {
+        warnings.append(Notice("undefined", text))
+    details: Details = {
         "sampling": total.sampling,
         "samples": n,
         "failures": failures,
@@ -217,7 +211,7 @@ def _result(
     )
 
 
-def _histogram(g: Array) -> dict[str, Any] | None:
+def _histogram(g: Array) -> Histogram | None:
     """Counts of g in about 60 bins that leave out the far tails, with an edge at zero."""
     finite = g[np.isfinite(g)]
     if not len(finite):

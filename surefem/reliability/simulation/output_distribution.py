@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from surefem.core.model import Array
-from surefem.errors import SurefemError, check_choice
+from surefem.errors import Notice, SurefemError, check_choice
 from surefem.reliability.problem import Problem, check_problem
 from surefem.reliability.simulation.chunks import Chunk, fixed_seed, in_order, split
 from surefem.reliability.simulation.sample_size import count_samples
@@ -167,7 +167,7 @@ def output_distribution(
             fits = fit_distributions(first[np.isfinite(first)])
             doubts += fits.warnings
         except SurefemError as error:
-            doubts.append(f"No distribution was fitted. {error}")
+            doubts.append(Notice("no_fit", f"No distribution was fitted. {error}"))
     return OutputDistribution(
         name=name,
         mean=mean,
@@ -213,21 +213,23 @@ def _summarise(problem: Problem, gauge: Gauge, chunk: Chunk) -> tuple[Summary, i
 
 
 def _doubts(name: str, total: Summary, n: int, outside: int, kurtosis: float) -> list[str]:
-    doubts = [
-        f"'{name}' is {what} at {count:,} of {n:,} samples. The statistics leave them out."
-        for count, what in ((total.undefined, "undefined (NaN)"), (total.infinite, "infinite"))
-        if count
-    ]
+    doubts: list[str] = []
+    for count, what in ((total.undefined, "undefined (NaN)"), (total.infinite, "infinite")):
+        if count:
+            text = f"'{name}' is {what} at {count:,} of {n:,} samples."
+            doubts.append(Notice("left_out_samples", f"{text} The statistics leave them out."))
     if outside >= 0.01 * n:
-        doubts.append(
+        text = (
             f"{outside / n:.0%} of the samples lie outside the surrogate's training region, so "
             "the tails are extrapolated."
         )
+        doubts.append(Notice("extrapolation", text))
     if (error := math.sqrt(max(kurtosis - 1, 0) / (4 * total.powers[0]))) > 0.05:
-        doubts.append(
+        text = (
             f"The moments of '{name}' rest on few samples: the sd is uncertain by {error:.0%} or "
             "more. Draw more, or use the quantiles."
         )
+        doubts.append(Notice("rough", text))
     return doubts
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from surefem.core.model import Array
-from surefem.errors import SurefemError, check_choice, check_number, listing
+from surefem.errors import Notice, SurefemError, check_choice, check_number, listing
 from surefem.reliability.problem import Problem
 from surefem.reliability.simulation.mixture import Mixture, centred_at, fitted
 from surefem.reliability.simulation.subset_levels import RAREST, Descent
@@ -55,8 +55,9 @@ def propose(
                 return Proposal("design_points", mixture, calls)
             reason = "A trial showed that the design points do not describe the failure region"
     adapted = _adapt(problem, n, rng)
-    warning = f"{reason}, so the sampling density was found adaptively."
-    return replace(adapted, calls=calls + adapted.calls, warnings=(warning, *adapted.warnings))
+    text = f"{reason}, so the sampling density was found adaptively."
+    warnings = Notice("adaptive_density", text), *adapted.warnings
+    return replace(adapted, calls=calls + adapted.calls, warnings=warnings)
 
 
 def effective_size(weights: Array) -> float:
@@ -83,7 +84,7 @@ def _adapt(problem: Problem, n: int, rng: np.random.Generator) -> Proposal:
         descent.refill()
     if not descent.arrived:
         sought = "a safe" if descent.survival else "a failure"
-        warning = f"The adaptive search did not reach {sought} region."
+        warning = Notice("not_reached", f"The adaptive search did not reach {sought} region.")
         return Proposal("adaptive", centred_at(np.zeros((1, dimension))), descent.calls, (warning,))
     if not problem.costly:
         descent.refill()

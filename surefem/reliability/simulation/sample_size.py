@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from surefem.errors import SurefemError, check_count, check_number
+from surefem.errors import Notice, SurefemError, check_count, check_number
 from surefem.reliability.problem import Problem
 from surefem.reliability.simulation.chunks import MAX_SAMPLES
 
-ALL_UNDEFINED = "g is undefined (NaN) at every sample. Check the limit state and model."
+ALL_UNDEFINED = Notice(
+    "all_undefined", "g is undefined (NaN) at every sample. Check the limit state and model."
+)
 
 
 def check_target(target_cov: object) -> float:
@@ -32,7 +34,8 @@ def count_samples(
 
 
 def undefined_warning(probability: float, pf_without: float) -> str:
-    return (
+    text = (
         f"g is undefined (NaN) with a probability of about {probability:.2e}. That is counted as "
         f"failure; without it Pf would be {pf_without:.3e}."
     )
+    return Notice("undefined", text)

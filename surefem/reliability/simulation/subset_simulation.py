@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from scipy.special import stdtrit
 
-from surefem.errors import SurefemError, check_number
+from surefem.errors import Notice, SurefemError, check_number
+from surefem.reliability.details import Details, Level
 from surefem.reliability.diagnostics import assessment
 from surefem.reliability.diagnostics.extrapolation import Outside, failure_sample_warnings
 from surefem.reliability.problem import Problem, check_problem
@@ -49,7 +48,7 @@ def run_subsets(
     )
     seed = fixed_seed(seed)
     descent = Descent(problem, n, np.random.default_rng(seed))
-    levels: list[dict[str, Any]] = []
+    levels: list[Level] = []
     while True:
         share = descent.narrow(p0)
         levels.append(_row(descent, share))
@@ -80,7 +79,7 @@ def _limits(probability: float, family: Numbers, n: int) -> tuple[float, float]:
     return float(low), float(min(high, 1))
 
 
-def _row(descent: Descent, share: float) -> dict[str, Any]:
+def _row(descent: Descent, share: float) -> Level:
     sign = -1 if descent.survival else 1
     thresholds = zip(descent.problem.limit_states, descent.level.thresholds, strict=True)
     return {
@@ -93,14 +92,14 @@ def _row(descent: Descent, share: float) -> dict[str, Any]:
     }
 
 
-def _result(descent: Descent, levels: list[dict[str, Any]], seed: int) -> Result:
+def _result(descent: Descent, levels: list[Level], seed: int) -> Result:
     problem, samples, n, p = descent.problem, descent.samples, descent.n, descent.probability
     cov = levels[-1]["cov"]
     low, high = _limits(p, samples.family, n)
     if len(levels) == 1:
         low, high = binomial_interval(len(samples.u), n)
     converged = descent.arrived and cov <= _USELESS_COV
-    details: dict[str, Any] = {
+    details: Details = {
         "samples": n,
         "levels": levels,
         "reached": descent.arrived,
@@ -111,10 +110,11 @@ def _result(descent: Descent, levels: list[dict[str, Any]], seed: int) -> Result
         low, high = 0.0, max(high if p < 1 else 0, _plateau_bound(levels, n))
         warnings.append(_unreached(descent, len(levels), high))
     elif cov > _ROUGH_COV:
-        warnings.append(
+        text = (
             f"The last level descends from few of the first samples (CoV {cov:.2g}), so Pf is "
             f"{'rough' if converged else 'not known'}. Raise n."
         )
+        warnings.append(Notice("rough", text))
     if descent.survival:
         pf, cov = 1 - p, cov * p / max(1 - p, 1 / n)
         undefined = descent.first_undefined / n
@@ -148,7 +148,7 @@ def _result(descent: Descent, levels: list[dict[str, Any]], seed: int) -> Result
     )
 
 
-def _plateau_bound(levels: list[dict[str, Any]], n: int) -> float:
+def _plateau_bound(levels: list[Level], n: int) -> float:
     """A bound from the last samples that g guided: levels on a plateau search it blindly."""
     first = [row["thresholds"] for row in levels].index(levels[-1]["thresholds"])
     if first == 0:
@@ -159,11 +159,13 @@ def _plateau_bound(levels: list[dict[str, Any]], n: int) -> float:
 
 def _unreached(descent: Descent, levels: int, bound: float) -> str:
     if descent.survival:
-        return (
+        text = (
             f"{levels} levels did not reach a safe region, so 1 − Pf < {bound:.1e}. "
             "Check the sign of the limit state: failure is g <= 0."
         )
-    return (
+        return Notice("all_failed", text)
+    text = (
         f"{levels} levels did not reach failure, so Pf < {bound:.1e}, unless there is a failure "
         "region towards which g does not fall. Check that the limit state can fail."
     )
+    return Notice("no_failure", text)

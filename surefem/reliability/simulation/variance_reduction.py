@@ -5,7 +5,6 @@ Every row on its own is standard normal, so any part of a block gives an unbiase
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,7 +12,7 @@ from scipy.special import ndtri
 
 from surefem.core.model import Array
 from surefem.errors import SurefemError
-from surefem.reliability.simulation.chunks import Chunk, most_rows
+from surefem.reliability.simulation.chunks import Chunk, most_rows, split
 
 SAMPLING = ("random", "antithetic", "stratified", "latin_hypercube", "sobol")
 
@@ -29,16 +28,12 @@ def split_blocks(n: int, dimension: int, seed: int, sampling: str, grow: bool) -
         raise SurefemError(
             f'Sobol sampling takes up to {_SOBOL_DIMENSIONS:,} inputs. Use "latin_hypercube".'
         )
-    largest, start = most_rows(dimension), 0
-    for number in itertools.count():
-        if start >= n:
-            return
-        rows = min(max(64, start), largest)
-        block = min(max(2, (start if grow else n) // _BLOCKS), largest)
-        block = 2 if sampling == "antithetic" else 1 << block.bit_length() - 1
-        size = -(-rows // block) * block
-        yield Chunk(seed, number, start, size, min(size, n - start), block)
-        start += size
+
+    def block_at(start: int) -> int:
+        rows = min(max(2, (start if grow else n) // _BLOCKS), most_rows(dimension))
+        return 2 if sampling == "antithetic" else 1 << rows.bit_length() - 1
+
+    return split(n, dimension, seed, block_at)
 
 
 def draw(sampling: str, chunk: Chunk, dimension: int) -> Array:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from surefem.errors import SurefemError, check_choice, check_count
+from surefem.errors import Notice, SurefemError, check_choice, check_count
 from surefem.reliability.diagnostics import assessment
 from surefem.reliability.problem import Problem, check_problem
 from surefem.reliability.result import Result
@@ -103,7 +103,8 @@ def convergence(
 
     doubts = assessment.assess(problem, Result(method="convergence", converged=False)).warnings
     if problem.failed_runs == "count" and problem.region and problem.region.failed_count:
-        doubts += ("The table shows the sampled Pf, without what the failed runs add.",)
+        text = "The table shows the sampled Pf, without what the failed runs add."
+        doubts += (Notice("failed_runs_not_added", text),)
     return Convergence(pd.DataFrame(rows), repeats, seed, doubts)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from surefem.errors import SurefemError, check_count, check_number
+from surefem.errors import Notice, SurefemError, check_count, check_number
 from surefem.reliability.diagnostics.surrogate_error import (
     add_surrogate_error,
     without_surrogate_error,
@@ -197,35 +197,37 @@ def _summarise(trials: _Trials, name: str, low: float, high: float) -> DesignRes
     widest = max(windows, key=lambda window: window[1] - window[0], default=())
     ends = trials.ends()
     chosen = next((end for end in widest if end in ends), None)
-    warnings = []
+    warnings: list[str] = []
     if len(windows) > 1:
-        warnings.append(
+        text = (
             f"β rises and falls: there are {len(windows)} safe windows, and the value given is an "
             "end of the widest. Check the value that you build with."
         )
+        warnings.append(Notice("several_windows", text))
     if blind := [value for value in results if value not in known]:
-        warnings.append(
+        text = (
             f"The method could not tell at {len(blind)} of {len(results)} values, from "
             f"{blind[0]:.4g} to {blind[-1]:.4g}: {' '.join(results[blind[0]].warnings[:1])}"
         )
+        warnings.append(Notice("undecided_values", text))
     best = max(results, key=trials.beta)
     if not blind and not windows:
         highest = (
             f" The highest is {trials.beta(best):.3f}, at {best:.5g}." if results[best].beta else ""
         )
-        warnings.append(
-            f"No {name} from {low:g} to {high:g} reaches β = {trials.target:.3g}.{highest}"
-        )
+        text = f"No {name} from {low:g} to {high:g} reaches β = {trials.target:.3g}.{highest}"
+        warnings.append(Notice("target_not_reached", text))
     elif known and not ends:
-        warnings.append(f"Every {name} that was judged reaches the target. Widen the range.")
+        text = f"Every {name} that was judged reaches the target. Widen the range."
+        warnings.append(Notice("range_end", text))
     for end in ends:
         found = results[end]
         if found.interval:
-            warnings.append(
-                f"Pf is sampled, so {end:.5g} is only as sure as this: {headline(found)}."
-            )
+            text = f"Pf is sampled, so {end:.5g} is only as sure as this: {headline(found)}."
+            warnings.append(Notice("sampled_limit", text))
         elif trials.beta(end) > trials.target + 0.005:
-            warnings.append(f"β jumps past the target at {end:.5g}, to {trials.beta(end):.3f}.")
+            text = f"β jumps past the target at {end:.5g}, to {trials.beta(end):.3f}."
+            warnings.append(Notice("jump", text))
     warnings += [text for value in ends or [best] for text in results[value].warnings]
     rows = [(value, r.beta, r.pf, known.get(value)) for value, r in results.items()]
     table = pd.DataFrame(rows, columns=["value", "beta", "pf", "safe"]).astype(
