@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from surefem.core.function import as_model
 from surefem.core.model import Model, collapse, field_of, to_columns
-from surefem.errors import SurefemError, check_count, check_number, check_seed, suggest
+from surefem.errors import SurefemError, about, check_count, check_number, check_seed, suggest
 from surefem.sampling import nataf
 from surefem.sampling.copula import Copula
 from surefem.sampling.distributions.distribution import Array, Distribution
@@ -102,7 +102,8 @@ class Inputs(Shown):
     @property
     def warnings(self) -> tuple[str, ...]:
         """Doubts about the fields."""
-        return tuple(f"Field '{n}': {t}" for n, each in self.fields.items() for t in each.warnings)
+        fields = self.fields.items()
+        return tuple(about(f"Field '{n}'", text) for n, each in fields for text in each.warnings)
 
     @property
     def constants(self) -> dict[str, float]:

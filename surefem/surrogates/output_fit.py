@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from surefem.core.model import Array, Columns
-from surefem.errors import listing
+from surefem.errors import Notice, listing
 from surefem.surrogates.regressors.regressor import Predictor
 from surefem.surrogates.selection import Selection
 from surefem.surrogates.transforms import Transform
@@ -48,19 +48,22 @@ class OutputFit:
     def doubts(self, output: str) -> Iterator[str]:
         r2 = self.scores["cv_r2"]
         if np.isnan(r2):
-            yield f"The surrogate of '{output}' has no runs to spare for checking it. Add runs."
+            text = f"The surrogate of '{output}' has no runs to spare for checking it. Add runs."
+            yield Notice("unchecked_fit", text)
         elif r2 < POOR_R2:
-            yield (
+            text = (
                 f"The surrogate of '{output}' predicts runs that it has not seen poorly "
                 f"(cross-validated R² {r2:.3g}). Add runs, or try another kind of surrogate."
             )
+            yield Notice("poor_fit", text)
         if self.selection and len(dropped := self.selection.table.query("not kept")):
             names = dropped.sort_values("variance_share", ascending=False).index
             carried = self.selection.dropped_variance
             share = f"about {carried:.1%}" if carried >= 1e-3 else "under 0.1%"
-            yield (
+            text = (
                 f"The surrogate of '{output}' drops {len(dropped)} input(s) ({listing(names, 4)}). "
                 f"They carry {share} of its variance over the "
                 f"runs, and at most the {np.clip(1 - r2, 0, 1):.1%} that it does not explain. "
                 "Leaving variance out lowers Pf."
             )
+            yield Notice("dropped_inputs", text)

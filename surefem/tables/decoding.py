@@ -7,7 +7,7 @@ import re
 import warnings
 from contextlib import suppress
 
-from surefem.errors import SurefemError
+from surefem.errors import Notice, SurefemError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -64,9 +64,9 @@ def _guess(data: bytes) -> str:
     if len(data) - len(text) > strays:  # UTF-8 with a few bytes pasted in
         return text.translate({0xDC00 + byte: _WESTERN[byte] for byte in range(128, 256)})
     if re.search(rb"[\xa1-\xff]{4}", data):
-        warnings.warn(
+        warning = (
             "The file's encoding is neither UTF-8 nor Western, so its text may be garbled. "
-            "Numbers are not affected. Save it as UTF-8.",
-            stacklevel=3,
+            "Numbers are not affected. Save it as UTF-8."
         )
+        warnings.warn(Notice("unknown_encoding", warning), stacklevel=3)
     return data.decode("latin-1").translate(_WESTERN)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from surefem.errors import SurefemError, check_choice, listing
+from surefem.errors import Notice, SurefemError, check_choice, listing
 from surefem.tables.bulk import read_bulk
 from surefem.tables.columns import convert, name_columns
 from surefem.tables.decoding import decode
@@ -55,17 +55,17 @@ def read_table(
     if _ends_in_totals(frame, lines):
         frame, lines, totals = frame.iloc[:-1].copy(), lines[:-1], [lines[-1], *totals]
     if totals:
-        warnings.warn(
+        text = (
             f"{path}: left out line {listing(totals)} as totals or statistics. "
-            "If it is a run, move it up or give it another label.",
-            stacklevel=2,
+            "If it is a run, move it up or give it another label."
         )
+        warnings.warn(Notice("totals_left_out", text), stacklevel=2)
     if doubts := _summaries_inside(frame, lines):
-        warnings.warn(
+        text = (
             f"{path}: kept line {listing(doubts)} as a run, though its label suggests totals or "
-            "statistics. Delete it if it is no run.",
-            stacklevel=2,
+            "statistics. Delete it if it is no run."
         )
+        warnings.warn(Notice("totals_kept", text), stacklevel=2)
     units = {n: u or unit_in(n) for n, u in zip(layout.names, layout.units, strict=True)}
     frame.attrs = {
         "units": {name: unit for name, unit in units.items() if name and unit},

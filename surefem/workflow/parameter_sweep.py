@@ -16,7 +16,7 @@ import pandas as pd
 
 import surefem
 from surefem.core.fingerprint import fingerprint
-from surefem.errors import SurefemError, check_choice
+from surefem.errors import SurefemError, check_choice, code_of
 from surefem.reliability import Problem, Result
 from surefem.reliability.methods import Method, bind
 from surefem.reliability.problem import check_problem
@@ -25,8 +25,8 @@ from surefem.support.display import Shown
 from surefem.support.plotting import axes_for, label, literal
 from surefem.support.progress import progress
 from surefem.workflow.campaign import Campaign
+from surefem.workflow.campaign.campaign import StoredModel
 from surefem.workflow.campaign.store import Store, open_store
-from surefem.workflow.campaign.stored_model import StoredModel
 
 MAX_CASES = 100_000
 _FIELDS = ("limit_state", "pf", "beta", "lower", "upper", "calls", "converged", "warnings")
@@ -43,6 +43,8 @@ class Sweep(Shown):
     """The columns that say what was varied."""
     reused: int
     """Rows that came from the store."""
+    warning_codes: tuple[tuple[str, ...], ...] = ()
+    """The codes of each row's warnings."""
 
     def to_frame(self) -> pd.DataFrame:
         return self.table.copy()
@@ -123,8 +125,9 @@ def sweep(
                 rows.append({**shown, "limit_state": name, **row})
                 reused += stored
             advance(1)
+    codes = tuple(tuple(row.pop("warning_codes")) for row in rows)
     table = pd.DataFrame(rows).astype(dict.fromkeys(_FIELDS[1:5], float))
-    return Sweep(table, tuple(planned[0][0]), reused)
+    return Sweep(table, tuple(planned[0][0]), reused, codes)
 
 
 def plan_cases(values: Mapping[str, Any], cases: Mapping[str, Any], combine: str) -> list[Case]:
@@ -182,17 +185,12 @@ def _row(
         states += [inputs.field_set.signature(inputs.fields)] if inputs.fields else []
         key = f"sweep {fingerprint([common, shapes, inputs.constants, inputs.correlation, states])}"
         if row := store.note(key):
-            return row, True
+            return {"warning_codes": ["other"] if row["warnings"] else [], **row}, True
     r = analyse(problem)
-    values = (
-        r.pf,
-        r.beta,
-        *(r.interval or (None, None)),
-        r.calls,
-        r.converged,
-        " ".join(r.warnings),
-    )
+    ends = r.interval or (None, None)
+    values = r.pf, r.beta, *ends, r.calls, r.converged, " ".join(r.warnings)
     row = dict(zip(_FIELDS[1:], values, strict=True))
+    row["warning_codes"] = [code_of(text) for text in r.warnings]
     if store is not None and r.converged:
         store.save_note(key, row)
     return row, False

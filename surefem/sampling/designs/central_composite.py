@@ -8,7 +8,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from surefem.errors import SurefemError, check_choice, check_count, check_number
+from surefem.errors import Notice, SurefemError, check_choice, check_count, check_number
 from surefem.sampling.designs.factor_ranges import Amount, Ranges, Span, check_inputs, read_levels
 from surefem.sampling.distributions.distribution import Array
 from surefem.sampling.inputs import Inputs
@@ -89,11 +89,12 @@ def _step(name: str, span: Span, sign: int, reach: float, notes: list[str]) -> f
         return span.half
     fractile = float(variable.from_standard(sign * wanted / variable.sd))
     outer = min(max(sign * (fractile - variable.mean), 0.5 * room), 0.95 * room)
-    notes.append(
+    text = (
         f"The design's {'lowest' if sign < 0 else 'highest'} level of '{name}' is "
         f"{variable.mean + sign * outer:.6g} instead of {variable.mean + sign * wanted:.6g}, "
         f"since its distribution ends at {bound:g}. Use ranges to choose the levels yourself."
     )
+    notes.append(Notice("level_moved", text))
     return outer / reach
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from surefem.errors import SurefemError, check_number
+from surefem.errors import Notice, SurefemError, check_number
 from surefem.sampling.distributions.fractiles import match_fractiles
 from surefem.sampling.distributions.truncation import Truncation
 
@@ -42,7 +42,8 @@ def spread(family: str, mean: float, sd: object, cov: object) -> float:
     ratio = check_number(f"The cov of {family}", cov, above=0)
     if ratio >= 3:
         text = f"{family} has a cov of {ratio:g}, or {ratio:.0%}."
-        warnings.warn(f"{text} For {ratio:g}%, write {ratio / 100:g}.", stacklevel=3)
+        text += f" For {ratio:g}%, write {ratio / 100:g}."
+        warnings.warn(Notice("large_cov", text), stacklevel=3)
     return check_number(f"The sd of {family}", ratio * abs(mean), above=0)
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from surefem.errors import SurefemError, check_choice, check_number, listing
+from surefem.errors import Notice, SurefemError, check_choice, check_number, listing
 from surefem.sampling.distributions.distribution import Array, Distribution
 from surefem.sampling.distributions.maximum_likelihood import OWN, Fit, fit_family
 from surefem.support.display import Shown
@@ -140,16 +140,20 @@ def _values(data: Any) -> tuple[Array, int]:
 
 
 def _none_fits(first: Fit) -> str:
-    return (
+    text = (
         f"No distribution fits the data. {first.family}: {first.reason} Try other families, and "
         "look for outliers or a mixture of populations."
     )
+    return Notice("no_fit", text)
 
 
 def _doubts(fits: list[Fit], n: int, missing: int) -> list[str]:
-    doubts = [f"{missing:,} missing value(s) were left out."] if missing else []
+    doubts: list[str] = []
+    if missing:
+        doubts.append(Notice("missing_values", f"{missing:,} missing value(s) were left out."))
     if late := [fit.family for fit in fits if fit.status == "timeout"]:
-        doubts.append(f"These fits were stopped at the time limit: {listing(late)}.")
+        text = f"These fits were stopped at the time limit: {listing(late)}."
+        doubts.append(Notice("fit_timeout", text))
     first = fits[0]
     if first.status != "ok" or first.distribution is None:
         return [*doubts, _none_fits(first)]
@@ -157,7 +161,7 @@ def _doubts(fits: list[Fit], n: int, missing: int) -> list[str]:
     tails += "from the choice of family, not from the data."
     if n < 100:
         tails += f" The sd itself is uncertain by {1 / math.sqrt(2 * (n - 1)):.0%} or more."
-    doubts.append(tails)
+    doubts.append(Notice("few_data", tails))
     close = {
         fit.family: fit.distribution
         for fit in fits
@@ -166,16 +170,18 @@ def _doubts(fits: list[Fit], n: int, missing: int) -> list[str]:
     if len(close) > 1:
         low = [float(one.ppf(_TAIL)) for one in close.values()]
         high = [float(one.isf(_TAIL)) for one in close.values()]
-        doubts.append(
+        text = (
             f"The data cannot tell {listing(close)} apart (AIC within 2). Their {_TAIL:.1%} "
             f"fractiles range from {min(low):.4g} to {max(low):.4g}, and their {1 - _TAIL:.1%} "
             f"fractiles from {min(high):.4g} to {max(high):.4g}."
         )
+        doubts.append(Notice("rival_fits", text))
     if first.family not in OWN:
         ends = [f"{end:.4g}" for end in first.distribution._range if math.isfinite(end)]
         if ends:
-            doubts.append(
+            text = (
                 f"The {first.family} fit allows no value beyond {' and '.join(ends)}. Use it only "
                 "if there is a physical reason for such a bound."
             )
+            doubts.append(Notice("bounded_fit", text))
     return doubts

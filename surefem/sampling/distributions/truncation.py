@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtri_exp
 
+from surefem.core.model import Array
 from surefem.errors import SurefemError
-
-if TYPE_CHECKING:
-    from surefem.sampling.distributions.distribution import Array, Distribution
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _NEAR = math.log(0.01)
@@ -24,13 +22,28 @@ def _log_between(a: Array | float, b: Array | float) -> Array:
     return large + np.log(-np.expm1(np.minimum(small - large, 0)))
 
 
+class Parent(Protocol):
+    """What a truncation reads of the distribution that it cuts."""
+
+    lower: float
+    upper: float
+    parent_mean: float
+    parent_sd: float
+
+    @property
+    def _range(self) -> tuple[float, float]: ...
+    def _u(self, x: Array) -> Array: ...
+    def _x(self, u: Array) -> Array: ...
+    def _log_pdf(self, x: Array) -> Array: ...
+
+
 class Truncation:
     """F(x) = (Φ(v) - Φ(a)) / (Φ(b) - Φ(a)); v, a, b are the parent's u of x and of the bounds.
 
     That difference cancels next to a bound, so there the density is integrated instead.
     """
 
-    def __init__(self, parent: Distribution) -> None:
+    def __init__(self, parent: Parent) -> None:
         self.parent = parent
         self.bounds = parent.lower, parent.upper
         with np.errstate(all="ignore"):

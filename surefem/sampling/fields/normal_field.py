@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from surefem.core.model import Array
-from surefem.errors import SurefemError, warn_of_run
+from surefem.errors import Notice, SurefemError, warn_of_run
 from surefem.sampling.fields.covariances import Covariance
 from surefem.sampling.fields.generators import MOST_NODES, Cholesky, choose, spread_evenly
 
@@ -129,15 +129,17 @@ class NormalField:
             relative = np.broadcast_to((given * per_unit).max(axis=1), len(variances))
             variances, relative = variances[relative > 0], relative[relative > 0]
             if np.count_nonzero(relative > COARSE * (1 + 1e-9)) > len(relative) / 10:
-                warn_of_run(
+                text = (
                     f"The mesh is too coarse for {label}: over a tenth of the elements are larger "
                     "than half its correlation length. Refine the mesh."
                 )
+                warn_of_run(Notice("coarse_mesh", text))
         if np.count_nonzero(variances < self.variance_kept / 2) > len(variances) / 50:
-            warn_of_run(
+            text = (
                 f"The model uses {label} away from its points or box, where it fades to its "
                 "median. That can lower Pf: let the field cover the ground that matters."
             )
+            warn_of_run(Notice("outside_field", text))
 
     def _scaled(self, x: Array) -> Array:
         return (x - self._origin) @ self.structure.scaling / math.exp(self.stretch)

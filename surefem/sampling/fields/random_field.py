@@ -13,7 +13,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from surefem.core.model import Array
-from surefem.errors import SurefemError, check_choice, check_count, check_number, check_seed
+from surefem.errors import (
+    Notice,
+    SurefemError,
+    about,
+    check_choice,
+    check_count,
+    check_number,
+    check_seed,
+)
 from surefem.sampling.distributions.scipy_wrapper import as_distribution
 from surefem.sampling.fields.covariances import COVARIANCES, Covariance, stretch
 from surefem.sampling.fields.generators import GENERATORS, MOST_MODES
@@ -111,31 +119,34 @@ class RandomField:
         """Doubts about the field, which every result on it repeats."""
         found = []
         if self.variance_kept < 0.95 - 1e-9:
-            found.append(
+            text = (
                 f"Its {self.modes:,} modes keep only {self.variance_kept:.1%} of the variance, "
                 'and lost variance lowers Pf. Use more modes, a smaller box, or "spectral".'
             )
+            found.append(Notice("few_modes", text))
         elif self.correlation_error > 0.05:
-            found.append(
+            text = (
                 f"Its {self.modes:,} modes miss the correlation by {self.correlation_error:.2f} "
                 "(root mean square). Use more modes."
             )
+            found.append(Notice("few_modes", text))
         if self._structure.points is not None and len(self.points) >= 10:
             from scipy.spatial import KDTree
 
             scaled = self.points @ self._structure.scaling
             if np.median(KDTree(scaled).query(scaled, 2)[0][:, 1]) > COARSE * (1 + 1e-9):
-                found.append(
+                text = (
                     "Its points lie more than half a correlation length apart. If they are a "
                     "mesh, it is too coarse: refine it."
                 )
+                found.append(Notice("coarse_mesh", text))
         return tuple(found)
 
     def sample(self, n: int, *, seed: int | None = None, points: ArrayLike | None = None) -> Array:
         """``n`` realisations by (realisation, point), at the field's own or other ``points``."""
         x = self.points if points is None else self._normal.check_points(points)
         for text in self.warnings:
-            warnings.warn(f"The random field: {text}", stacklevel=2)
+            warnings.warn(about("The random field", text), stacklevel=2)
         return self._draw(n, seed, x)
 
     def realisation(

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from surefem.errors import RunFailed, warn_of_run
+from surefem.errors import Notice, RunFailed, warn_of_run
 from surefem.fe_adapters import Borehole
 from surefem.workflow.borehole.realisations import OnBorehole
 
@@ -57,7 +57,7 @@ class _Search:
         self._p = {**borehole.fixed, **point}
         self._scale = max(self._p["sigma_H"], self._p["sigma_h"])
         self.tried: dict[float, tuple[float, float]] = {}
-        self._failures: dict[float, str] = {}
+        self._failures: dict[float, Notice] = {}
         self._doubts: dict[float, tuple[str, ...]] = {}
 
     def margins(self, pressure: float) -> tuple[float, float]:
@@ -66,7 +66,7 @@ class _Search:
             try:
                 solution = self._borehole.solve(**self._point, mud_pressure=pressure)
             except RunFailed as error:
-                self._failures[pressure] = str(error)
+                self._failures[pressure] = Notice(error.code, str(error))
                 self.tried[pressure] = -self._scale, -self._scale
             else:
                 hole, outputs = np.pi * self._p["radius"] ** 2, solution.outputs
@@ -91,11 +91,11 @@ class _Search:
                 if between[0] <= pressure <= between[1] and min(self.margins(pressure)) > 0:
                     return pressure
             if len(self._failures) == len(self.tried):
-                raise RunFailed(self._failures[middle])
+                raise RunFailed(self._failures[middle], code=self._failures[middle].code)
             solved = (each for each in self.tried if each not in self._failures)
             best, gap = max(solved, key=lambda each: min(self.tried[each])), gap / 2
             pressures = [best - gap, best + gap]
-        raise RunFailed("No mud pressure is safe.")
+        raise RunFailed("No mud pressure is safe.", code="no_safe_pressure")
 
     def find_limit(self, safe: float, end: float, guess: float) -> tuple[float, int]:
         """Strides from ``safe`` towards ``end`` until the hole fails, and finds the crossing."""

@@ -16,7 +16,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from surefem.core.model import Array
-from surefem.errors import RunFailed, SurefemError, check_number, check_seed
+from surefem.errors import Notice, RunFailed, SurefemError, check_number, check_seed
 from surefem.fe_adapters import Borehole
 from surefem.reliability.simulation.intervals import binomial_interval
 from surefem.reliability.studies.design_for import check_range
@@ -139,7 +139,7 @@ def mud_window(
         causes = CAUSES[int(found["low_cause"])], CAUSES[int(found["high_cause"])]
         expected = float(f"{found['low']:.3g}"), float(f"{found['high']:.3g}")
     except RunFailed as error:
-        doubts.append(f"There is no window at the means. {error}")
+        doubts.append(Notice("no_window_at_means", f"There is no window at the means. {error}"))
     sampled: dict[str, Any] = {}
     if target is not None:
         runs = run_each(inputs, Limits(model, area, ends, expected), n, seed, folder, jobs, client)
@@ -149,12 +149,14 @@ def mud_window(
         sampled = {"limits": limits, "seed": seed, **_windows(limits, target, ends, doubts)}
         doubts += [*inputs.warnings, *runs.doubts]
         if len(runs.failed):
-            doubts.append(
+            text = (
                 f"{len(runs.failed):,} of {n:,} realisations fail at every pressure. The first "
                 f"reason: {runs.failed['reason'].iloc[0]}"
             )
+            doubts.append(Notice("failed_runs", text))
     if set(ends) & {*(deterministic or ()), *(sampled.get("window") or ())}:
-        doubts.append("A window reaches an end of the range searched, {:g} to {:g}.".format(*ends))
+        text = "A window reaches an end of the range searched, {:g} to {:g}.".format(*ends)
+        doubts.append(Notice("range_end", text))
     return MudWindow(
         deterministic=deterministic,
         causes=causes,
@@ -202,21 +204,23 @@ def _windows(
     found = {name: _widest(edges, values <= target) for name, values in tests.items()}
     if binomial_interval(0, n)[1] > target:
         found["window"], least = None, math.ceil(math.log(0.05) / math.log1p(-target))
-        doubts.append(
+        text = (
             f"{n:,} realisations are too few for Pf ≤ {target:g}, even where none fails. It takes "
             f"n = {least:,} at least, and about {math.ceil(10 / target):,} for steady limits."
         )
+        doubts.append(Notice("too_few_samples", text))
     elif found["window"] is None:
-        doubts.append(
-            f"No mud pressure has Pf ≤ {target:g}. The least is {failures.min() / n:.3g}."
-        )
+        text = f"No mud pressure has Pf ≤ {target:g}. The least is {failures.min() / n:.3g}."
+        doubts.append(Notice("target_not_reached", text))
     elif found["assured"] is None:
-        doubts.append(f"At no pressure is Pf ≤ {target:g} shown with 95% confidence. Raise n.")
+        text = f"At no pressure is Pf ≤ {target:g} shown with 95% confidence. Raise n."
+        doubts.append(Notice("not_assured", text))
     elif n * target < 10:
-        doubts.append(
+        text = (
             f"The window rests on {int(n * target)} failing realisation(s) at each end. Use the "
             f"assured one, or n = {math.ceil(10 / target):,} or more."
         )
+        doubts.append(Notice("rough", text))
     return found
 
 

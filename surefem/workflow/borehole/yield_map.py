@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from surefem.core.model import Array
-from surefem.errors import SurefemError, check_number, check_seed, warn_of_run
+from surefem.errors import Notice, SurefemError, check_number, check_seed, warn_of_run
 from surefem.fe_adapters import Borehole
 from surefem.fe_adapters.borehole.drilling import times_of
 from surefem.fe_adapters.borehole.section import Section, cut_section
@@ -116,10 +116,11 @@ def yield_map(
 
     doubts = [*inputs.warnings, *runs.doubts]
     if len(runs.failed):
-        doubts.append(
+        text = (
             f"{len(runs.failed):,} of {n:,} runs gave no result. They count as failures in both "
             f"modes, and as yielded everywhere. The first reason: {runs.failed['reason'].iloc[0]}"
         )
+        doubts.append(Notice("failed_runs", text))
     failed = {"yield": ~(table["plastic_area"] < limit), "fracture": ~(table["tension_spare"] > 0)}
     failed["either"] = failed["yield"] | failed["fracture"]
     modes = {name: _counted(int(rows.sum()), n, seed, doubts) for name, rows in failed.items()}
@@ -156,7 +157,8 @@ class _Mapped(OnBorehole):
 
 def _counted(failures: int, n: int, seed: int, doubts: list[str]) -> Result:
     pf, told = failures / n, 0 < failures < n
-    few = [] if told else [f"{failures:,} of {n:,} realisations fail, which only bounds Pf."]
+    text = f"{failures:,} of {n:,} realisations fail, which only bounds Pf."
+    few = [] if told else [Notice("all_failed" if failures else "no_failure", text)]
     return Result(
         method="monte_carlo",
         converged=told,

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from surefem.core.model import Model
-from surefem.errors import RunFailed, RunTimeout, run_doubts
+from surefem.errors import Notice, RunFailed, RunTimeout, code_of, run_doubts
 
-CRASHED = "The worker process died: the model crashed, or memory ran out."
+CRASHED = Notice("crash", "The worker process died: the model crashed, or memory ran out.")
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,7 +64,8 @@ def _outcome_of(work: Callable[..., Mapping[str, float] | None], task: Task) -> 
             raise _CannotTell
         outputs = _finite(found)
     except RunFailed as error:
-        status, reason = "timeout" if isinstance(error, RunTimeout) else "failed", str(error)
+        status = "timeout" if isinstance(error, RunTimeout) else "failed"
+        reason = Notice(code_of(error), str(error))
     finally:
         run_doubts.reset(token)
     seconds = time.perf_counter() - started
@@ -73,8 +74,8 @@ def _outcome_of(work: Callable[..., Mapping[str, float] | None], task: Task) -> 
 
 def _finite(outputs: Mapping[str, float]) -> dict[str, float]:
     if not outputs:
-        raise RunFailed("The model gave no output.")
+        raise RunFailed("The model gave no output.", code="no_result")
     for name, value in outputs.items():
         if not math.isfinite(value):
-            raise RunFailed(f"The output '{name}' is {value}.")
+            raise RunFailed(f"The output '{name}' is {value}.", code="not_finite")
     return {name: float(value) for name, value in outputs.items()}

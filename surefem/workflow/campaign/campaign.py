@@ -7,16 +7,17 @@ import dataclasses
 import os
 import shutil
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from surefem.core.function import as_model
-from surefem.core.model import Model, bind_table
-from surefem.errors import SurefemError
+from surefem.core.model import Array, Columns, Model, bind_table, count_rows, to_columns
+from surefem.errors import RunFailed, SurefemError
 from surefem.support.progress import progress
 from surefem.support.workers import check_client, connected, count_jobs
 from surefem.workflow.campaign import offline
@@ -27,7 +28,6 @@ from surefem.workflow.campaign.plan import Plan, plan_runs
 from surefem.workflow.campaign.remote import run_remotely
 from surefem.workflow.campaign.runs import Runs, tabulate
 from surefem.workflow.campaign.store import Store, open_store
-from surefem.workflow.campaign.stored_model import StoredModel
 
 _FULL_DISK_BYTES = 1_000_000
 """With less room than this, a failed run is the disk's fault and is not stored."""
@@ -187,6 +187,54 @@ class Campaign:
     def _check_room(self) -> None:
         if shutil.disk_usage(self.folder).free < _FULL_DISK_BYTES:
             raise OSError("a run failed and the disk is full")
+
+
+class StoredModel(Model):
+    """A campaign's model, evaluated through the campaign."""
+
+    vectorised = False
+    concurrent = False
+
+    def __init__(self, inner: Model, campaign: Campaign) -> None:
+        self.inner, self.campaign = inner, campaign
+        self.input_names, self.output_names = inner.input_names, inner.output_names
+        self.noise, self.region, self.warnings = inner.noise, inner.region, inner.warnings
+
+    def reads(self, available: Collection[str]) -> tuple[str, ...]:
+        return self.inner.reads(available)
+
+    def bound(self, fields: Any, available: Collection[str], *, again: bool) -> Model:
+        inner = self.inner.bound(fields, available, again=again)
+        return self if inner is self.inner else self.campaign._of(inner).model
+
+    def evaluate(self, columns: Columns) -> dict[str, Array]:
+        runs = self._runs(columns)
+        return to_columns(runs.table, runs.output_names)
+
+    def run(self, point: Mapping[str, float], folder: Path | None = None) -> dict[str, float]:
+        return {name: float(y[0]) for name, y in self._evaluate_or_raise(to_columns(point)).items()}
+
+    def signature(self) -> Any:
+        return self.inner
+
+    def __repr__(self) -> str:
+        return repr(self.inner)
+
+    def _runs(self, columns: Columns) -> Runs:
+        runs = self.campaign.run(columns)
+        self.output_names = runs.output_names
+        if len(self.warnings) < 4:
+            self.warnings = tuple(dict.fromkeys([*self.warnings, *runs.doubts]))
+        return runs
+
+    def _evaluate_or_raise(self, columns: Columns) -> dict[str, Array]:
+        if not count_rows(columns):
+            return {name: np.empty(0) for name in self.output_names}
+        runs = self._runs(columns)
+        for row, code in enumerate(runs.reason_codes):
+            if code:
+                raise RunFailed(f"Row {row}: {runs.table['reason'].iloc[row]}", code=code)
+        return to_columns(runs.y)
 
 
 def _missing(plan: Plan, outcomes: dict[str, Outcome], retry: bool) -> list[str]:

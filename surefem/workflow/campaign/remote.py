@@ -13,6 +13,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from surefem.core.model import Model
+from surefem.errors import Notice, code_of
 from surefem.support.workers import connected, share
 from surefem.workflow.campaign.attempt import CRASHED, Finished, Outcome, Task, attempt
 
@@ -53,12 +54,12 @@ def _on_worker(model: Model, task: Task) -> tuple[Outcome, bytes]:
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
     if left:
-        doubt = (
-            f"Kept files past {MAX_RETURNED_BYTES:,} bytes were not brought back from the worker."
-        )
+        size = f"{MAX_RETURNED_BYTES:,} bytes"
+        text = f"Kept files past {size} were not brought back from the worker."
+        doubt = Notice("files_left", text)
         outcome = dataclasses.replace(outcome, warnings=(*outcome.warnings, doubt))
     reason = outcome.reason.replace(str(scratch / "run"), str(task.folder))
-    return dataclasses.replace(outcome, reason=reason), files
+    return dataclasses.replace(outcome, reason=Notice(code_of(outcome.reason), reason)), files
 
 
 def _pack(folder: Path) -> tuple[bytes, bool]:

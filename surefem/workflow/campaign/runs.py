@@ -11,7 +11,7 @@ import pandas as pd
 
 from surefem.core.model import Columns, stack_rows
 from surefem.core.region import FAILED_RUNS
-from surefem.errors import SurefemError, check_choice, listing
+from surefem.errors import Notice, SurefemError, about, check_choice, code_of, listing
 from surefem.support.display import Shown
 from surefem.support.plotting import BLUE, GREY, axes_for, label
 from surefem.workflow.campaign.attempt import Outcome
@@ -33,17 +33,19 @@ class Runs(Shown):
     """Distinct points that came from the store."""
     doubts: tuple[str, ...] = ()
     """What the runs themselves warned of."""
+    reason_codes: tuple[str, ...] = ()
+    """The code of each row's ``reason``; empty for a run that is done."""
 
     @property
     def warnings(self) -> tuple[str, ...]:
         if not len(failed := self.failed):
             return self.doubts
-        return (
+        text = (
             f"{len(failed):,} of {len(self.table):,} runs gave no result. Leaving them out can "
             "bias Pf: a run that does not converge may be a collapse. The first reason: "
-            f"{failed['reason'].iloc[0]}",
-            *self.doubts,
+            f"{failed['reason'].iloc[0]}"
         )
+        return Notice("failed_runs", text), *self.doubts
 
     @property
     def x(self) -> pd.DataFrame:
@@ -111,14 +113,15 @@ def tabulate(
     outputs = stack_rows([outcome.outputs for outcome in outcomes], output_names)
     check_names(list(design), list(outputs))
     status = [outcome.status for outcome in outcomes]
-    reasons = [outcome.reason for outcome in outcomes]
+    reasons = [str(outcome.reason) for outcome in outcomes]
+    codes = tuple("" if each.status == "done" else code_of(each.reason) for each in outcomes)
     table = pd.DataFrame({**design, **outputs, "status": status, "reason": reasons}, index=index)
-    return Runs(table, tuple(design), tuple(outputs), solved, reused, _doubts(outcomes))
+    return Runs(table, tuple(design), tuple(outputs), solved, reused, _doubts(outcomes), codes)
 
 
 def _doubts(outcomes: Sequence[Outcome]) -> tuple[str, ...]:
     counts = Counter(text for outcome in outcomes for text in outcome.warnings)
-    texts = [f"In {n:,} of {len(outcomes):,} runs: {text}" for text, n in counts.most_common(3)]
+    texts = [about(f"In {n:,} of {len(outcomes):,} runs", w) for w, n in counts.most_common(3)]
     if len(counts) > 3:
-        texts.append(f"The runs gave {len(counts) - 3:,} other warnings.")
+        texts.append(Notice("more_warnings", f"The runs gave {len(counts) - 3:,} other warnings."))
     return tuple(texts)

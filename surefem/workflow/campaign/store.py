@@ -12,7 +12,7 @@ from typing import Any
 
 import psutil
 
-from surefem.errors import SurefemError, newer_format
+from surefem.errors import Notice, SurefemError, code_of, newer_format
 from surefem.workflow.campaign.attempt import Outcome, Task
 from surefem.workflow.campaign.plan import Plan
 
@@ -65,7 +65,8 @@ class Store:
             outputs = json.loads(text)
             from_table = not readers and (status != "done" or needed <= outputs.keys())
             if readers == plan.readers or from_table:
-                warnings = () if doubts == "[]" else tuple(json.loads(doubts))
+                warnings = () if doubts == "[]" else tuple(map(self._coded, json.loads(doubts)))
+                reason = reason and self._coded(reason)
                 current[key] = Outcome(status, outputs, reason, warnings, seconds)
             else:
                 stale[key] = self._folder / folder, seconds
@@ -123,7 +124,7 @@ class Store:
                 json.dumps(task.point),
                 outcome.status,
                 json.dumps(outcome.outputs),
-                outcome.reason.encode("utf-8", "backslashreplace").decode(),
+                _storable(outcome.reason),
                 json.dumps(outcome.warnings),
                 outcome.seconds,
                 time.time(),
@@ -132,10 +133,16 @@ class Store:
             )
             for task, outcome in finished
         )
+        texts = (text for _, outcome in finished for text in (outcome.reason, *outcome.warnings))
+        codes = {_code_note(t): json.dumps(code_of(t)) for t in texts if code_of(t) != "other"}
         quick = self._ahead and all(outcome.seconds < _QUICK_SECONDS for _, outcome in finished)
         self._database.execute(f"PRAGMA synchronous = {'NORMAL' if quick else 'FULL'}")
         with self._database:
             self._database.executemany(f"INSERT OR REPLACE INTO runs VALUES ({'?,' * 10}?)", rows)
+            self._database.executemany("INSERT OR REPLACE INTO notes VALUES (?, ?)", codes.items())
+
+    def _coded(self, text: str) -> Notice:
+        return Notice(self.note(_code_note(text)) or "other", text)
 
     def _relative(self, path: Path) -> str:
         """So that a campaign folder can be moved."""
@@ -169,6 +176,15 @@ def open_store(folder: Path) -> Iterator[Store]:
             f"The campaign store {path} cannot be used: {error}. Finished runs are not lost by "
             "this. Check that the disk has room and that the folder is writable, then run again."
         ) from None
+
+
+def _storable(text: str) -> str:
+    return text.encode("utf-8", "backslashreplace").decode()
+
+
+def _code_note(text: str) -> str:
+    """The name of the note with a text's code. The table of runs stays as release 1 knows it."""
+    return f"code {_storable(text)}"
 
 
 def _is_local(folder: Path) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from surefem.core.model import Array, Columns
-from surefem.errors import SurefemError, suggest
+from surefem.errors import Notice, SurefemError, suggest
 from surefem.tables import match_columns
 from surefem.workflow.campaign.attempt import Outcome
 
@@ -52,7 +52,10 @@ def outcomes_in(table: pd.DataFrame, outputs: Columns) -> Iterator[Outcome | Non
         lacking = [name for name, value in found.items() if not np.isfinite(value)]
         if word in _FAILED:
             reason = reasons[row] or f"The table says '{word}'."
-            yield Outcome("timeout" if word == "timeout" else "failed", reason=reason)
+            if word == "timeout":
+                yield Outcome("timeout", reason=Notice("timeout", reason))
+            else:
+                yield Outcome("failed", reason=Notice("marked_failed", reason))
         elif word not in _DONE:
             raise SurefemError(
                 f"Line {line_of(table, row)}: the status '{status[row]:.40}' is unknown. Write "
@@ -61,6 +64,7 @@ def outcomes_in(table: pd.DataFrame, outputs: Columns) -> Iterator[Outcome | Non
         elif not lacking:
             yield Outcome("done", found)
         elif word or len(lacking) < len(found):
-            yield Outcome("failed", reason=f"The table has no number for '{lacking[0]}'.")
+            text = f"The table has no number for '{lacking[0]}'."
+            yield Outcome("failed", reason=Notice("no_result", text))
         else:
             yield None

@@ -14,15 +14,16 @@ from threadpoolctl import ThreadpoolController
 
 from surefem.core.model import Array, count_rows
 from surefem.core.region import Region
-from surefem.errors import SurefemError, check_count, check_number
+from surefem.errors import Notice, SurefemError, check_count, check_number
 from surefem.reliability import Problem, Result
+from surefem.reliability.details import Details
 from surefem.reliability.diagnostics.failed_runs import account_for_failed_runs
 from surefem.reliability.problem import check_problem
 from surefem.reliability.result import with_warnings
 from surefem.reliability.simulation.chunks import fixed_seed
 from surefem.support.progress import progress
 from surefem.workflow.campaign import Campaign, Runs
-from surefem.workflow.campaign.stored_model import StoredModel
+from surefem.workflow.campaign.campaign import StoredModel
 from surefem.workflow.learning.acquisition import most_telling, probes, starting_points
 from surefem.workflow.learning.posterior import Belief, Blank
 from surefem.workflow.learning.solver import Margins, Solver
@@ -224,9 +225,10 @@ class Learner:
         if problem.failed_runs == "leave_out":
             parts = ({name: values[rows] for name, values in x.items()} for rows in (done, ~done))
             return account_for_failed_runs(belief.at_best_guess(problem, Region(*parts)), result)
-        facts = {"failed_runs": {"policy": "count", "count": int((~done).sum())}}
+        facts: Details = {"failed_runs": {"policy": "count", "count": int((~done).sum())}}
         warning = (
             f"{(~done).sum():,} of {len(done):,} runs gave no result and count as failures of the "
             "structure. The edge of the region in which that happens was learned with g."
         )
-        return with_warnings(dataclasses.replace(result, details=result.details | facts), [warning])
+        result = dataclasses.replace(result, details=result.details | facts)
+        return with_warnings(result, [Notice("failed_runs", warning)])

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy.special import ndtri
 
+from surefem.errors import Notice
 from surefem.reliability import Problem, Result
+from surefem.reliability.details import Details
 from surefem.reliability.result import beta_of
 from surefem.reliability.simulation.mixture import Mixture
 from surefem.workflow.learning.pf_estimate import Outlook, blend, look, sample_pf, search
@@ -126,7 +128,7 @@ class Goal:
             warnings=() if converged else (self._shortfall(belief.runs, low, high),),
             seed=facts.pop("seed"),
             details={
-                **facts,
+                **cast(Details, facts),
                 "stopped": self._reason(converged),
                 "tolerance": self.tolerance,
                 "explored_radius": self.probed,
@@ -149,23 +151,27 @@ class Goal:
 
     def _shortfall(self, runs: int, low: float, high: float) -> str:
         if self.negligible and self.explored:
-            return (
+            text = (
                 f"No failure was found within {self.probed:.1f} standard deviations, so Pf is "
                 f"below about {high:.0e}. Check that the limit state can fail."
             )
+            return Notice("no_failure", text)
         span = f"Pf lies between {low:.2e} and {high:.2e}"
         if self.settled:
-            return f"Not converged: the failure region is too hard to sample. {span}."
+            text = f"Not converged: the failure region is too hard to sample. {span}."
+            return Notice("hard_to_sample", text)
         if self.stuck:
-            return (
+            text = (
                 f"Not converged: the sign of g is in doubt where the solver gives no result. {span}"
                 '. Mend those runs or, if they are collapses, set failed_runs to "count".'
             )
+            return Notice("blocked_by_failed_runs", text)
         unseen = "" if self.explored else ", unless there is a failure region that no run has met"
-        return (
+        text = (
             f"Not converged: the budget ran out at {runs:,} runs, stored ones included. {span}"
             f"{unseen}. Raise the budget: with the same folder, the runs so far are reused."
         )
+        return Notice("budget_spent", text)
 
 
 _HISTORY = ("runs", "pf", "lower", "upper")

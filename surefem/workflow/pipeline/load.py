@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
-from surefem.errors import Notice, SurefemError
+from surefem.errors import Notice, SurefemError, caught_warnings
 from surefem.support.workers import count_jobs
 from surefem.workflow.pipeline.registry import SCHEMA, sections_of
 from surefem.workflow.study.inputs import build_inputs
@@ -22,12 +21,9 @@ def load_study(path: str | os.PathLike[str]) -> Study:
     file = Path(path)
     with within(file):
         text, spec = read_study_file(file, SCHEMA)
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", UserWarning)
+        with caught_warnings() as caught:
             inputs, notes = build_inputs(spec.inputs, spec.correlation, file.absolute().parent)
-        doubts = tuple(
-            dict.fromkeys([*notes, *(str(each.message) for each in caught), *_idle_options(spec)])
-        )
+        doubts = tuple(dict.fromkeys([*notes, *caught, *_idle_options(spec)]))
         for key in spec.inputs:
             if "," in key and all(name.strip() in spec.inputs for name in key.split(",")):
                 raise SurefemError(f'[inputs]: "{key}" belongs under [correlation].')

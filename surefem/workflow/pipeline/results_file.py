@@ -7,7 +7,7 @@ import math
 import os
 import platform
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ import numpy as np
 
 import surefem
 from surefem.core.model import field_of
-from surefem.errors import SurefemError, newer_format
+from surefem.errors import Notice, SurefemError, newer_format
 from surefem.reliability import Result
 from surefem.workflow.pipeline.result import StudyResult, by_section
 from surefem.workflow.study import Study
@@ -60,7 +60,25 @@ def render_results(study: Study, found: StudyResult) -> str:
         }
     if (surrogate := found.surrogate) is not None:
         document["surrogate"] = surrogate.scores.to_dict("index")
+    document["codes"] = {notice: notice.code for notice in _notices(document)}
     return json.dumps(_plain(document), indent=1, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+def _notices(value: Any) -> Iterator[Notice]:
+    if isinstance(value, Notice):
+        yield value
+    elif isinstance(value, Mapping | list | tuple):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from _notices(item)
+
+
+def _restore_codes(value: Any, codes: Mapping[str, str]) -> None:
+    """Makes a notice of each text in every list of warnings."""
+    if isinstance(value, dict) and isinstance(texts := value.get("warnings"), list):
+        texts[:] = [Notice(codes.get(t, "other"), t) if isinstance(t, str) else t for t in texts]
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            _restore_codes(item, codes)
 
 
 def _by_field(value: Any, fields: Collection[str], key: object = None) -> Any:
@@ -86,6 +104,7 @@ def read_results(path: str | os.PathLike[str]) -> dict[str, Any]:
         document = json.loads(Path(path).read_text(encoding="utf-8-sig"))
         if (version := document["format_version"]) > FORMAT_VERSION:
             raise SurefemError(newer_format(path, version, FORMAT_VERSION))
+        _restore_codes(document, document.get("codes", {}))
         for results in document["limit_states"].values():
             for method, fields in results.items():
                 lists = {name: tuple(v) for name, v in fields.items() if isinstance(v, list)}

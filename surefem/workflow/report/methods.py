@@ -87,8 +87,8 @@ def _tables(result: Result) -> Iterator[Block]:
         values = {n.title(): [details[n]] for n in ("breitung", "hohenbichler", "tvedt")}
         yield grid(pd.DataFrame(values, dtype=float), "Pf by each second-order formula")
     if "second_order_mean" in details:
-        moments = {"mean": "mean", "second-order mean": "second_order_mean", "sd": "sd"}
-        yield grid(pd.DataFrame([{n: details[key] for n, key in moments.items()}]), "g, by FOSM")
+        means = {"mean": details["mean"], "second-order mean": details["second_order_mean"]}
+        yield grid(pd.DataFrame([{**means, "sd": details["sd"]}]), "g, by FOSM")
     if result.method == "form" and len(points := details.get("design_points", ())) > 1:
         table = pd.DataFrame([{"β": p["beta"], **p["point"]} for p in points])
         yield grid(table[[name for name in table if not field_of(name)]], "All design points")

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 
 import pandas as pd
 
+from surefem.errors import about, code_of
 from surefem.reliability import Result
 from surefem.reliability.diagnostics.agreement import most_trustworthy
 from surefem.reliability.diagnostics.extrapolation import TOLERATED_OUTSIDE
@@ -36,14 +37,7 @@ def verdict_on(name: str, results: Mapping[str, Result]) -> Verdict:
     best = most_trustworthy(results)
     rare = best.pf is not None and 1e-12 < best.pf < 0.1
     odds = f", about 1 in {float(f'{1 / best.pf:.2g}'):,.0f}" if rare and best.pf else ""
-    sources: dict[str, list[str]] = {}
-    for result in results.values():
-        for text in result.warnings if result.method != "fosm" or result is best else ():
-            sources.setdefault(text, []).append(TITLES[result.method])
-    warnings = tuple(
-        text if len(methods) == len(results) else f"{', '.join(methods)}: {text}"
-        for text, methods in sources.items()
-    )
+    warnings = tuple(_each_once(results.values(), best))
     rows = [
         {
             "method": TITLES[r.method],
@@ -57,6 +51,24 @@ def verdict_on(name: str, results: Mapping[str, Result]) -> Verdict:
     table = pd.DataFrame(rows)
     table = table.loc[:, (table != "").any()]
     return Verdict(name, f"{_answer(best)}{odds}", *_weakest_link(best), warnings, table)
+
+
+def _each_once(results: Collection[Result], best: Result) -> Iterator[str]:
+    """Each kind of warning in the words of one method, after the methods that give it.
+
+    That is the method with most warnings of the kind, which are then about different subjects, or
+    else the best one. Texts without a code are of one kind only if they are equal.
+    """
+    kinds: dict[str, dict[str, list[str]]] = {}
+    for result in results:
+        for text in result.warnings if result.method != "fosm" or result is best else ():
+            kind = text if code_of(text) == "other" else code_of(text)
+            kinds.setdefault(kind, {}).setdefault(result.method, []).append(text)
+    for given in kinds.values():
+        chosen = max(given, key=lambda method: (len(given[method]), method == best.method))
+        methods = ", ".join(TITLES[method] for method in given)
+        for text in given[chosen]:
+            yield text if len(given) == len(results) else about(methods, text)
 
 
 def _answer(best: Result) -> str:
@@ -95,10 +107,7 @@ def _weakest_link(best: Result) -> tuple[str, str]:
         and (total[1] > 1.5 * total[0] or outside > TOLERATED_OUTSIDE)
     ):
         where = f": {outside:.0%} of the failures lie beyond its runs" if outside > 0.01 else ""
-        return (
-            f"The surrogate{where}.",
-            _LEARN,
-        )
+        return f"The surrogate{where}.", _LEARN
     if best.interval is None:
         return f"{by} approximates the limit state, unchecked.", 'The method "estimate".'
     if best.warnings:

@@ -62,7 +62,7 @@ class SweepSection(StudySection):
         return found
 
     def save(self, found: Sweep) -> Any:
-        return found.table.to_dict("records")
+        return found.table.assign(warning_codes=list(found.warning_codes)).to_dict("records")
 
     def summary(self, found: Sweep) -> Summary:
         shown = found.table[[*found.axes, "limit_state", "pf", "beta"]].head(40)

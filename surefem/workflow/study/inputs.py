@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from surefem.errors import SurefemError, check_number, suggest
+from surefem.errors import Notice, SurefemError, check_number, suggest
 from surefem.sampling import Inputs, RandomField, make_distribution
 from surefem.tables import match_columns, read_table
 from surefem.workflow.study.measured import fit_measured
@@ -29,7 +29,7 @@ def build_inputs(
                 if "data" in keys:
                     given = {"name": name, "unit": units.get(name), "folder": folder}
                     variables[name], found = call_with_keys(fit_measured, keys, **given)
-                    doubts.append(f"Input '{name}': {' '.join(found)}")
+                    doubts.append(Notice("fitted_input", f"Input '{name}': {' '.join(found)}"))
                 else:
                     variables[name] = _variable(keys)
                 if field is not None:

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import warnings
 from pathlib import Path
 from typing import Any
 
-from surefem.errors import SurefemError, check_number
+from surefem.errors import SurefemError, caught_warnings, check_number
 from surefem.sampling import Distribution, fit_distributions
 from surefem.tables import match_columns, read_table
 from surefem.workflow.campaign.table_runs import numbers_in
@@ -41,11 +40,9 @@ def fit_measured(
 
 
 def _read(path: Path, column: str, unit: Any, options: dict[str, Any]) -> tuple[Any, list[str]]:
-    with warnings.catch_warnings(record=True) as caught:  # of totals rows, and guessed encodings
-        warnings.simplefilter("always", UserWarning)
+    with caught_warnings() as doubts:  # of totals rows, and guessed encodings
         table = read_table(path, **options)
     values = numbers_in(table, [column], path)[column]
-    doubts = [str(warning.message) for warning in caught]
     found = table.attrs["units"].get(match_columns(table, [column])[column])
     if unit and found and str(unit).casefold() != found.casefold():
         doubts.append(f"It is in {unit} in the study but in {found} in the table, unconverted.")

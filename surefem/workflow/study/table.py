@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import warnings
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from surefem.errors import SurefemError, listing
+from surefem.errors import Notice, SurefemError, caught_warnings, listing
 from surefem.sampling import Inputs
 from surefem.tables import match_columns, read_table
 from surefem.workflow.campaign.attempt import Outcome
@@ -36,10 +35,7 @@ class RunsTable:
     def read(self, inputs: Inputs, wanted: Collection[str]) -> tuple[Runs, list[str]]:
         """The runs, with those of the ``wanted`` outputs that the table has; and any warnings."""
         path = self.path
-        with warnings.catch_warnings(
-            record=True
-        ) as caught:  # of totals rows, and guessed encodings
-            warnings.simplefilter("always", UserWarning)
+        with caught_warnings() as caught:  # of totals rows, and guessed encodings
             table = read_table(
                 path,
                 sheet=self.sheet,
@@ -63,17 +59,20 @@ class RunsTable:
             raise SurefemError(
                 f"No limit state uses a column of results: {listing(table.columns)}."
             )
-        blank = Outcome("failed", reason="The table has no result.")
+        blank = Outcome("failed", reason=Notice("no_result", "The table has no result."))
         outcomes = [o or blank for o in outcomes_in(table, numbers_in(table_names, names, path))]
         runs = tabulate(x, table.index, outcomes, names, solved=0, reused=len(table))
         units = table.attrs.get("units", {})
         doubts = [
-            f"'{name}' is in {unit} in the study but in {units[headers[name]]} in the table. "
-            "Nothing is converted."
+            Notice(
+                "units_differ",
+                f"'{name}' is in {unit} in the study but in {units[headers[name]]} in the table. "
+                "Nothing is converted.",
+            )
             for name, unit in inputs.units.items()
             if units.get(headers.get(name), unit).casefold() != unit.casefold()
         ]
-        notes = [*(str(warning.message) for warning in caught), *_ignored(table, headers.values())]
+        notes = [*caught, *_ignored(table, headers.values())]
         return dataclasses.replace(runs, doubts=tuple(doubts)), notes
 
 
@@ -85,7 +84,8 @@ def _ignored(table: pd.DataFrame, used: Collection[str]) -> list[str]:
     ]
     if not varying:
         return []
-    return [
+    text = (
         f"These columns of the table vary but are not used: {listing(varying)}. If one is an input "
         "of the runs, add it to [inputs], or its effect is taken for scatter."
-    ]
+    )
+    return [Notice("unused_column", text)]
