@@ -107,7 +107,7 @@ class Function(Model):
         except (RunFailed, OSError, _BadReturn):
             raise
         except (Exception, SystemExit) as error:
-            raise RunFailed(f"{type(error).__name__}: {error}") from error
+            raise RunFailed(f"{type(error).__name__}: {error}", code="exception") from error
 
     def signature(self) -> Any:
         return self.function
@@ -172,7 +172,7 @@ class Function(Model):
     def _numbers(self, name: str, value: Any) -> Array:
         array = np.asarray(value)
         if value is None and self.output_names:
-            raise RunFailed(f"{self!r} returned None.")
+            raise RunFailed(f"{self!r} returned None.", code="no_result")
         if array.dtype.kind == "b" and "b" not in self._kinds:
             raise _BadReturn(
                 f"{self!r} must return numbers, not True or False: a margin that is positive when "
@@ -184,6 +184,21 @@ class Function(Model):
                 "For a point without a result, raise sf.RunFailed."
             )
         return array.astype(float, copy=False)
+
+
+class Given(Model):
+    """Outputs that are at hand, from a ``rule`` on whole columns. By default it only names them."""
+
+    def __init__(
+        self,
+        outputs: Collection[str],
+        rule: Callable[[Columns], dict[str, Array]] = lambda columns: {},
+        inputs: tuple[str, ...] = (),
+    ) -> None:
+        self.input_names, self.output_names, self._rule = inputs, tuple(outputs), rule
+
+    def evaluate(self, columns: Columns) -> dict[str, Array]:
+        return self._rule(columns)
 
 
 class _BadReturn(SurefemError):

@@ -14,6 +14,12 @@ Rule = tuple[Any, tuple[str, ...], str]
 """Where a rule holds (a bool or an array of them), the parameters in it, and its wording."""
 
 
+class BadParameter(RunFailed):
+    """The point of a run has a value that the model cannot take."""
+
+    code = "bad_parameter"
+
+
 def positive(p: Mapping[str, Any], *names: str) -> Iterator[Rule]:
     return ((p[name] > 0, (name,), f"{name} must be positive") for name in names)
 
@@ -108,7 +114,7 @@ class ParametricModel(Model):
 
     def _evaluate_or_raise(self, columns: Columns) -> dict[str, Array]:
         if self.vectorised:
-            self._check(self._with_defaults({**self.fixed, **columns}), RunFailed)
+            self._check(self._with_defaults({**self.fixed, **columns}), BadParameter)
         return super()._evaluate_or_raise(columns)
 
     def _numbers(self, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -132,7 +138,7 @@ class ParametricModel(Model):
         for name, value in values.items():
             if callable(value):
                 self.check_field(name)
-        self._check({n: v for n, v in values.items() if not callable(v)}, RunFailed)
+        self._check({n: v for n, v in values.items() if not callable(v)}, BadParameter)
         return values
 
     def _at(
@@ -144,7 +150,7 @@ class ParametricModel(Model):
         that is too coarse.
         """
         values = {n: np.asarray(v(centroids, sizes)) if callable(v) else v for n, v in p.items()}
-        self._check(values, RunFailed)
+        self._check(values, BadParameter)
         return values
 
     def _check(self, values: Mapping[str, Any], error: type[SurefemError]) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from surefem.core.model import Array, Columns, count_rows
+from surefem.core.columns import Array, Columns, count_rows
 from surefem.errors import listing
 
 FAILED_RUNS = "failed_runs"

@@ -2,32 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from surefem.core.model import Array, Columns, Model
+from surefem.core.function import Given
+from surefem.core.model import Array, Columns
 from surefem.core.region import Region
 from surefem.reliability import Problem
 from surefem.workflow.learning.failed_run_classifier import Breakdown
 from surefem.workflow.learning.output_process import Response
 
-_Rule = Callable[[Columns], dict[str, Array]]
-
 _HUGE = 1e100
 _NO_RESULT = "\0no result"
 """The name of the extra mode, and of its hidden output, where failed runs count as failures."""
 
-
-class Blank(Model):
-    """Names the outputs, whose values are then handed to ``Problem.margins``."""
-
-    def __init__(self, names: tuple[str, ...]) -> None:
-        self.output_names = names
-
-    def evaluate(self, columns: Columns) -> dict[str, Array]:
-        return {}
+Blank = Given
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +31,7 @@ class Signs:
 
 @dataclass(frozen=True, eq=False)
 class Belief:
-    """Its methods take a problem whose model is a ``Blank``."""
+    """Its methods take a problem whose model only names its outputs."""
 
     responses: Mapping[str, Response]
     breakdown: Breakdown | None
@@ -93,11 +84,11 @@ class Belief:
             return {states[name]: g - 2 * _length(parts, g) for name, (g, parts) in modes}
 
         cuts = [*problem.cut_sets, *[(_NO_RESULT,)] * (_NO_RESULT in states)]
-        model = _Given(problem.inputs.names, tuple(states.values()), lowered)
+        model = Given(states.values(), lowered, problem.inputs.names)
         return Problem(problem.inputs, states, model=model, system=cuts)
 
     def at_best_guess(self, problem: Problem, region: Region) -> Problem:
-        model = _Given(problem.inputs.names, problem.outputs, lambda x: self.outputs(problem, x))
+        model = Given(problem.outputs, lambda x: self.outputs(problem, x), problem.inputs.names)
         model.region = region
         return problem.replace(model=model)
 
@@ -126,14 +117,6 @@ class Belief:
         if counted := self._counted(problem):
             modes[_NO_RESULT] = counted.mean(x), {_NO_RESULT: counted.sd(x)}
         return modes
-
-
-class _Given(Model):
-    def __init__(self, inputs: tuple[str, ...], outputs: tuple[str, ...], rule: _Rule) -> None:
-        self.input_names, self.output_names, self._rule = inputs, outputs, rule
-
-    def evaluate(self, columns: Columns) -> dict[str, Array]:
-        return self._rule(columns)
 
 
 def _margins(problem: Problem, x: Columns, outputs: Columns) -> dict[str, Array]:

@@ -1,0 +1,109 @@
+"""What the framework asks of a model besides its outputs. Most models keep these defaults."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
+from typing import Any, ClassVar, TypeVar, cast
+
+import pandas as pd
+
+from surefem.core.columns import FIELDS, Array, Columns, collapse
+from surefem.core.region import Region
+from surefem.errors import SurefemError, listing, suggest
+
+RUN_LABEL = "surefem-point.json"
+"""The file that says which point an exported folder is for."""
+
+_Model = TypeVar("_Model", bound="ModelHooks")
+
+
+class ModelHooks:
+    """The base of ``Model``, with its hooks for random fields, surrogates and run folders."""
+
+    input_names: tuple[str, ...]
+    fields: ClassVar[tuple[str, ...]] = ()
+    """The inputs that may be random fields. For such a one ``run`` gets a realisation, where
+    ``point[name](points, sizes=None)`` gives the values at points of shape (n, ndim), and a
+    vectorised ``evaluate`` gets the values by (row, point of the field)."""
+    region: Region | None = None
+    """For a fitted model, where it was trained."""
+    staircases: Mapping[str, tuple[float, float]] = {}
+    """The outputs that come in flat steps, as from trees, with the range that each can reach."""
+    warnings: tuple[str, ...] = ()
+    """Doubts that every result on this model repeats."""
+
+    def reads(self, available: Collection[str]) -> tuple[str, ...]:
+        """Which of the available columns the model takes. Refuses a set that will not do."""
+        for name in self.input_names:
+            if name not in available:
+                spare = [other for other in available if other not in self.input_names]
+                hint = suggest(name, spare) if spare else "Add it to the inputs."
+                raise SurefemError(f"The model needs the input '{name}', which is missing. {hint}")
+        return self.input_names
+
+    # For a model that takes random fields.
+
+    def check_field(self, name: str) -> None:
+        """Refuses a random field for this input, unless the model can take one."""
+        if name not in self.fields:
+            others = (
+                f"Only {listing(self.fields)} can." if self.fields else "It takes numbers only."
+            )
+            raise SurefemError(
+                f"'{name}' of {type(self).__name__} cannot be a random field. {others}"
+            )
+
+    def bound(self, fields: Any, available: Collection[str], *, again: bool) -> Any:
+        """The model on the coordinates of ``fields``. With ``again`` they replace earlier ones."""
+        return fields.wrap(self, available) if fields.fields else self
+
+    # For a fitted model.
+
+    def only(self, outputs: Collection[str]) -> Any:
+        """A model that gives at least these outputs, and may save the work of the others."""
+        return self
+
+    def variants(self, columns: Columns) -> Iterator[tuple[str, dict[str, Array]]]:
+        """For a fitted model, the labelled outputs of other models that fit its runs as well."""
+        return iter(())
+
+    # For a model that works through files.
+
+    def prepare(self, point: Mapping[str, float], folder: Path) -> None:
+        """Creates ``folder`` with the input files of one run, to be solved elsewhere."""
+        raise SurefemError("This model has no input files. Export the design as .csv or .xlsx.")
+
+    def readers(self) -> Any:
+        """What turns a run's files into outputs. It is left out of ``signature``."""
+        return None
+
+    def reread(self, point: Mapping[str, float], folder: Path) -> dict[str, float] | None:
+        """Like ``run``, from the files that a run left; None if they do not suffice to tell."""
+        return None
+
+
+def bind_table(model: _Model, table: Any) -> _Model:
+    """``model`` with the fields that came with ``table``, unless it has its own."""
+    if not isinstance(table, pd.DataFrame | pd.Series | Mapping):
+        return model
+    names = list(table.keys())
+    if fields := getattr(table, "attrs", {}).get(FIELDS):
+        return cast(_Model, model.bound(fields, names, again=False))
+    lost = [n[:-3] for n in names if isinstance(n, str) and n.endswith("[0]")]
+    if not lost:
+        return model
+    for name in set(lost) & _read_of(model, collapse(names, lost)) - set(names):
+        if f"{name}[0]" not in _read_of(model, names):
+            raise SurefemError(
+                f"The table has coordinates of the field '{name}' but not its definition, which "
+                "is lost in a file or a dict. Use inputs.bind(model) in place of the model."
+            )
+    return model
+
+
+def _read_of(model: ModelHooks, names: list[str]) -> set[str]:
+    try:
+        return set(model.reads(names))
+    except SurefemError:
+        return set()
