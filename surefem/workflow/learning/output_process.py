@@ -7,13 +7,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import solve_triangular
 from scipy.spatial.distance import cdist
 
 from surefem.core.model import Array, Columns
 from surefem.sampling import Inputs
-from surefem.surrogates.gaussian_process.covariance import correlations
-from surefem.surrogates.gaussian_process.kriging import Kriging
 from surefem.surrogates.gaussian_process.process import GaussianProcess, fit_gaussian_process
 from surefem.surrogates.transforms import Transform, transforms_for
 
@@ -108,23 +105,8 @@ class Response:
         return np.asarray(np.minimum(np.abs(errors), _WORST) ** 2)
 
     def correlation(self, x: Columns) -> Array:
-        """Of the errors at the points: k − kᵀK⁻¹k + gᵀ(FᵀK⁻¹F)⁻¹g, scaled to a unit diagonal."""
-        process = self.process
-        matern = process.kernel == "matern52"
-        coded = (self.axes(x) - process.centre[:, None]) * process.scale[:, None]
-
-        def between(rows: Array, columns: Array) -> Array:
-            return correlations(np.ascontiguousarray(rows), np.ascontiguousarray(columns), matern)
-
-        def basis(rows: Array) -> Array:
-            return np.column_stack([np.ones(len(rows)), rows @ process.directions])
-
-        known = process.points
-        system = Kriging(between(known, known.T), process.nugget / process.counts, basis(known))
-        white = solve_triangular(system.lower, between(known, coded), lower=True)
-        gap = solve_triangular(system.r, basis(coded.T).T, trans=1) - system.q.T @ white
-        matrix = between(coded.T, coded) - white.T @ white + gap.T @ gap
-        return unit_diagonal(matrix, self._nugget)
+        """Of the errors at the points."""
+        return unit_diagonal(self.process.unit_covariance(self.axes(x)), self._nugget)
 
     def tested(self, x: Columns, y: Array) -> Response:
         """With the errors at new runs on record."""
