@@ -12,6 +12,8 @@ from pathlib import Path
 import typer
 
 import surefem
+from surefem.core.hooks import ModelHooks
+from surefem.fe_adapters.built_in import MeshedModel, Solution
 from surefem.workflow.cli import app
 from surefem.workflow.pipeline.registry import SCHEMA, SECTIONS
 from surefem.workflow.study import schema
@@ -24,6 +26,8 @@ ONLY = {"Problem": {"mode", "replace"}}
 # Users get these, and do not construct them.
 RETURNED = ("Result", "Solution", "State", "Runs", "Surrogate", "Selection", "Sweep", "Fits")
 RETURNED += ("Convergence", "OutputDistribution", "MudWindow", "YieldMap")
+# These bases are not public, so their members are listed with the classes built on them.
+SHARED = (ModelHooks, MeshedModel, Solution)
 
 
 def arguments(function):
@@ -37,10 +41,20 @@ def arguments(function):
     return str(inspect.Signature(bare))
 
 
+def own_members(kind):
+    """With those that it inherits from ``SHARED``."""
+    found = {}
+    for base in kind.__mro__:
+        if base is not kind and base not in SHARED:
+            break
+        found = vars(base) | found
+    return found
+
+
 def members(name, kind):
     if dataclasses.is_dataclass(kind):
         yield from (f"{name}.{f.name}" for f in dataclasses.fields(kind) if f.name[0] != "_")
-    for key, member in sorted(vars(kind).items()):
+    for key, member in sorted(own_members(kind).items()):
         if key[0] != "_" and key in ONLY.get(name, {key}):
             if inspect.isroutine(member) and not isinstance(member, functools.cached_property):
                 yield f"{name}.{key}{arguments(getattr(kind, key))}"
@@ -61,6 +75,8 @@ def describe():
                 seen.add(value)
                 returned = name.endswith(RETURNED) and name != "Result"
                 yield name if returned else f"{name}{arguments(value)}"
+                if inspect.isclass(value) and issubclass(value, Exception) and arguments(value):
+                    yield name  # users catch it, whatever it takes
                 yield from members(name, value) if inspect.isclass(value) else ()
     for name, command in sorted(typer.main.get_command(app).commands.items()):
         yield f"surefem {name} {' '.join(option for p in command.params for option in p.opts)}"

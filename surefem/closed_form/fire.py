@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from surefem.errors import SurefemError, check_choice, check_number, listing
+from surefem.errors import Notice, SurefemError, check_choice, check_number, listing
 
 _SINES = (
     (1.039, 2.294e-3, 0.2119),
@@ -48,8 +48,11 @@ class Fire:
         fitted = self.at(np.array(self.table["minutes"]))
         misses = {name: np.abs(fitted[name] - self.table[name]).max() for name in fitted}
         return tuple(
-            f"The cubic for {name} misses the fire's table by up to {miss:.0f} °C. Give only the "
-            "part of the fire around its peak."
+            Notice(
+                "fire_misfit",
+                f"The cubic for {name} misses the fire's table by up to {miss:.0f} °C. Give only "
+                "the part of the fire around its peak.",
+            )
             for name, miss in misses.items()
             if miss > _MISFIT
         )

@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping
-from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 
-from surefem.core.parametric import ParametricModel, Rule, not_negative, positive
-from surefem.errors import SurefemError, check_choice, check_count, check_number, warn_of_run
+from surefem.core.parametric import Rule, not_negative, positive
+from surefem.errors import check_choice, check_count
 from surefem.fe_adapters.borehole.drilling import drill
+from surefem.fe_adapters.borehole.outputs import OUTPUTS, summarise
 from surefem.fe_adapters.borehole.section import NEAR, Section, cut_section
-from surefem.fe_adapters.borehole.solution import OUTPUTS, BoreholeSolution, summarise
+from surefem.fe_adapters.borehole.solution import BoreholeSolution
+from surefem.fe_adapters.built_in import MeshedModel, check_mesh_density
 
 _FLOW = ("pore_pressure", "permeability", "viscosity", "time")
 _OPTIONAL = ("psi", "biot", "biot_modulus")
 
 
-class Borehole(ParametricModel):
+class Borehole(MeshedModel):
     """A plane-strain section of a well in porous Mohr-Coulomb rock with a tension cut-off.
 
     Give each of ``Borehole.parameters`` here or as an input, in any consistent units. Without
@@ -48,7 +49,6 @@ class Borehole(ParametricModel):
     }
     fields = ("E", "c", "phi", "permeability")
     output_names = OUTPUTS
-    vectorised = False
     noise = 1e-4
 
     def __init__(
@@ -59,21 +59,13 @@ class Borehole(ParametricModel):
         steps: int = 6,
         **parameters: float,
     ) -> None:
-        density = check_number("mesh_density", mesh_density)
-        if not 0.5 <= density <= 4:
-            raise SurefemError(f"mesh_density must be from 0.5 to 4, not {density:g}.")
+        density = check_mesh_density(mesh_density)
         options = {
             "wall": check_choice("wall", wall, ("sealed", "permeable")),
             "mesh_density": density,
             "steps": check_count("steps", steps, most=100),
         }
         super().__init__(options, parameters)
-
-    def run(self, point: Mapping[str, float], folder: Path | None = None) -> dict[str, float]:
-        solution = self._solve(self._resolve(point))
-        for text in solution.warnings:
-            warn_of_run(text)
-        return solution.outputs
 
     def solve(self, **parameters: Any) -> BoreholeSolution:
         """The full solution, for the parameters that the constructor left open."""

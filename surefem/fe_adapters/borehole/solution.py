@@ -1,44 +1,33 @@
-"""The outputs, history and warnings of a finished borehole."""
+"""A solved borehole, and its plots."""
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
-import numpy as np
 import pandas as pd
 
-from surefem.core.model import Array
-from surefem.errors import RunFailed
-from surefem.fe_adapters.borehole import plots
-from surefem.fe_adapters.borehole.drilling import rock
-from surefem.fe_adapters.borehole.section import NEAR, Section
-from surefem.fe_adapters.borehole.wall import follow_wall, wall_angles
+from surefem.fe_adapters import field_plots
+from surefem.fe_adapters.borehole.section import Section
+from surefem.fe_adapters.built_in import Solution
 from surefem.fe_adapters.fem import Mesh, PorousState
-from surefem.fe_adapters.fem.export import write_vtu
 from surefem.fe_adapters.fem.mesh import Mask
-from surefem.fe_adapters.fem.plasticity import DILATION, FRICTION, LAME, SHEAR, STRENGTH
-from surefem.fe_adapters.fem.shape import LINE_WEIGHTS
-
-OUTPUTS = ("plastic_area", "plastic_radius", "largest_stress", "convergence")
+from surefem.support.plotting import BLUE, GREY, RED, axes_for, label, new_figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class BoreholeSolution:
+class BoreholeSolution(Solution):
     """One run of a borehole. Stresses are effective, and tension is positive."""
 
-    outputs: dict[str, float]
     history: pd.DataFrame
     """The outputs up to each ``time``."""
     wall_profile: pd.DataFrame
     """The last ``radial``, ``hoop`` and ``axial`` stress at the wall, without the cut-off, by
     ``angle`` in degrees from sigma_H."""
-    warnings: tuple[str, ...]
     mesh: Mesh
     """x is along sigma_H. It covers a quarter, or with a random field the whole section."""
+    fields: PorousState
     states: tuple[PorousState, ...]
     """The fields at each time."""
     yielded: Mask
@@ -47,141 +36,52 @@ class BoreholeSolution:
     _shear_to_spare: float
     """The least distance to shear yield, as a stress; 0 once there is a plastic area."""
 
-    @property
-    def fields(self) -> PorousState:
-        """The fields at the end."""
-        return self.states[-1]
+    tables = ("wall_profile", "history")
+    figures: ClassVar[Mapping[str, str]] = {"overview": "plot", "mesh": "plot_mesh"}
+    _warning_label = "Warning"
 
     def plot(self) -> Any:
         """One figure with the plastic zone, the pore pressure, the wall and the history."""
-        return plots.plot_overview(self)
+        figure = new_figure((10, 7.5))
+        zone, pressure, wall, history = figure.subplots(2, 2).flat
+        self.plot_plastic_zone(zone)
+        self.plot_pore_pressure(pressure)
+        self.plot_profile(wall)
+        self.plot_history(history)
+        return figure
 
     def plot_mesh(self, ax: Any = None) -> Any:
         """The mesh near the hole."""
-        return plots.plot_mesh(self, ax)
+        return field_plots.draw_mesh(self.mesh, self._shown(), ax=ax)
 
     def plot_plastic_zone(self, ax: Any = None) -> Any:
         """The rock that has yielded or cracked, and the share of its strength the rest used."""
-        return plots.plot_plastic_zone(self, ax)
+        near = replace(self.fields, active=self._shown())
+        return field_plots.draw_plastic_zone(self.mesh, near, ax=ax)
 
     def plot_pore_pressure(self, ax: Any = None) -> Any:
         """Contours of the last pore pressure."""
-        return plots.plot_pore_pressure(self, ax)
+        ax, mesh, shown = axes_for(ax), self.mesh, self._shown()
+        field_plots.draw_contours(mesh, shown, self.fields.pore_pressure, "pore pressure", ax=ax)
+        points = mesh.points[mesh.cells[shown]]
+        ax.set(xlim=(points.min(), points.max()), ylim=(points.min(), points.max()))
+        return ax.figure
 
     def plot_profile(self, ax: Any = None) -> Any:
         """The last stresses around the wall."""
-        return plots.plot_profile(self, ax)
+        ax, wall = axes_for(ax), self.wall_profile
+        for name, colour in (("hoop", RED), ("axial", GREY), ("radial", BLUE)):
+            ax.plot(wall["angle"], wall[name], color=colour, label=name)
+        ax.legend(frameon=False, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
+        return label(ax, "angle from sigma_H (deg)", "effective stress at the wall (tension +)")
 
     def plot_history(self, ax: Any = None) -> Any:
         """The plastic area against time."""
-        return plots.plot_history(self, ax)
+        ax = axes_for(ax)
+        ax.plot(self.history["time"], self.history["plastic_area"], "o-", color=BLUE)
+        ax.axhline(0, color=GREY, lw=0.5)
+        return label(ax, "time", "plastic area")
 
-    def to_vtu(self, path: str | os.PathLike[str]) -> Path:
-        """Writes the mesh and the last fields for ParaView."""
-        return write_vtu(path, self.mesh, self.fields)
-
-    def __repr__(self) -> str:
-        lines = [f"  {name:<16}{value:.5g}" for name, value in self.outputs.items()]
-        lines += [f"  Warning: {text}" for text in self.warnings]
-        return "\n".join([f"BoreholeSolution on {len(self.mesh.cells):,} elements", *lines])
-
-
-def summarise(
-    section: Section, p: Mapping[str, Any], states: list[PorousState], permeable: bool
-) -> BoreholeSolution:
-    """The stress cannot pass either strength, so what yielding took off it is added up. In
-    shear that gives each Gauss point a level which goes smoothly through zero at yield. In
-    tension its mean lifts the largest stress above the cut-off."""
-    table, tension = rock(p).table(len(section.mesh.cells))[..., None], p["tensile_strength"]
-    small = 1e-9 * p["sigma_H"]
-
-    def measures(stress: Array) -> Array:
-        s1, s3 = _extremes(stress)
-        shear = s1 - s3 + (s1 + s3) * table[:, FRICTION] - 2 * table[:, STRENGTH]
-        return np.array([shear, s1 - tension])
-
-    excess = np.zeros((2, *states[0].usage.shape))
-    smoothing, near = _smoothing(table), section.within(NEAR)
-    level, largest, closure, rows, yielded = excess[0] - np.inf, -np.inf, -np.inf, [], []
-    walls = list(follow_wall(section, p, states))
-    for state, (wall, elastic) in zip(states, walls, strict=True):
-        reached = measures(state.stress)
-        excess += np.maximum(measures(state.stress + state.relief), 0) * (reached > -small)
-        level = np.maximum(level, reached[0] + smoothing * excess[0])
-        first = int(permeable and state.time > 0)  # an open wall has no radial effective stress
-        on_wall = max(wall[first:].max(), elastic[1:].max())
-        inside = tension + reached[1].max() + excess[1, near].mean()
-        largest = max(largest, on_wall, inside)
-        closure = max(closure, _convergence(section, state))
-        area, reach, spare = _plastic_zone(section, level)
-        rows.append((state.time, area, reach, largest, closure))
-        yielded.append(level > small)
-    history = pd.DataFrame(rows, columns=["time", *OUTPUTS])
-    outputs = dict(zip(OUTPUTS, map(float, rows[-1][1:]), strict=True))
-    moved = np.abs(states[-1].displacement).max() / section.radii[0]
-    if moved >= 1:
-        raise RunFailed("The wall moves more than the radius: it collapses, or the units differ.")
-    doubts = {
-        f"The plastic zone reaches beyond {NEAR:g} radii, where the mesh is coarse: the outputs "
-        "are inaccurate.": reach > NEAR * section.radii[0],
-        "The wall moves more than a tenth of the radius, which is beyond the small strains that "
-        "the model assumes.": moved > 0.1,
-    }
-    profile = dict(zip(("radial", "hoop", "axial"), walls[-1][0], strict=True))
-    return BoreholeSolution(
-        outputs=outputs,
-        history=history,
-        wall_profile=pd.DataFrame({"angle": np.degrees(wall_angles(section)), **profile}),
-        warnings=tuple(text for text, applies in doubts.items() if applies),
-        mesh=section.mesh,
-        states=tuple(states),
-        yielded=np.array(yielded),
-        _section=section,
-        _shear_to_spare=spare,
-    )
-
-
-def _smoothing(table: Array) -> Array:
-    """Turns the yield function of a trial stress into that of elastic rock with the same radial
-    stress and hoop strain, whose slope is continuous at the edge of the plastic zone.
-
-    Per unit of plastic flow the two are 4 λ sin φ sin ψ + 4 G (1 + sin φ sin ψ) and
-    (1 − sin φ)(1 − sin ψ) E/(1 − ν²).
-    """
-    lame, shear, friction, dilation = (table[:, k] for k in (LAME, SHEAR, FRICTION, DILATION))
-    held = (1 - friction) * (1 - dilation) * shear * (lame + shear) / (lame + 2 * shear)
-    return held / (shear + (lame + shear) * friction * dilation)
-
-
-def _extremes(stress: Array) -> tuple[Array, Array]:
-    xx, yy, zz, xy = np.moveaxis(stress, -1, 0)
-    centre, radius = (xx + yy) / 2, np.hypot((xx - yy) / 2, xy)
-    return np.maximum(centre + radius, zz), np.minimum(centre - radius, zz)
-
-
-def _plastic_zone(section: Section, level: Array) -> tuple[float, float, float]:
-    """The area and reach of ``level`` > 0, and the least −level, down to 0.
-
-    The level is taken as linear between the Gauss points of each radial line, and on to the wall.
-    """
-    f = section.rays(level)
-    r = section.rays(np.hypot(*np.moveaxis(section.mesh.gauss_points, -1, 0)))[1]
-    radius = section.radii[0]
-    at_wall = f[:, 0] + (f[:, 0] - f[:, 1]) * (r[0] - radius) / (r[1] - r[0])
-    f, r = np.column_stack([at_wall, f]), np.append(radius, r)
-    a, b = f[:, :-1], f[:, 1:]
-    share = np.divide(a, a - b, out=np.zeros_like(a), where=(a > 0) != (b > 0))
-    front = r[:-1] + share * np.diff(r)
-    inner, outer = np.where(a > 0, r[:-1], front), np.where(b > 0, r[1:], front)
-    weights = np.tile(LINE_WEIGHTS, section.sectors)
-    area = np.pi * np.average((outer**2 - inner**2).sum(axis=1), weights=weights)
-    return area, outer[outer > inner].max(initial=radius), max(-float(f.max()), 0.0)
-
-
-def _convergence(section: Section, state: PorousState) -> float:
-    """The greatest shortening of a diameter, as a share of it."""
-    nodes = section.mesh.cells[section.wall][:, [0, 7, 3]].ravel()
-    inward = -(state.displacement[nodes] * section.mesh.points[nodes]).sum(axis=1)
-    if section.whole:
-        inward = inward.reshape(2, -1).mean(axis=0)
-    return float(inward.max() / section.radii[0] ** 2)
+    def _shown(self) -> Mask:
+        section = self._section
+        return section.within(max(2.5, 1.5 * self.outputs["plastic_radius"] / section.radii[0]))

@@ -15,6 +15,7 @@ from typing import Any
 
 from surefem.core.model import RUN_LABEL, Model
 from surefem.errors import (
+    Notice,
     RunFailed,
     RunTimeout,
     SurefemError,
@@ -25,6 +26,7 @@ from surefem.errors import (
 )
 from surefem.fe_adapters.external import logs
 from surefem.fe_adapters.external.commands import Commands, as_lines
+from surefem.fe_adapters.external.failures import BadExit, FailureInLog, Unreadable
 from surefem.fe_adapters.external.files import (
     COMMANDS,
     RECORD,
@@ -168,7 +170,8 @@ class External(Model):
             if set(contents(folder)) <= {*self._given, COMMANDS, RUN_LABEL}:
                 return None
             outputs = self._read(folder)
-            warn_of_run("The run was solved elsewhere, so its exit status could not be checked.")
+            text = "The run was solved elsewhere, so its exit status could not be checked."
+            warn_of_run(Notice("unchecked", text))
             return outputs
         try:
             record = json.loads((folder / RECORD).read_bytes())
@@ -227,21 +230,22 @@ class External(Model):
             if (folder / name).is_file():
                 for regex in regexes:
                     if line := logs.find(compile_regex(regex), folder / name):
-                        raise RunFailed(f"{name} says: {logs.steady(line, folder):.200}")
+                        raise FailureInLog(f"{name} says: {logs.steady(line, folder):.200}")
             elif name != STDERR or not (folder / STDOUT).is_file():
-                warn_of_run(f"There is no {name}, so it was not searched for signs of failure.")
+                text = f"There is no {name}, so it was not searched for signs of failure."
+                warn_of_run(Notice("unchecked", text))
 
     def _read(self, folder: Path) -> dict[str, float]:
         self._check_logs(folder)
         outputs = {}
         for name, reader in self._outputs.items():
             if not (folder / reader.file).is_file():
-                raise RunFailed(f"The solver wrote no {reader.file}.{logs.tail(folder)}")
+                raise Unreadable(f"The solver wrote no {reader.file}.{logs.tail(folder)}")
             try:
                 outputs[name] = reader.read(folder / reader.file)
             except RunFailed as error:
                 why = str(error).replace(str(folder), ".")
-                raise RunFailed(f"Reading '{name}' from {reader.file}: {why}") from None
+                raise Unreadable(f"Reading '{name}' from {reader.file}: {why}") from None
         return outputs
 
     # One run.
@@ -291,8 +295,11 @@ class External(Model):
     def _judge(self, record: Mapping[str, Any], folder: Path) -> dict[str, float]:
         if record["strays"]:
             warn_of_run(
-                "The command returned while processes of its own still ran, and they were ended. "
-                "Its results may be incomplete: make the command wait for the solver."
+                Notice(
+                    "stray_processes",
+                    "The command returned while processes of its own still ran, and they were "
+                    "ended. Its results may be incomplete: make the command wait for the solver.",
+                )
             )
         for program, code in zip(self._programs, record["codes"], strict=False):
             if code is None:
@@ -302,8 +309,8 @@ class External(Model):
                 try:
                     self._check_logs(folder)
                 except RunFailed as error:
-                    raise RunFailed(f"{program} {how}. {error}") from None
-                raise RunFailed(f"{program} {how}.{logs.tail(folder)}")
+                    raise BadExit(f"{program} {how}. {error}") from None
+                raise BadExit(f"{program} {how}.{logs.tail(folder)}")
         return self._read(folder)
 
     def _prune(self, folder: Path) -> None:

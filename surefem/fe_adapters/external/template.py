@@ -9,7 +9,8 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from surefem.errors import RunFailed, SurefemError, warn_of_run
+from surefem.core.parametric import BadParameter
+from surefem.errors import Notice, SurefemError, warn_of_run
 from surefem.formula.expression import Expression
 
 _FORMAT = re.compile(r"[<>]?[-+]?#?0?(?P<width>\d{0,2})(?:(?:\.\d{1,2})?[eEfgG]|d)?")
@@ -60,7 +61,7 @@ class _Marker:
         value = float(self.expression(values))
         label = f"{self.where}: '{self.expression.text}'"
         if not math.isfinite(value):
-            raise RunFailed(f"{label} is {value}, so the solver was not started.")
+            raise BadParameter(f"{label} is {value}, so the solver was not started.")
         parts = _FORMAT.fullmatch(self.spec)
         width = int(parts["width"] or 0) if parts else 0
         if self.spec.endswith("d"):
@@ -74,7 +75,8 @@ class _Marker:
         if width and len(text) > width:
             raise SurefemError(f"{label} is {text}, which does not fit in {width} columns.")
         if not math.isclose(float(text), value, rel_tol=_COARSE):
-            warn_of_run(f"{label} is rounded by more than {_COARSE:.2%} in the format {self.spec}.")
+            doubt = f"{label} is rounded by more than {_COARSE:.2%} in the format {self.spec}."
+            warn_of_run(Notice("rounded_input", doubt))
         return text
 
 

@@ -31,7 +31,12 @@ from surefem.fe_adapters.fem.materials import Elastic, elastic_stress, plastic_r
 from surefem.fe_adapters.fem.mesh import Mesh, OfPosition, pick
 from surefem.fe_adapters.fem.porous import BILINEAR, Fluid, PorousElements, PorousMatrices
 from surefem.fe_adapters.fem.shape import FROM_CORNERS
-from surefem.fe_adapters.fem.stages import State, overstressed, stress_at_points, thread_pools
+from surefem.fe_adapters.fem.stages import (
+    State,
+    check_initial_stress,
+    stress_at_points,
+    thread_pools,
+)
 from surefem.fe_adapters.fem.stiffness import Stiffness
 
 _PARTS = 16  # the smallest share of a step that is tried is one of these
@@ -88,9 +93,7 @@ class Consolidation:
         self._matrices = PorousMatrices(mesh, solid, table, fluid, stiffness)
         self._system = Stiffness(mesh, elements)
         self._initial = self._stress = stress_at_points(mesh, initial_stress)
-        weak = overstressed(table, self._stress)
-        if weak.any():
-            raise RunFailed(f"The initial stress exceeds the strength of element {weak.argmax()}.")
+        check_initial_stress(table, self._stress)
         self._usage = plastic_relief(table, self._stress, 0 * self._stress)[1]
         self._initial_pressure = sample("initial_pressure", initial_pressure, mesh.points)
         self._targets = np.full(elements.size, np.nan)
@@ -114,7 +117,7 @@ class Consolidation:
         ends the analysis.
         """
         if self._failure:
-            raise RunFailed(self._failure)
+            raise RunFailed(self._failure, code="no_equilibrium")
         end = check_number("time", time)
         if end < self.time:
             raise SurefemError(f"time cannot go back from {self.time:g} to {end:g}.")
@@ -133,7 +136,7 @@ class Consolidation:
                 state = self._settle(end, forces)
         except RunFailed as error:
             self._failure = f"At time {end:g}: {error}."
-            raise RunFailed(self._failure) from None
+            raise RunFailed(self._failure, code="no_equilibrium") from None
         self.time = end
         return state
 

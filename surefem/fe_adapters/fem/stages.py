@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
 from surefem.core.model import Array
+from surefem.core.parametric import BadParameter
 from surefem.errors import RunFailed, SurefemError, check_count, check_number
 from surefem.fe_adapters.fem.element import Elements
 from surefem.fe_adapters.fem.equilibrium import equilibrate
@@ -96,9 +97,7 @@ class Analysis:
         self._loads = element_loads(mesh, self.volumes.T, loads)
         self._stress = stress_at_points(mesh, initial_stress) * self._active
         self._usage = plastic_relief(self._table, self._stress, 0 * self._stress)[1]
-        weak = overstressed(self._table, self._stress)
-        if weak.any():
-            raise RunFailed(f"The initial stress exceeds the strength of element {weak.argmax()}.")
+        check_initial_stress(self._table, self._stress)
         self._stiffness = Stiffness(mesh, self._elements)
         self._displacement, self._plastic_force = np.zeros(size), np.zeros(size)
         self._unreleased: list[tuple[Array, float]] = []
@@ -114,7 +113,7 @@ class Analysis:
     def advance(self, stage: Stage) -> State:
         """Apply a stage. Without equilibrium it raises ``RunFailed``, which ends the analysis."""
         if self._failure:
-            raise RunFailed(self._failure)
+            raise RunFailed(self._failure, code="no_equilibrium")
         steps = check_count("steps", stage.steps, most=100_000)
         guess = self._first_guess(stage.repeats)
         self._change(stage)
@@ -125,7 +124,7 @@ class Analysis:
         except RunFailed as error:
             name = f" ({stage.name})" if stage.name else ""
             self._failure = f"Stage {self._stages}{name}: {error}."
-            raise RunFailed(self._failure) from None
+            raise RunFailed(self._failure, code="no_equilibrium") from None
 
     @property
     def _active(self) -> Mask:
@@ -266,6 +265,12 @@ class Analysis:
 def overstressed(table: Array, stress: Array) -> Mask:
     relief = plastic_relief(table, stress, 0 * stress)[0]
     return np.abs(relief).max(axis=(0, 1)) > 1e-9 * np.abs(stress).max(initial=0)
+
+
+def check_initial_stress(table: Array, stress: Array) -> None:
+    weak = overstressed(table, stress)
+    if weak.any():
+        raise BadParameter(f"The initial stress exceeds the strength of element {weak.argmax()}.")
 
 
 def _with_zones(table: Array, zones: Zones, replacing: Mask | None = None) -> Array:

@@ -75,6 +75,7 @@ def excavate(
         if max(wall.max(), -state.displacement[nodes[2 * face, 0], 1]) >= layout.r[layout.wall]:
             raise RunFailed(
                 f"The tunnel closes in stage {number + 1}: the wall or the face moves more than "
-                "the radius. The ground is too weak, or E, c and p0 are not in the same unit."
+                "the radius. The ground is too weak, or E, c and p0 are not in the same unit.",
+                code="collapse",
             )
     return Excavation(state, analysis.volumes, installed, cut_stages)

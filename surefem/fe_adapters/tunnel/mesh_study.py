@@ -6,21 +6,21 @@ import time
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from surefem.errors import RunFailed, RunWarning, SurefemError, check_number
-
-if TYPE_CHECKING:
-    from surefem.fe_adapters.tunnel.model import Tunnel
+from surefem.fe_adapters.built_in import MeshedModel
 
 MOST_MESHES = 20
 _COARSEST = 0.5
 
 
 def study_meshes(
-    at_density: Callable[[float], Tunnel], densities: Iterable[float], parameters: Mapping[str, Any]
+    at_density: Callable[[float], MeshedModel],
+    densities: Iterable[float],
+    parameters: Mapping[str, Any],
 ) -> pd.DataFrame:
     """A row for each density, coarse to fine. A change is (value − finer value) / |finer value|."""
     tunnels = {density: at_density(density) for density in _checked(densities)}
@@ -32,7 +32,7 @@ def study_meshes(
         try:
             solution = tunnel.solve(**parameters)
         except RunFailed as error:
-            raise RunFailed(f"At mesh_density {density:g}: {error}") from None
+            raise RunFailed(f"At mesh_density {density:g}: {error}", code=error.code) from None
         seconds = time.perf_counter() - start
         for text in solution.warnings:
             warnings.warn(f"At mesh_density {density:g}: {text}", RunWarning, stacklevel=3)

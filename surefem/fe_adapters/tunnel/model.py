@@ -9,8 +9,9 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from surefem.core.parametric import ParametricModel, Rule, not_negative, positive
-from surefem.errors import SurefemError, check_choice, check_number, warn_of_run
+from surefem.core.parametric import Rule, not_negative, positive
+from surefem.errors import Notice, SurefemError, check_choice, warn_of_run
+from surefem.fe_adapters.built_in import MeshedModel, check_mesh_density
 from surefem.fe_adapters.fem import DruckerPrager, Elastic, MohrCoulomb, Tresca, VonMises
 from surefem.fe_adapters.fem.materials import CONES
 from surefem.fe_adapters.tunnel.bolting import Bolting, Pattern
@@ -18,7 +19,8 @@ from surefem.fe_adapters.tunnel.deck import write_deck
 from surefem.fe_adapters.tunnel.excavation import excavate
 from surefem.fe_adapters.tunnel.layout import NEAR_WHOLE, Layout, lay_out
 from surefem.fe_adapters.tunnel.mesh_study import study_meshes
-from surefem.fe_adapters.tunnel.solution import TunnelSolution, summarise
+from surefem.fe_adapters.tunnel.outputs import summarise
+from surefem.fe_adapters.tunnel.solution import TunnelSolution
 
 _CRITERIA: dict[str, tuple[type[Elastic], tuple[str, ...]]] = {
     "elastic": (Elastic, ("E", "nu")),
@@ -32,7 +34,7 @@ _BOLT = ("density", "area", "E", "strength", "length")
 _LINING = ("lining_thickness", "lining_E", "lining_nu")
 
 
-class Tunnel(ParametricModel):
+class Tunnel(MeshedModel):
     """A deep circular tunnel in isotropic stress, dug and lined round by round (axisymmetric FE).
 
     Give each of ``Tunnel.parameters`` here or as an input, in any consistent units. ``criterion``
@@ -78,7 +80,6 @@ class Tunnel(ParametricModel):
         "lining_pressure",
         "lining_stress",
     )
-    vectorised = False
     noise = 1e-5
 
     def __init__(
@@ -89,9 +90,7 @@ class Tunnel(ParametricModel):
         mesh_density: float = 1.0,
         **parameters: float,
     ) -> None:
-        density = check_number("mesh_density", mesh_density)
-        if not 0.5 <= density <= 4:
-            raise SurefemError(f"mesh_density must be from 0.5 to 4, not {density:g}.")
+        density = check_mesh_density(mesh_density)
         criterion = check_choice("criterion", criterion, _CRITERIA)
         options = {"criterion": criterion, "mesh_density": density}
         if criterion == "drucker-prager":
@@ -99,12 +98,6 @@ class Tunnel(ParametricModel):
         elif cone is not None:
             raise SurefemError(f"cone is for criterion 'drucker-prager', not '{criterion}'.")
         super().__init__(options, parameters)
-
-    def run(self, point: Mapping[str, float], folder: Path | None = None) -> dict[str, float]:
-        solution = self._solve(self._resolve(point))
-        for text in solution.warnings:
-            warn_of_run(text)
-        return solution.outputs
 
     def solve(self, **parameters: Any) -> TunnelSolution:
         """The full solution, for the parameters that the constructor left open."""
@@ -153,8 +146,11 @@ class Tunnel(ParametricModel):
         bolting = Bolting(radial, face) if radial.stiffness or face.stiffness else None
         if (radial.strength or face.strength) and self._never_yields(p):
             notes.append(
-                "radial_strength and face_strength have no effect: bolts yield only together "
-                "with the ground, which is elastic."
+                Notice(
+                    "parameter_ignored",
+                    "radial_strength and face_strength have no effect: bolts yield only together "
+                    "with the ground, which is elastic.",
+                )
             )
         return summarise(layout, excavate(layout, p["p0"], ground, lining, bolting), notes)
 
@@ -241,4 +237,4 @@ def _modelled_span(span: float, round_length: float) -> tuple[float, list[str]]:
         f"span = {span:g} is modelled as {whole:g}, which is {rounds} × round_length: "
         "the difference is too short to mesh."
     )
-    return whole, [note] if gap > 1e-4 * rounds else []
+    return whole, [Notice("rounded_input", note)] if gap > 1e-4 * rounds else []

@@ -6,17 +6,18 @@ import itertools
 import math
 import os
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from surefem.core.model import Array, Columns, Model, to_columns
+from surefem.core.function import Given
+from surefem.core.model import Model, to_columns
 from surefem.errors import RunFailed, RunWarning, SurefemError
-from surefem.fe_adapters import Borehole, BoreholeSolution, Tunnel, TunnelSolution
+from surefem.fe_adapters import Tunnel
+from surefem.fe_adapters.built_in import MeshedModel, Solution
 from surefem.reliability import Problem
 from surefem.sampling import Inputs, Normal
 from surefem.tables.writing import replacing, write_table
@@ -25,21 +26,7 @@ from surefem.workflow.cli.terminal import say, say_stage, say_table, say_values,
 from surefem.workflow.study import Study
 from surefem.workflow.study.parsing import within
 
-_PLOTS = {
-    "overview.png": TunnelSolution.plot,
-    "mesh.png": TunnelSolution.plot_mesh,
-    "plastic_zone.png": TunnelSolution.plot_plastic_zone,
-    "displacement.png": TunnelSolution.plot_displacement,
-    "wall_profile.png": TunnelSolution.plot_profile,
-    "face_profile.png": TunnelSolution.plot_face,
-}
-_BOREHOLE_PLOTS = {
-    "overview.png": BoreholeSolution.plot,
-    "mesh.png": BoreholeSolution.plot_mesh,
-}
-_HISTORY = "history.csv"
-_WALL, _FACE, _FIELDS = "wall_profile.csv", "face_profile.csv", "fields.vtu"
-_MESHES = "mesh_study.csv"
+_FIELDS, _MESHES = "fields.vtu", "mesh_study.csv"
 
 
 def solve_at_means(study: Study, out: str | os.PathLike[str] | None, *, mesh_study: bool) -> bool:
@@ -60,9 +47,10 @@ def solve_at_means(study: Study, out: str | os.PathLike[str] | None, *, mesh_stu
     try:
         outputs = _run(model, point, folder) if model else {}
         if problem is not None:
+            known = Given(outputs, lambda _: to_columns(outputs)) if model else None
             with within(study.path):
-                _say_margins(problem.replace(model=_Known(outputs) if model else None), means)
-        if isinstance(model, Tunnel | Borehole):
+                _say_margins(problem.replace(model=known), means)
+        if isinstance(model, MeshedModel):
             if mesh_study and isinstance(model, Tunnel):
                 _study_meshes(model, point, folder)
             say(f"\nPlots, profiles and fields: {folder}")
@@ -70,16 +58,6 @@ def solve_at_means(study: Study, out: str | os.PathLike[str] | None, *, mesh_stu
         say(f"\nThe run failed: {error}", "red")
         return False
     return True
-
-
-class _Known(Model):
-    """Gives the outputs of the run that was made, so that the limit states need no other."""
-
-    def __init__(self, outputs: Mapping[str, float]) -> None:
-        self.output_names, self._outputs = tuple(outputs), to_columns(outputs)
-
-    def evaluate(self, columns: Columns) -> dict[str, Array]:
-        return self._outputs
 
 
 def _problem(study: Study) -> Problem | None:
@@ -93,10 +71,8 @@ def _problem(study: Study) -> Problem | None:
 
 
 def _run(model: Model, point: dict[str, float], folder: Path) -> dict[str, float]:
-    if isinstance(model, Tunnel | Borehole):
-        for name in (*_PLOTS, _WALL, _FACE, _HISTORY, _FIELDS, _MESHES):  # none may pass as new
-            with suppress(OSError):
-                (folder / name).unlink()
+    if isinstance(model, MeshedModel):
+        _remove_files(folder)
         solution = model.solve(**point)
         _say_outputs(solution.outputs, solution.warnings)
         _write_files(solution, folder)
@@ -109,18 +85,24 @@ def _run(model: Model, point: dict[str, float], folder: Path) -> dict[str, float
     return outcome.outputs
 
 
-def _write_files(solution: TunnelSolution | BoreholeSolution, folder: Path) -> None:
-    write_table(solution.wall_profile, folder / _WALL)
-    plots: Mapping[str, Callable[..., Any]] = _PLOTS
-    if isinstance(solution, TunnelSolution):
-        write_table(solution.face_profile, folder / _FACE)
-    else:
-        write_table(solution.history, folder / _HISTORY)
-        plots = _BOREHOLE_PLOTS
+def _remove_files(folder: Path) -> None:
+    """Removes what any kind of solution wrote here, so that no old file passes as new."""
+    names = [_FIELDS, _MESHES]
+    for kind in Solution.__subclasses__():
+        names += [f"{name}.csv" for name in kind.tables]
+        names += [f"{name}.png" for name in kind.figures]
+    for name in names:
+        with suppress(OSError):
+            (folder / name).unlink()
+
+
+def _write_files(solution: Solution, folder: Path) -> None:
+    for name in solution.tables:
+        write_table(getattr(solution, name), folder / f"{name}.csv")
     solution.to_vtu(folder / _FIELDS)
-    for name, plot in plots.items():
-        with replacing(folder / name) as draft:
-            plot(solution).savefig(draft, dpi=150)
+    for name, method in solution.figures.items():
+        with replacing(folder / f"{name}.png") as draft:
+            getattr(solution, method)().savefig(draft, dpi=150)
 
 
 def _study_meshes(tunnel: Tunnel, point: dict[str, float], folder: Path) -> None:

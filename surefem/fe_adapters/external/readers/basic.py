@@ -11,7 +11,7 @@ from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Any
 
-from surefem.errors import RunFailed, SurefemError, check_choice, suggest, warn_of_run
+from surefem.errors import Notice, RunFailed, SurefemError, check_choice, suggest, warn_of_run
 from surefem.fe_adapters.external.files import inner_name
 from surefem.fe_adapters.external.template import encoding_of
 from surefem.tables.numbers import parse_number
@@ -107,7 +107,8 @@ class Column(Reader):
         except SurefemError as error:
             raise RunFailed(str(error).replace(str(path), self.file)) from None
         if table.attrs.get("skipped") and (self.take or not self.row):
-            warn_of_run(f"Lines below the table in {self.file} were left out as notes or totals.")
+            text = f"Lines below the table in {self.file} were left out as notes or totals."
+            warn_of_run(Notice("doubtful_output", text))
         for header, key in (self.row or {}).items():
             cells = table[_header(header, list(table))]
             table = table[[_is_key(cell, key) for cell in cells]] if len(table) else table

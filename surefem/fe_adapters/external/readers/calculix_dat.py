@@ -7,7 +7,15 @@ import re
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 
-from surefem.errors import RunFailed, SurefemError, check_count, check_number, suggest, warn_of_run
+from surefem.errors import (
+    Notice,
+    RunFailed,
+    SurefemError,
+    check_count,
+    check_number,
+    suggest,
+    warn_of_run,
+)
 from surefem.fe_adapters.external import calculix_deck as deck
 from surefem.fe_adapters.external.readers.basic import Reader, number, pick, read_text
 
@@ -107,8 +115,11 @@ class CalculiXDat(Reader):
             option.startswith("TYPE=CAX") for card in cards for option in card.options
         ):
             warn_of_run(
-                "CalculiX prints axisymmetric forces for a 2° slice: multiply them by 180 for the "
-                "full circle, to which *CLOAD refers."
+                Notice(
+                    "doubtful_output",
+                    "CalculiX prints axisymmetric forces for a 2° slice: multiply them by 180 for "
+                    "the full circle, to which *CLOAD refers.",
+                )
             )
         return pick([self._value(block, row) for row in self._rows(body[1])], self.take)
 
@@ -129,14 +140,16 @@ class CalculiXDat(Reader):
                 raise RunFailed(f"It has no {key} '{wanted}'. {suggest(wanted, known)}")
         time = end if self.time is None else self.time
         if time is None:
-            warn_of_run(f"The deck does not tell the last time, so that in {self.file} is trusted.")
+            text = f"The deck does not tell the last time, so that in {self.file} is trusted."
+            warn_of_run(Notice("unchecked", text))
         time = time or blocks[-1].time
         time_found = min((block.time for block in blocks), key=lambda t: abs(t - time))
         if not deck.same_time(time_found, time):
             raise RunFailed(f"It has no {self.quantity} at time {time:g}. Did the analysis finish?")
         first, *others = (block for block in blocks if block.time == time_found)
         if others:
-            warn_of_run(f"{self.file} has {self.quantity} twice for one time; the first is used.")
+            text = f"{self.file} has {self.quantity} twice for one time; the first is used."
+            warn_of_run(Notice("doubtful_output", text))
         return first
 
     def _value(self, block: _Block, row: list[str]) -> float:

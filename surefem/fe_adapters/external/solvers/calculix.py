@@ -7,10 +7,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from surefem.errors import RunFailed, SurefemError, warn_of_run
+from surefem.errors import Notice, SurefemError, warn_of_run
 from surefem.fe_adapters.external import calculix_deck as decks
 from surefem.fe_adapters.external import logs
 from surefem.fe_adapters.external.commands import as_lines
+from surefem.fe_adapters.external.failures import FailureInLog
 from surefem.fe_adapters.external.files import STDOUT, Carried, Loader, inner_name, named_paths
 from surefem.fe_adapters.external.model import External, PathLike
 from surefem.fe_adapters.external.readers.basic import Reader, number, read_text
@@ -92,23 +93,27 @@ class CalculiX(External):
             _check_output(read_text(folder / STDOUT), folder)
         else:
             warn_of_run(
-                f"What CalculiX printed is not in {STDOUT}, so errors and ignored cards (a "
-                "misspelt keyword, an unknown material law) could not be checked."
+                Notice(
+                    "unchecked",
+                    f"What CalculiX printed is not in {STDOUT}, so errors and ignored cards (a "
+                    "misspelt keyword, an unknown material law) could not be checked.",
+                )
             )
         end = decks.end_time(decks.cards_in(folder / "job.inp"))
         if end is None:
-            warn_of_run("The deck does not tell the last time, which was therefore not checked.")
+            text = "The deck does not tell the last time, which was therefore not checked."
+            warn_of_run(Notice("unchecked", text))
         elif end and not any(decks.same_time(time, end) for time in _times(folder)):
-            raise RunFailed(f"CalculiX stopped before time {end:g}, the end of the last step.")
+            raise FailureInLog(f"CalculiX stopped before time {end:g}, the end of the last step.")
 
 
 def _check_output(text: str, folder: Path) -> None:
     if found := _ERROR.search(text) or _UNKNOWN_SET.search(text):
-        raise RunFailed(f"CalculiX says: {logs.steady(found[0], folder):.240}")
+        raise FailureInLog(f"CalculiX says: {logs.steady(found[0], folder):.240}")
     if found := _IGNORED.search(text):
-        raise RunFailed(f"CalculiX ignored the card {logs.steady(found[1] or '', folder):.80}.")
+        raise FailureInLog(f"CalculiX ignored the card {logs.steady(found[1] or '', folder):.80}.")
     if "Job finished" not in text:
-        raise RunFailed(f"CalculiX did not finish.{logs.tail(folder)}")
+        raise FailureInLog(f"CalculiX did not finish.{logs.tail(folder)}")
 
 
 def _times(folder: Path) -> list[float]:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from surefem.core.parametric import BadParameter
 from surefem.errors import RunFailed, SurefemError
 from surefem.fe_adapters.external.commands import as_lines
 from surefem.fe_adapters.external.files import Carried, inner_name
@@ -69,7 +70,7 @@ class Dakota(External):
     def _render(self, point: Mapping[str, float]) -> dict[str, Carried]:
         for name in self._variables:
             if not math.isfinite(point[name]):
-                raise RunFailed(f"'{name}' is {point[name]}, so the driver was not started.")
+                raise BadParameter(f"'{name}' is {point[name]}, so the driver was not started.")
         values = [(name, f"{point[name]:.15e}") for name in self._variables]
         blocks: dict[str, Sequence[tuple[str, object]]] = {
             "variables": values,
