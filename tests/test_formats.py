@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import surefem as sf
+from surefem.core.fingerprint import fingerprint
 
 
 @pytest.fixture
@@ -81,3 +82,12 @@ def test_the_rows_of_sweeps_are_reused(old, stored_models):
     assert (of_formula.reused, list(of_formula.table.beta)) == (2, expected[1])
     if sys.version_info[:2] == (3, 11):
         assert (of_solver.reused, list(of_solver.table.beta)) == (2, expected[0])
+
+
+def test_editing_one_of_our_functions_changes_no_key(monkeypatch):
+    before = fingerprint([sf.read_table, sf.Lining().predict])
+    for function in (sf.read_table, sf.Model.predict):
+        monkeypatch.setattr(function, "__code__", (lambda: None).__code__)
+        monkeypatch.setattr(function, "__module__", "surefem.moved")
+    assert fingerprint([sf.read_table, sf.Lining().predict]) == before
+    assert fingerprint(sf.read_table) != fingerprint(sf.load)

@@ -1,14 +1,12 @@
 """A tunnel in incompressible Tresca ground with long radial bolts, homogenised."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.core.parametric import ParametricModel, Rule, fraction, not_negative, positive
 from surefem.support.jit import kernel
 

@@ -1,7 +1,5 @@
 """A reinforced concrete beam in shear, plain or strengthened with CFRP U-strips."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any, ClassVar
 

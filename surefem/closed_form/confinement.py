@@ -1,7 +1,5 @@
 """The convergence-confinement method: where the ground curve meets the lining's line."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any, ClassVar
 

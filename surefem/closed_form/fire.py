@@ -1,7 +1,5 @@
 """Steel in fire: its modulus, its temperature in time, and the worst moment."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The ground reaction curve of a deep circular tunnel in plane strain."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any, ClassVar
 

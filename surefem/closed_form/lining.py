@@ -1,7 +1,5 @@
 """A closed elastic ring under uniform ground pressure, in plane strain."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar
 

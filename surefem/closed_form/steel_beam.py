@@ -1,7 +1,5 @@
 """Elastic lateral-torsional buckling of a steel I-beam in fire."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any, ClassVar
 
@@ -9,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from surefem.closed_form.fire import Fire, modulus_ratio
-from surefem.core.model import to_columns
+from surefem.core.columns import to_columns
 from surefem.core.parametric import ParametricModel, Rule, positive
 from surefem.errors import SurefemError, check_choice
 

@@ -1,7 +1,5 @@
 """Named columns of numbers, and the names of those that are a random field's coordinates."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any

@@ -3,14 +3,11 @@
 It errs towards seeing a change: solving again costs time, and reusing a stale run costs the answer.
 """
 
-from __future__ import annotations
-
 import dataclasses
 import dis
 import functools
 import hashlib
 import os
-import re
 import sys
 import sysconfig
 import types
@@ -22,6 +19,7 @@ import numpy as np
 import pandas as pd
 
 from surefem.core.model import Model
+from surefem.core.released_keys import released_form
 
 _LIBRARIES = tuple(
     {sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")}
@@ -29,20 +27,6 @@ _LIBRARIES = tuple(
 )
 _LOADS = ("LOAD_GLOBAL", "LOAD_DEREF", "LOAD_NAME")
 _COLLECTING = ("append", "add", "extend")
-_NEW_FOLDERS = re.compile(
-    r"\.(core|distributions|fields|designs|approximation|simulation|studies|readers|solvers"
-    r"|pipeline)(?=\.)"
-)
-_RENAMED = {
-    "sampling.central_composite": "sampling.composite",
-    "sampling.latin_hypercube": "sampling.latin",
-    "sampling.fitting": "sampling.fits",
-    "sampling.random_field": "sampling.field",
-    "sampling.scipy_wrapper": "sampling.wrapped",
-    "reliability.design_for": "reliability.design",
-    "fe_adapters.external.basic": "fe_adapters.external.readers",
-    "fe_adapters.external.calculix_dat": "fe_adapters.external.dat",
-}
 
 
 def fingerprint(value: Any) -> str:
@@ -54,12 +38,11 @@ def fingerprint(value: Any) -> str:
     return digest.hexdigest()[:20]
 
 
-def _released_module(name: str) -> str:
-    """The name that one of our own modules had in release 1, whose stored keys hold that name."""
-    if not name or not name.startswith("surefem."):
-        return name
-    flat = _NEW_FOLDERS.sub("", name).removeprefix("surefem.")
-    return f"surefem.{_RENAMED.get(flat, flat)}"
+def _is_ours(value: Any) -> bool:
+    """A function or method of surefem. A closure has values of its own, and is walked."""
+    if not isinstance(value, types.FunctionType) or "<" in value.__qualname__:
+        return False
+    return value.__globals__.get("__name__", "").startswith("surefem.")
 
 
 def _is_library(module: Any) -> bool:
@@ -135,12 +118,18 @@ class _Walk:
             yield from self.parts(value.tolist() if value.dtype.hasobject else value.tobytes())
         elif isinstance(value, types.CodeType):
             arguments = value.co_varnames[: value.co_argcount + value.co_kwonlyargcount]
-            names = [_released_module(name) for name in value.co_names]
-            yield from self.parts([value.co_code, value.co_consts, names, arguments])
+            yield from self.parts([value.co_code, value.co_consts, value.co_names, arguments])
+        elif _is_ours(value):
+            yield from self._ours(value, None)
         elif isinstance(value, types.FunctionType):
             yield from self._function(value)
         elif isinstance(value, types.MethodType):
-            yield from self.parts([value.__func__, value.__self__])
+            yield "[2"
+            if _is_ours(value.__func__):
+                yield from self._ours(value.__func__, value.__self__)
+            else:
+                yield from self.parts(value.__func__)
+            yield from self.parts(value.__self__)
         elif isinstance(value, functools.partial):
             yield from self.parts([value.func, value.args, value.keywords])
         elif isinstance(value, property):
@@ -151,6 +140,11 @@ class _Walk:
             yield from self.parts(value.__wrapped__)
         else:
             yield from self.parts([type(value), self._state(value)])
+
+    def _ours(self, function: Any, owner: Any) -> Iterator[str | bytes]:
+        name, code = released_form(function, owner)
+        yield name
+        yield from self.parts(code)
 
     def _function(self, function: types.FunctionType) -> Iterator[str | bytes]:
         cells = {}
@@ -163,7 +157,7 @@ class _Walk:
                 continue
         module = sys.modules.get(function.__globals__.get("__name__", ""))
         if _is_library(module) and vars(module) is function.__globals__:
-            yield f"{_released_module(function.__module__)}.{function.__qualname__}"
+            yield f"{function.__module__}.{function.__qualname__}"
             yield from self.parts([function.__code__, cells])
             return
         scope = {**function.__globals__, **cells}

@@ -1,7 +1,5 @@
 """A user's Python function as a Model."""
 
-from __future__ import annotations
-
 import inspect
 import threading
 from collections.abc import Callable, Collection, Mapping
@@ -11,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from surefem.core.model import Array, Columns, Model, count_rows, stack_rows
+from surefem.core.columns import Array, Columns, count_rows, stack_rows
+from surefem.core.model import Model
 from surefem.errors import RunFailed, SurefemError
 from surefem.formula import Formula
 

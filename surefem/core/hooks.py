@@ -1,7 +1,5 @@
 """What the framework asks of a model besides its outputs. Most models keep these defaults."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar, cast
@@ -10,7 +8,7 @@ import pandas as pd
 
 from surefem.core.columns import FIELDS, Array, Columns, collapse
 from surefem.core.region import Region
-from surefem.errors import SurefemError, listing, suggest
+from surefem.errors import SurefemError, check_inputs, listing
 
 RUN_LABEL = "surefem-point.json"
 """The file that says which point an exported folder is for."""
@@ -35,11 +33,7 @@ class ModelHooks:
 
     def reads(self, available: Collection[str]) -> tuple[str, ...]:
         """Which of the available columns the model takes. Refuses a set that will not do."""
-        for name in self.input_names:
-            if name not in available:
-                spare = [other for other in available if other not in self.input_names]
-                hint = suggest(name, spare) if spare else "Add it to the inputs."
-                raise SurefemError(f"The model needs the input '{name}', which is missing. {hint}")
+        check_inputs("The model", self.input_names, available)
         return self.input_names
 
     # For a model that takes random fields.

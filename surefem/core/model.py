@@ -1,7 +1,5 @@
 """The contract that joins the parts: a Model maps named input columns to named output columns."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,33 +8,14 @@ import numpy as np
 import pandas as pd
 
 from surefem.core.columns import (
-    FIELDS,
     Array,
     Columns,
-    collapse,
     count_rows,
-    field_of,
     stack_rows,
-    sum_by_field,
     to_columns,
 )
-from surefem.core.hooks import RUN_LABEL, ModelHooks, bind_table
+from surefem.core.hooks import ModelHooks, bind_table
 from surefem.errors import RunFailed, listing
-
-__all__ = [
-    "FIELDS",
-    "RUN_LABEL",
-    "Array",
-    "Columns",
-    "Model",
-    "bind_table",
-    "collapse",
-    "count_rows",
-    "field_of",
-    "stack_rows",
-    "sum_by_field",
-    "to_columns",
-]
 
 
 class Model(ModelHooks):

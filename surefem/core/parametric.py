@@ -1,13 +1,12 @@
 """The base of the built-in models, any of whose numeric parameters can be fixed or be an input."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 
-from surefem.core.model import Array, Columns, Model
+from surefem.core.columns import Array, Columns
+from surefem.core.model import Model
 from surefem.errors import RunFailed, SurefemError, check_number, suggest
 
 Rule = tuple[Any, tuple[str, ...], str]

@@ -1,7 +1,5 @@
 """The region on which a surrogate was trained."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What the models on the built-in solver share, and what their solutions share."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -3,13 +3,11 @@
 With ``turned``, y runs to the right and x upwards, which suits a long axisymmetric model.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.fe_adapters.fem import Mesh, State
 from surefem.fe_adapters.fem.mesh import Mask
 from surefem.fe_adapters.fem.shape import LATTICE, LINE_WEIGHTS, SIDES

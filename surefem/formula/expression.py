@@ -1,7 +1,5 @@
 """One parsed formula, evaluated on arrays."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Mapping
 from typing import Any
 

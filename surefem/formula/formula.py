@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from surefem.core.model import Array, Columns, Model, count_rows
+from surefem.core.columns import Array, Columns, count_rows
+from surefem.core.model import Model
 from surefem.errors import SurefemError
 from surefem.formula.expression import Expression
 from surefem.formula.operations import CONSTANTS

@@ -3,8 +3,6 @@
 All of them pass NaN on, comparisons too, so that an undefined value cannot turn into a safe one.
 """
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Callable
 from typing import Any

@@ -4,8 +4,6 @@ The grammar is parsed here, not by Python, so that ``lambda`` is a name like any
 power, and a sum may have thousands of terms.
 """
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Callable, Mapping

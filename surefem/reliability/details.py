@@ -1,7 +1,5 @@
 """The keys of ``Result.details``. Each method fills its own, in a plain dict."""
 
-from __future__ import annotations
-
 from typing import Any, TypedDict
 
 Point = dict[str, float]

@@ -1,7 +1,5 @@
 """``estimate``: Pf with no method to choose and nothing to tune."""
 
-from __future__ import annotations
-
 import dataclasses
 from dataclasses import dataclass, field
 from typing import Any

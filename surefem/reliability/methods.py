@@ -1,7 +1,5 @@
 """The methods by name, for whatever applies one many times."""
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Callable, Mapping
 from typing import Any

@@ -1,14 +1,12 @@
 """Plots of a Result."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from surefem.core.model import sum_by_field
+from surefem.core.columns import sum_by_field
 from surefem.support.plotting import BLUE, RED, axes_for, label, literal
 
 

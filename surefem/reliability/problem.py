@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from surefem.core.columns import collapse
+from surefem.core.columns import Array, Columns, collapse, count_rows
 from surefem.core.function import Function
-from surefem.core.model import Array, Columns, Model, count_rows
+from surefem.core.model import Model
 from surefem.core.region import Region
 from surefem.errors import SurefemError, check_choice, check_inputs
 from surefem.formula import Expression, Formula

@@ -1,7 +1,5 @@
 """What every reliability method returns."""
 
-from __future__ import annotations
-
 import dataclasses
 from collections.abc import Iterable
 from dataclasses import dataclass, field

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from surefem.core.model import Array, Columns
+from surefem.core.columns import Array, Columns
 from surefem.errors import SurefemError
 from surefem.sampling import nataf
 from surefem.sampling.distributions.distribution import Distribution

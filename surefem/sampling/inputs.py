@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from surefem.core.columns import collapse, field_of, to_columns
 from surefem.core.function import as_model
-from surefem.core.model import Model, collapse, field_of, to_columns
+from surefem.core.model import Model
 from surefem.errors import SurefemError, about, check_count, check_number, check_seed, suggest
 from surefem.sampling import nataf
 from surefem.sampling.copula import Copula

@@ -5,8 +5,6 @@ formula gives ρ(r) = Σ a_k b_k r^k, which rises with r. The coefficients are i
 |u| ≤ 37, so heavy tails are not cut short as they are by a Gauss-Hermite rule of usual size.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from functools import lru_cache

@@ -5,8 +5,6 @@ and Vigna's xoshiro256++, seeded afresh from the caller's Generator at each call
 choose the layer and the position in it, and the wedges and the tail are sampled exactly.
 """
 
-from __future__ import annotations
-
 import math
 from functools import lru_cache
 from typing import Any

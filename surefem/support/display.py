@@ -1,7 +1,5 @@
 """How results show in a notebook."""
 
-from __future__ import annotations
-
 from html import escape
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The decorator for hot loops."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

@@ -1,7 +1,5 @@
 """A progress bar that shows on a terminal and stays out of logs."""
 
-from __future__ import annotations
-
 import sys
 import threading
 import time

@@ -1,7 +1,5 @@
 """Building blocks that let the compiler work on many rows with one instruction."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Who does the work: the cores of this machine, or a Dask cluster (an optional dependency)."""
 
-from __future__ import annotations
-
 import pickle
 from collections.abc import Iterator
 from contextlib import contextmanager

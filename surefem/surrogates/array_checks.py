@@ -1,12 +1,10 @@
 """Checks on the arrays that go into compiled predictors, which do not check bounds themselves."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.errors import SurefemError
 from surefem.surrogates.training import group_repeats
 

@@ -1,14 +1,12 @@
 """``fit``: from runs to a Surrogate, by way of a leaderboard for each output."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.errors import SurefemError
 from surefem.support.workers import count_jobs
 from surefem.surrogates import selection

@@ -1,7 +1,5 @@
 """Splits for cross-validation that keep the repeats of a point together."""
 
-from __future__ import annotations
-
 import numpy as np
 
 Split = tuple[np.ndarray, np.ndarray]

@@ -1,12 +1,10 @@
 """The options of ``fit``, checked, and the recipes that they ask for."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.errors import SurefemError, check_choice, check_number, check_seed
 from surefem.support.workers import count_jobs
 from surefem.surrogates.polynomial.response_surface import TERMS

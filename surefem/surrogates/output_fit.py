@@ -1,14 +1,12 @@
 """The fit of one output, with the evidence for it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from surefem.core.model import Array, Columns
+from surefem.core.columns import Array, Columns
 from surefem.errors import Notice, listing
 from surefem.surrogates.regressors.regressor import Predictor
 from surefem.surrogates.selection import Selection

@@ -1,7 +1,5 @@
 """Plots of how well a surrogate fits."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import pandas as pd

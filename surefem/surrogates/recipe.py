@@ -1,14 +1,12 @@
 """One way to fit an output, and the fit that it gives."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.surrogates.gaussian_process.process import fit_gaussian_process
 from surefem.surrogates.polynomial.chaos import fit_chaos
 from surefem.surrogates.polynomial.response_surface import LeastSquares

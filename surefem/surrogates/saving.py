@@ -4,8 +4,6 @@ A regressor with no form as arrays is stored as the names and settings of scikit
 and is fitted again on loading.
 """
 
-from __future__ import annotations
-
 import dataclasses
 import json
 import warnings

@@ -1,7 +1,5 @@
 """Feature selection: RFECV with one regressor, or the vote of a panel of them."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +8,7 @@ import joblib
 import numpy as np
 import pandas as pd
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.errors import SurefemError, listing
 from surefem.support.display import Shown
 from surefem.support.progress import progress

@@ -1,12 +1,10 @@
 """Sobol indices of a fitted output, for independent inputs."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.errors import SurefemError, listing
 from surefem.sampling import Inputs
 from surefem.surrogates.output_fit import OutputFit

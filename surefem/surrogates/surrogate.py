@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from surefem.core.model import Array, Columns, Model, count_rows, to_columns
+from surefem.core.columns import Array, Columns, count_rows, to_columns
+from surefem.core.model import Model
 from surefem.core.region import Region
 from surefem.errors import SurefemError, check_choice, check_count, check_seed, listing
 from surefem.sampling import Inputs

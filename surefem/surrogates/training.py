@@ -1,7 +1,5 @@
 """The runs that a surrogate is fitted to, checked."""
 
-from __future__ import annotations
-
 import itertools
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from surefem.core.model import Array, count_rows, to_columns
+from surefem.core.columns import Array, count_rows, to_columns
 from surefem.core.region import FAILED_RUNS
 from surefem.errors import SurefemError, listing
 

@@ -1,13 +1,11 @@
 """Output transforms: a surrogate is fitted to z = T(y), and predicts y = T⁻¹(z)."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.errors import SurefemError
 
 _Map = Callable[[Array], Array]

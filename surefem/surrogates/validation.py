@@ -1,7 +1,5 @@
 """Cross-validation of recipes on one output, with selection and tuning inside the folds."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +7,7 @@ from typing import Any
 import joblib
 import numpy as np
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.errors import SurefemError
 from surefem.surrogates.folds import Split, held_out, splits
 from surefem.surrogates.polynomial.response_surface import LeastSquares, weighted_r2

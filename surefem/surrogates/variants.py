@@ -6,8 +6,6 @@ refitting on part of the runs. Scatter adds the cross-validation errors, which d
 lack of fit leave.
 """
 
-from __future__ import annotations
-
 import dataclasses
 from collections.abc import Iterator
 from contextlib import suppress
@@ -16,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from surefem.core.model import Array, Columns
+from surefem.core.columns import Array, Columns
 from surefem.errors import SurefemError
 from surefem.surrogates.gaussian_process.process import GaussianProcess, fit_gaussian_process
 from surefem.surrogates.output_fit import OutputFit

@@ -1,7 +1,5 @@
 """The quick way through a long, clean file: its ends are read with care, the middle by pandas."""
 
-from __future__ import annotations
-
 import io
 from dataclasses import replace
 from typing import Any

@@ -1,7 +1,5 @@
 """Turns columns of cells into numbers or text, and settles the decimal mark."""
 
-from __future__ import annotations
-
 import math
 import re
 import unicodedata

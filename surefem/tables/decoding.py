@@ -1,7 +1,5 @@
 """From bytes to text, for tables and study files alike."""
 
-from __future__ import annotations
-
 import codecs
 import re
 import warnings

@@ -1,7 +1,5 @@
 """Splits text into cells, after finding what separates them."""
 
-from __future__ import annotations
-
 import csv
 import io
 import re

@@ -1,7 +1,5 @@
 """The apostrophe that keeps a spreadsheet from taking the text of a CSV cell as a formula."""
 
-from __future__ import annotations
-
 import re
 
 # Text that already starts with apostrophes gets one more, so that reading can undo it.

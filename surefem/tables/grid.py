@@ -1,7 +1,5 @@
 """The cells of a file before any meaning is given to them, and the limits on their number."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from surefem.errors import SurefemError

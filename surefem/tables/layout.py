@@ -1,7 +1,5 @@
 """Tells the header, the units and the rows of data from the titles, comments and notes."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from dataclasses import dataclass

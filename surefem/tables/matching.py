@@ -1,7 +1,5 @@
 """Finds a study's variables among a table's headers."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 

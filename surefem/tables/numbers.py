@@ -1,7 +1,5 @@
 """Numbers as solvers print them, and as people type them into a cell."""
 
-from __future__ import annotations
-
 import re
 
 _PRINTED = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:[edq][+-]?\d+)?|nan|inf|infinity)", re.A)

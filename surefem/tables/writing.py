@@ -1,7 +1,5 @@
 """Writes files whole or not at all, and tables whose text cannot act as a spreadsheet formula."""
 
-from __future__ import annotations
-
 import csv
 import math
 import numbers

@@ -1,7 +1,5 @@
 """Parameter studies: one problem, analysed again for each change of its inputs."""
 
-from __future__ import annotations
-
 import itertools
 import math
 import os

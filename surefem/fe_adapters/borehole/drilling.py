@@ -1,13 +1,11 @@
 """Drills the hole at once, undrained, and lets the pore pressure settle."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.fe_adapters import fem
 from surefem.fe_adapters.borehole.section import Section
 

@@ -1,7 +1,5 @@
 """The borehole as a Model."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any, ClassVar
 

@@ -1,14 +1,12 @@
 """The outputs, history and warnings of a finished borehole."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.errors import Notice, RunFailed
 from surefem.fe_adapters.borehole.drilling import rock
 from surefem.fe_adapters.borehole.section import NEAR, Section

@@ -1,12 +1,10 @@
 """The mesh around the hole: rings and sectors, over a quarter or the whole section."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.fe_adapters.fem import Mesh, grid
 from surefem.fe_adapters.fem.mesh import Indices, Mask
 

@@ -1,7 +1,5 @@
 """A solved borehole, and its plots."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar

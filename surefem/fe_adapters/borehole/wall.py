@@ -5,14 +5,12 @@ wall's displacement. So the rock's law is followed at points of the wall, withou
 that is the true stress until the rock cracks, and goes on rising after.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.fe_adapters.borehole.drilling import far_field, rock
 from surefem.fe_adapters.borehole.section import Section
 from surefem.fe_adapters.fem import PorousState

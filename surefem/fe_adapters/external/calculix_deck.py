@@ -1,7 +1,5 @@
 """What a CalculiX input deck asks for, and what in it would go wrong without a word."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Callable, Iterator

@@ -1,7 +1,5 @@
 """Argument lists with markers, and the scripts and programs that they name."""
 
-from __future__ import annotations
-
 import os
 import re
 import shutil

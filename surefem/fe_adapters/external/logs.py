@@ -1,7 +1,5 @@
 """What the logs of a run say about its failure."""
 
-from __future__ import annotations
-
 import errno
 import re
 import shutil

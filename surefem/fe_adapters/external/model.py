@@ -1,7 +1,5 @@
 """Any program as a Model: write its input files, run it, read its output files."""
 
-from __future__ import annotations
-
 import json
 import math
 import os
@@ -13,7 +11,8 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from surefem.core.model import RUN_LABEL, Model
+from surefem.core.hooks import RUN_LABEL
+from surefem.core.model import Model
 from surefem.errors import (
     Notice,
     RunFailed,

@@ -1,7 +1,5 @@
 """Checks on the options of an external model."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

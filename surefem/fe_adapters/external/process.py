@@ -1,7 +1,5 @@
 """Runs one command, and leaves none of its processes behind."""
 
-from __future__ import annotations
-
 import errno
 import os
 import shutil

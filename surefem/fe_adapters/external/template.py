@@ -1,7 +1,5 @@
 """Text with markers such as ``{{ 1000*E : 12.5e }}``. Everything else in it is left as it is."""
 
-from __future__ import annotations
-
 import codecs
 import math
 import re

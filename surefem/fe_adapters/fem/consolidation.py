@@ -4,15 +4,13 @@ The total stress is σ = D (ε − εp) − α p I, and yield depends on the eff
 Tension is positive for stress, and compression for the pore pressure p.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.errors import RunFailed, SurefemError, check_number
 from surefem.fe_adapters.fem.element import Elements
 from surefem.fe_adapters.fem.equilibrium import Step, equilibrate

@@ -1,7 +1,5 @@
 """The order of elimination for any mesh: nested dissection into a tree of substructures."""
 
-from __future__ import annotations
-
 import functools
 from typing import NamedTuple
 

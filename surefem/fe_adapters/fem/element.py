@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.fe_adapters.fem.mesh import Indices, Mesh
 from surefem.fe_adapters.fem.shape import SAMPLER, WEIGHTS
 from surefem.support.jit import kernel

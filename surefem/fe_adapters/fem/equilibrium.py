@@ -5,14 +5,12 @@ p(u) = ∫ Bᵀ(trial stress − admissible stress) dV is the plastic force. Onl
 to p, so the iteration runs on them and their neighbours, and the rest is checked now and then.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.fe_adapters.fem.element import Elements
 from surefem.fe_adapters.fem.materials import elastic_stress, plastic_relief
 from surefem.fe_adapters.fem.mesh import Mask

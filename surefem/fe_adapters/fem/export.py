@@ -1,7 +1,5 @@
 """The fields of a stage as a file for ParaView and other viewers."""
 
-from __future__ import annotations
-
 import os
 from pathlib import Path
 

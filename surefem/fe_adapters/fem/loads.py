@@ -1,7 +1,5 @@
 """Loads and supports. A value is a number or a function of the arrays (x, y)."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -9,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.errors import SurefemError
 from surefem.fe_adapters.fem.mesh import Indices, Mesh, OfPosition, pick
 from surefem.fe_adapters.fem.shape import LINE_SLOPES, LINE_VALUES, LINE_WEIGHTS, SIDES, VALUES

@@ -1,14 +1,12 @@
 """Materials. Each property is one number, or an array with a value for every element of a mesh."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.errors import SurefemError, check_choice
 from surefem.fe_adapters.fem import plasticity
 from surefem.fe_adapters.fem.mesh import Mask

@@ -1,14 +1,12 @@
 """Meshes of nine-node quadrilaterals."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.errors import SurefemError, listing
 from surefem.fe_adapters.fem.shape import LATTICE, NODE_SAMPLER, SAMPLER, SIDES, VALUES
 

@@ -4,15 +4,13 @@ With K0 the stiffness at the mean modulus and u0 its solution, a modulus E = mea
 element gives K = K0 + ΔK(δ). Both methods factor K0 alone.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.errors import SurefemError, check_count, check_number, run_doubts
 from surefem.fe_adapters.fem.element import Elements
 from surefem.fe_adapters.fem.loads import Load, Support, element_loads, prescribed

@@ -3,11 +3,9 @@
 All kernels that call one another stay in this file, since numba's cache watches one file only.
 """
 
-from __future__ import annotations
-
 import math
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.fe_adapters.fem.mesh import Mask
 from surefem.support.jit import kernel
 

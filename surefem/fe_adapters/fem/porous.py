@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.fe_adapters.fem.element import Elements, strains_from
 from surefem.fe_adapters.fem.materials import not_negative, per_element, require
 from surefem.fe_adapters.fem.mesh import Mask, Mesh

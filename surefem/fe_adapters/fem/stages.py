@@ -1,7 +1,5 @@
 """Staged construction: the state of a model, and the stages that change it."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.core.parametric import BadParameter
 from surefem.errors import RunFailed, SurefemError, check_count, check_number
 from surefem.fe_adapters.fem.element import Elements

@@ -4,11 +4,9 @@ A change to some elements refactors only the substructures that hold them. A loa
 with the displacement wanted only there, visits only those too: the rest stays condensed.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.errors import RunFailed
 from surefem.fe_adapters.fem.dissection import dissect
 from surefem.fe_adapters.fem.element import Elements

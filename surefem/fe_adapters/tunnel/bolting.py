@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.fe_adapters.fem import Bolts
 from surefem.fe_adapters.tunnel.layout import Layout
 

@@ -1,7 +1,5 @@
 """A tunnel as a CalculiX input deck, and ``u_wall`` from the results of that deck."""
 
-from __future__ import annotations
-
 import math
 import os
 import re

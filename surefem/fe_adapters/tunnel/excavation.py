@@ -1,12 +1,10 @@
 """The stages of a tunnel on the general solver."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.errors import RunFailed
 from surefem.fe_adapters.fem import Analysis, Elastic, Pressure, Stage, State, Support
 from surefem.fe_adapters.tunnel.bolting import Bolting

@@ -3,14 +3,12 @@
 x is the radius. y runs along the axis, from a plane of symmetry, in the direction of advance.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.fe_adapters.fem import Mesh, grid
 from surefem.fe_adapters.fem.mesh import Indices
 

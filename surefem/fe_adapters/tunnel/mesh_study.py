@@ -1,7 +1,5 @@
 """How the outputs of a tunnel change as its mesh is refined."""
 
-from __future__ import annotations
-
 import time
 import warnings
 from collections.abc import Callable, Iterable, Mapping

@@ -1,7 +1,5 @@
 """The tunnel as a Model."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path

@@ -1,7 +1,5 @@
 """The outputs, profiles and warnings of a finished tunnel."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

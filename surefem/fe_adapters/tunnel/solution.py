@@ -1,7 +1,5 @@
 """A solved tunnel. Its pictures show half of a section along the axis, advancing to the right."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar

@@ -1,7 +1,5 @@
 """Finds the design points of a limit state: one from the origin, and others by probing."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.errors import check_choice, check_count, check_number
 from surefem.reliability.approximation.hlrf import (
     Counted,

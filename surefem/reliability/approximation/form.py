@@ -1,7 +1,5 @@
 """The first-order reliability method."""
 
-from __future__ import annotations
-
 import dataclasses
 from collections.abc import Mapping, Sequence
 

@@ -1,7 +1,5 @@
 """The first-order second-moment method, at the means."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.special import ndtr
 

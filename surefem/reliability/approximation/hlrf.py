@@ -5,14 +5,12 @@ Steps are those of Hasofer-Lind and Rackwitz-Fiessler with the improved line sea
 identity, which keeps a strongly curved surface from taking hundreds of steps.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 
 REACH = 37.0
 """Φ(−37) is near the least float: no search goes farther from the origin."""

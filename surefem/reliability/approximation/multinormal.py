@@ -3,8 +3,6 @@
 Half-space i is αᵢ·u ≥ βᵢ, with unit rows αᵢ. They may be more than the dimensions, or parallel.
 """
 
-from __future__ import annotations
-
 import functools
 import itertools
 from collections.abc import Iterator, Sequence
@@ -12,7 +10,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri_exp
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.errors import SurefemError
 
 _POINTS = 2**13

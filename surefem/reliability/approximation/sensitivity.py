@@ -1,14 +1,12 @@
 """What follows from a design point at no further calls."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.errors import SurefemError, check_choice, check_number
 from surefem.sampling import Inputs
 

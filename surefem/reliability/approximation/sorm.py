@@ -1,7 +1,5 @@
 """The second-order reliability method."""
 
-from __future__ import annotations
-
 import dataclasses
 from typing import cast
 
@@ -9,7 +7,7 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.special import log_ndtr, ndtr
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.errors import Notice, check_choice
 from surefem.reliability.approximation.design_points import check_settings
 from surefem.reliability.approximation.form import Starts, first_order

@@ -1,13 +1,11 @@
 """FORM for a system: a plane for each mode, and the multinormal probability of the cut sets."""
 
-from __future__ import annotations
-
 import dataclasses
 from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.errors import Notice, about, code_of
 from surefem.reliability.approximation.design_points import Settings, find_design_points
 from surefem.reliability.approximation.hlrf import (

@@ -1,7 +1,5 @@
 """Checks the results of several methods on one problem against each other."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 from surefem.errors import Notice

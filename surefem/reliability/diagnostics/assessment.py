@@ -1,7 +1,5 @@
 """Doubts that come from the model, not from the method."""
 
-from __future__ import annotations
-
 import dataclasses
 
 import numpy as np

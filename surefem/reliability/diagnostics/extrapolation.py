@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from surefem.core.model import Array, Columns, to_columns
+from surefem.core.columns import Array, Columns, to_columns
 from surefem.errors import Notice
 from surefem.reliability.problem import Problem
 

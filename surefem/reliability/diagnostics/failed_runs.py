@@ -4,8 +4,6 @@ Each failed run stands for the inputs that are nearer to it than to any run that
 probability of those inputs, where the surrogate calls them safe, is what is at stake.
 """
 
-from __future__ import annotations
-
 import dataclasses
 
 import numpy as np

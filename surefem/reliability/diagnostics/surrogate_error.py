@@ -1,7 +1,5 @@
 """The surrogate's own error in Pf: its variants, all judged on one importance sample."""
 
-from __future__ import annotations
-
 import dataclasses
 import weakref
 from collections.abc import Iterator
@@ -11,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.errors import Notice
 from surefem.reliability.details import Details
 from surefem.reliability.problem import Problem

@@ -1,13 +1,11 @@
 """Checks a surrogate where it matters: a few runs of the true model near the limit state."""
 
-from __future__ import annotations
-
 import dataclasses
 from typing import Any
 
 import numpy as np
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.errors import Notice, SurefemError
 from surefem.reliability.details import Details, Verification
 from surefem.reliability.diagnostics.surrogate_error import Spread, spread_of

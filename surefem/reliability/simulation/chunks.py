@@ -1,7 +1,5 @@
 """Splits a long sample into chunks that are the same whoever computes them."""
 
-from __future__ import annotations
-
 import functools
 import itertools
 import secrets

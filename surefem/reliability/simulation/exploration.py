@@ -1,10 +1,8 @@
 """A sampling density from three independent searches, so that no failure region rests on one."""
 
-from __future__ import annotations
-
 import numpy as np
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.reliability.approximation.systems import design_points_of
 from surefem.reliability.problem import Problem
 from surefem.reliability.simulation.mixture import Mixture, centred_at, fitted

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.errors import Notice
 from surefem.reliability.details import Details, Trace
 from surefem.reliability.diagnostics import assessment

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr, softmax
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 
 PLAIN, WIDE = 0.05, 0.15
 """The defensive shares: the inputs' own density, and one as wide as the centres are far."""

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.errors import Notice, check_choice
 from surefem.reliability.details import Details, Histogram, Trace
 from surefem.reliability.diagnostics import assessment

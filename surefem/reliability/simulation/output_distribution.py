@@ -1,7 +1,5 @@
 """The distribution of a limit state, a model output or a quantity, from streamed samples."""
 
-from __future__ import annotations
-
 import functools
 import itertools
 import math
@@ -12,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.errors import Notice, SurefemError, check_choice
 from surefem.reliability.problem import Problem, check_problem
 from surefem.reliability.simulation.chunks import Chunk, fixed_seed, in_order, split

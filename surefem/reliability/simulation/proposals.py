@@ -1,14 +1,12 @@
 """Chooses where importance sampling draws: at design points, or where failure samples lead."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.errors import Notice, SurefemError, check_choice, check_number, listing
 from surefem.reliability.problem import Problem
 from surefem.reliability.simulation.mixture import Mixture, centred_at, fitted

@@ -1,7 +1,5 @@
 """The argument checks and warnings that the sampling methods share."""
 
-from __future__ import annotations
-
 from surefem.errors import Notice, SurefemError, check_count, check_number
 from surefem.reliability.problem import Problem
 from surefem.reliability.simulation.chunks import MAX_SAMPLES

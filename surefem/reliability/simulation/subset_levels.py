@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.reliability.problem import Problem
 
 RAREST = 1e-16

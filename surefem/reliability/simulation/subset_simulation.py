@@ -1,7 +1,5 @@
 """Subset simulation, with a CoV that includes the correlation between its levels."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.special import stdtrit
 

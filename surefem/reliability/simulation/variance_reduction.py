@@ -3,14 +3,12 @@
 Every row on its own is standard normal, so any part of a block gives an unbiased estimate.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np
 from scipy.special import ndtri
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.errors import SurefemError
 from surefem.reliability.simulation.chunks import Chunk, most_rows, split
 

@@ -1,7 +1,5 @@
 """Design for a target: the values of one parameter at which the structure is reliable enough."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

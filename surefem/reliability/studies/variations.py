@@ -5,8 +5,6 @@
 a group stands for each of its inputs. A random field also has ``"E.length"``.
 """
 
-from __future__ import annotations
-
 import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """Central composite designs."""
 
-from __future__ import annotations
-
 import math
 import warnings
 

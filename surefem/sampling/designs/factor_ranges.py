@@ -1,7 +1,5 @@
 """How far a design reaches along each input: by sds, by percent of the mean, or by a range."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Latin hypercube designs."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from surefem.core.model import to_columns
+from surefem.core.columns import to_columns
 from surefem.errors import SurefemError, check_count, check_seed, suggest
 from surefem.sampling.designs.factor_ranges import Amount, Ranges, Span, check_inputs, read_levels
 from surefem.sampling.distributions.distribution import Array, Distribution

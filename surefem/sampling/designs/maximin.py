@@ -6,8 +6,6 @@ judged in O(n). All of it is in integers and runs a fixed number of trials, so t
 neither on the processor nor on the clock.
 """
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

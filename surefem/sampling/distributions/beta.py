@@ -1,7 +1,5 @@
 """The beta distribution. I(t; a, b) is the regularised incomplete beta function."""
 
-from __future__ import annotations
-
 import math
 from typing import Self
 

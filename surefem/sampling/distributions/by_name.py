@@ -1,7 +1,5 @@
 """Distributions by name, as a study file describes them."""
 
-from __future__ import annotations
-
 import inspect
 from typing import Any
 

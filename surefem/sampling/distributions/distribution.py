@@ -3,8 +3,6 @@
 Working with u = Φ⁻¹(F(x)) instead of F keeps both tails accurate: F rounds to 1 at u = 8.3.
 """
 
-from __future__ import annotations
-
 import math
 import warnings
 from collections.abc import Callable, Mapping

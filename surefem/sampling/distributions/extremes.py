@@ -1,7 +1,5 @@
 """The extreme-value distributions and the exponential, all maps of t = ln(-ln Φ(±u))."""
 
-from __future__ import annotations
-
 import math
 from typing import Self
 

@@ -1,7 +1,5 @@
 """The normal, lognormal, gamma and uniform distributions."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from typing import Self

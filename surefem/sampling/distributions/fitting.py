@@ -1,7 +1,5 @@
 """Distributions fitted to data, and ranked."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

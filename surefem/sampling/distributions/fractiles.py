@@ -1,7 +1,5 @@
 """Finds the member of a family that has given fractiles."""
 
-from __future__ import annotations
-
 import functools
 import itertools
 import math

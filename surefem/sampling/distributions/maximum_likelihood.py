@@ -1,7 +1,5 @@
 """One maximum-likelihood fit, with a time limit and guards against fits that only look good."""
 
-from __future__ import annotations
-
 import inspect
 import math
 import sys

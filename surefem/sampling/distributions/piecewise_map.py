@@ -1,7 +1,5 @@
 """The map from u to x for large batches: piecewise polynomials, evaluated without the GIL."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import lru_cache
 

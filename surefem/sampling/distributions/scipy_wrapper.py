@@ -1,7 +1,5 @@
 """Frozen ``scipy.stats`` distributions as Distributions."""
 
-from __future__ import annotations
-
 import math
 import warnings
 from functools import cached_property

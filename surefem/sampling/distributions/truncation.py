@@ -1,14 +1,12 @@
 """A distribution cut to [lower, upper] and rescaled, accurate up to the bounds themselves."""
 
-from __future__ import annotations
-
 import math
 from typing import Protocol
 
 import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtri_exp
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.errors import SurefemError
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)

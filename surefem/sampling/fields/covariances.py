@@ -1,14 +1,12 @@
 """The correlation ρ(h) of a field at the scaled distance h = √Σ(Δi/ℓi)², and its spectrum."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 from scipy import special
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.sampling import nataf
 from surefem.sampling.distributions.distribution import Distribution
 

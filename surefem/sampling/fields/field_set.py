@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from surefem.core.model import FIELDS, Array, Columns, Model, collapse, count_rows
+from surefem.core.columns import FIELDS, Array, Columns, collapse, count_rows
+from surefem.core.model import Model
 from surefem.errors import SurefemError
 from surefem.sampling import nataf
 from surefem.sampling.fields.normal_field import normal_field

@@ -4,15 +4,13 @@ Points are scaled by the correlation lengths. Nothing here is random, and nothin
 a stored run names its ξ, which must mean the same ground in every process.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.errors import SurefemError
 from surefem.sampling.fields.covariances import Covariance
 

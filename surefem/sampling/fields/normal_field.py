@@ -1,7 +1,5 @@
 """The standard normal field behind a random field: its domain, its generator and their errors."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import lru_cache
@@ -11,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.errors import Notice, SurefemError, warn_of_run
 from surefem.sampling.fields.covariances import Covariance
 from surefem.sampling.fields.generators import MOST_NODES, Cholesky, choose, spread_evenly

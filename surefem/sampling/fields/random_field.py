@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.errors import (
     Notice,
     SurefemError,

@@ -4,13 +4,11 @@ With r the distance in length scales, the Gaussian kernel is exp(−r²/2) and M
 (1 + s + s²/3)·exp(−s), s = √5·r. Points to predict at have one row per input.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.support.jit import kernel
 from surefem.support.simd import BLOCK, aligned, cosine, decay
 

@@ -1,13 +1,11 @@
 """The kriging equations, and the search for a Gaussian process's length scales and nugget."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import lapack
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.surrogates.gaussian_process.covariance import correlations_and_slopes
 
 

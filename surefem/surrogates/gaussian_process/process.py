@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import blas
 from scipy.special import betaincinv, chdtri
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.errors import SurefemError, listing
 from surefem.surrogates.array_checks import check_fields, check_points, merge_repeats
 from surefem.surrogates.gaussian_process.covariance import correlations, kriging_mean, wave_sum

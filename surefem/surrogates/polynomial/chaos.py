@@ -1,7 +1,5 @@
 """Sparse polynomial chaos, in polynomials that are orthonormal over the runs' own marginals."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections import defaultdict
@@ -13,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.errors import SurefemError
 from surefem.support.jit import kernel
 from surefem.support.simd import BLOCK, aligned

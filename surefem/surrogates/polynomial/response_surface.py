@@ -1,7 +1,5 @@
 """Polynomial response surfaces of up to second order, by least squares in coded variables."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -11,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.errors import SurefemError, listing
 from surefem.support.jit import kernel
 from surefem.surrogates.training import group_repeats

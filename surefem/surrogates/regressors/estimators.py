@@ -1,7 +1,5 @@
 """scikit-learn's regressors by short name, their search spaces, and the panel that votes."""
 
-from __future__ import annotations
-
 import functools
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Any scikit-learn regressor as a predictor: scaled, tuned if asked, compiled where possible."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -10,7 +8,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.errors import SurefemError
 from surefem.surrogates.folds import splits
 from surefem.surrogates.polynomial.response_surface import Polynomial, term_pairs

@@ -4,13 +4,11 @@ A grid of equal cells gives the thresholds in earlier cells, and a binary search
 That is exact, because the cell never falls as the value rises, however it is rounded.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.support.jit import kernel
 
 

@@ -1,14 +1,12 @@
 """scikit-learn's tree ensembles as plain arrays, with compiled prediction."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.support.jit import kernel
 from surefem.support.simd import BLOCK, aligned, sweep
 from surefem.surrogates.array_checks import check_fields, check_points

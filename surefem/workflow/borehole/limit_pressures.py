@@ -1,7 +1,5 @@
 """The lowest and the highest safe mud pressure of one realisation of a borehole."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Mapping
 from pathlib import Path
 

@@ -4,8 +4,6 @@ Each realisation has its own two limit pressures, and fails outside them. Counti
 at every pressure from the same realisations, for about a dozen solver runs each.
 """
 
-from __future__ import annotations
-
 import math
 import secrets
 from dataclasses import dataclass
@@ -15,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.errors import Notice, RunFailed, SurefemError, check_number, check_seed
 from surefem.fe_adapters import Borehole
 from surefem.reliability.simulation.intervals import binomial_interval

@@ -1,14 +1,13 @@
 """What the studies of a borehole share: their arguments, and a run for each realisation."""
 
-from __future__ import annotations
-
 import os
 import tempfile
 from collections.abc import Collection
 from contextlib import nullcontext
 from typing import Any
 
-from surefem.core.model import Model, collapse
+from surefem.core.columns import collapse
+from surefem.core.model import Model
 from surefem.errors import SurefemError, check_count, check_number
 from surefem.fe_adapters import Borehole
 from surefem.sampling import Inputs

@@ -1,7 +1,5 @@
 """``[yield_map]`` and ``[mud_window]``."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Annotated, Any
 

@@ -1,7 +1,5 @@
 """The probability of yield by point and time, and the Pf of each mode, at one mud pressure."""
 
-from __future__ import annotations
-
 import math
 import secrets
 from collections.abc import Mapping
@@ -12,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.errors import Notice, SurefemError, check_number, check_seed, warn_of_run
 from surefem.fe_adapters import Borehole
 from surefem.fe_adapters.borehole.drilling import times_of

@@ -1,7 +1,5 @@
 """One attempt at one point, and its outcome."""
 
-from __future__ import annotations
-
 import math
 import time
 from collections.abc import Callable, Generator, Mapping

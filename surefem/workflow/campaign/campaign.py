@@ -15,8 +15,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from surefem.core.columns import Array, Columns, count_rows, to_columns
 from surefem.core.function import as_model
-from surefem.core.model import Array, Columns, Model, bind_table, count_rows, to_columns
+from surefem.core.hooks import bind_table
+from surefem.core.model import Model
 from surefem.errors import RunFailed, SurefemError
 from surefem.support.progress import progress
 from surefem.support.workers import check_client, connected, count_jobs

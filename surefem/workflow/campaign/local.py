@@ -1,7 +1,5 @@
 """Runs tasks on this machine, in worker processes with one BLAS thread each."""
 
-from __future__ import annotations
-
 import functools
 import os
 import pickle
@@ -17,7 +15,8 @@ import numpy as np
 import psutil
 from threadpoolctl import threadpool_limits
 
-from surefem.core.model import Model, stack_rows
+from surefem.core.columns import stack_rows
+from surefem.core.model import Model
 from surefem.errors import SurefemError
 from surefem.workflow.campaign.attempt import CRASHED, Finished, Outcome, Task, attempt
 

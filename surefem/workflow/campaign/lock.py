@@ -4,8 +4,6 @@ The lock is an exclusive SQLite transaction on an empty file. That works on ever
 with the process however that dies, so there is never a stale lock to remove.
 """
 
-from __future__ import annotations
-
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager

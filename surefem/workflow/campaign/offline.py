@@ -1,7 +1,5 @@
 """Runs that are solved elsewhere: out as a table or as input folders, and back."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from surefem.core.model import RUN_LABEL, Model
+from surefem.core.hooks import RUN_LABEL
+from surefem.core.model import Model
 from surefem.errors import SurefemError, listing
 from surefem.tables import read_table, write_table, write_text
 from surefem.workflow.campaign.attempt import Outcome, Task, read_again

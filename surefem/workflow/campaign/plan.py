@@ -1,7 +1,5 @@
 """A design as the distinct runs of one version of a model."""
 
-from __future__ import annotations
-
 import hashlib
 from dataclasses import dataclass
 from typing import Any
@@ -9,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from surefem.core.columns import Array, count_rows, to_columns
 from surefem.core.fingerprint import fingerprint
-from surefem.core.model import Array, Model, count_rows, to_columns
+from surefem.core.model import Model
 from surefem.errors import SurefemError
 from surefem.workflow.campaign.runs import check_names
 

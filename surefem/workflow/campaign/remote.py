@@ -1,7 +1,5 @@
 """Runs tasks on a Dask cluster. The workers need no shared disk, and never touch the store."""
 
-from __future__ import annotations
-
 import dataclasses
 import io
 import shutil

@@ -1,7 +1,5 @@
 """The table of runs that a campaign returns."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from surefem.core.model import Columns, stack_rows
+from surefem.core.columns import Columns, stack_rows
 from surefem.core.region import FAILED_RUNS
 from surefem.errors import Notice, SurefemError, about, check_choice, code_of, listing
 from surefem.support.display import Shown

@@ -1,7 +1,5 @@
 """How far the latest campaign in a folder has come. It can be asked while that runs."""
 
-from __future__ import annotations
-
 import time
 from collections import Counter
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The campaign store: one SQLite file in which every run ever finished stays."""
 
-from __future__ import annotations
-
 import json
 import sqlite3
 import time

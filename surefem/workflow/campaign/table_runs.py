@@ -1,14 +1,12 @@
 """Reads runs out of a user's table."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from surefem.core.model import Array, Columns
+from surefem.core.columns import Array, Columns
 from surefem.errors import Notice, SurefemError, suggest
 from surefem.tables import match_columns
 from surefem.workflow.campaign.attempt import Outcome

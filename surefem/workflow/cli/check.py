@@ -1,7 +1,5 @@
 """``surefem check``: everything that can be known before a campaign, and one run."""
 
-from __future__ import annotations
-
 import time
 from pathlib import Path
 from typing import Any

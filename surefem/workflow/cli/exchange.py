@@ -1,7 +1,5 @@
 """``surefem export`` and ``surefem import``: a study's runs, solved elsewhere."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import numpy as np

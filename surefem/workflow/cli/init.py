@@ -1,7 +1,5 @@
 """``surefem init``: a study to start from."""
 
-from __future__ import annotations
-
 import shutil
 from pathlib import Path
 

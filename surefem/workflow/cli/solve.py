@@ -1,7 +1,5 @@
 """``surefem solve``: one run at the means of the inputs, to check a model before a study."""
 
-from __future__ import annotations
-
 import itertools
 import math
 import os
@@ -13,8 +11,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from surefem.core.columns import to_columns
 from surefem.core.function import Given
-from surefem.core.model import Model, to_columns
+from surefem.core.model import Model
 from surefem.errors import RunFailed, RunWarning, SurefemError
 from surefem.fe_adapters import Tunnel
 from surefem.fe_adapters.built_in import MeshedModel, Solution

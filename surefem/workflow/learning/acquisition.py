@@ -1,12 +1,10 @@
 """Where to run the model: at the start, where the sign is in doubt, and where nothing is known."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.workflow.learning.pf_estimate import Outlook
 from surefem.workflow.learning.posterior import Belief
 

@@ -4,8 +4,6 @@ A hidden smooth function is positive where runs succeed. Its posterior, given on
 found by expectation propagation (Rasmussen and Williams, section 3.6), with all sites at once.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -13,7 +11,7 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 from scipy.special import log_ndtr
 
-from surefem.core.model import Array, Columns
+from surefem.core.columns import Array, Columns
 from surefem.surrogates.gaussian_process.covariance import correlations
 from surefem.workflow.learning.output_process import unit_diagonal
 

@@ -1,7 +1,5 @@
 """``learn``: fit, see what is in doubt, run the model there, and again."""
 
-from __future__ import annotations
-
 import dataclasses
 import os
 import tempfile
@@ -12,7 +10,8 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from surefem.core.model import Array, count_rows
+from surefem.core.columns import Array, count_rows
+from surefem.core.function import Given
 from surefem.core.region import Region
 from surefem.errors import Notice, SurefemError, check_count, check_number
 from surefem.reliability import Problem, Result
@@ -25,7 +24,7 @@ from surefem.support.progress import progress
 from surefem.workflow.campaign import Campaign, Runs
 from surefem.workflow.campaign.campaign import StoredModel
 from surefem.workflow.learning.acquisition import most_telling, probes, starting_points
-from surefem.workflow.learning.posterior import Belief, Blank
+from surefem.workflow.learning.posterior import Belief
 from surefem.workflow.learning.solver import Margins, Solver
 from surefem.workflow.learning.stopping_rule import Goal
 from surefem.workflow.learning.training import Trainer
@@ -121,7 +120,7 @@ class Learner:
         solver.resume([asked, whole.quantities, whole.inputs, options, start], MOST_RUNS)
         stored = len(solver)
         self._start()
-        blank = Blank(solver.output_names)
+        blank = Given(solver.output_names)
         trainer = Trainer(solver, whole.replace(model=blank))
         goals = {n: Goal(p.replace(model=blank), self._tolerance) for n, p in problems.items()}
         belief = self._improve(trainer, list(goals.values()))

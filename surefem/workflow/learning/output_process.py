@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from surefem.core.model import Array, Columns
+from surefem.core.columns import Array, Columns
 from surefem.sampling import Inputs
 from surefem.surrogates.gaussian_process.process import GaussianProcess, fit_gaussian_process
 from surefem.surrogates.transforms import Transform, transforms_for

@@ -5,15 +5,13 @@ doubt. Joint draws of the errors at these give the spread of Pf, and they are th
 next runs.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import lapack
 from scipy.special import ndtr
 
-from surefem.core.model import Array
+from surefem.core.columns import Array
 from surefem.reliability import Problem
 from surefem.reliability.simulation.mixture import Mixture, fitted
 from surefem.reliability.simulation.proposals import effective_size, propose

@@ -1,14 +1,12 @@
 """What the runs so far say of the sign of g at any point."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from surefem.core.columns import Array, Columns
 from surefem.core.function import Given
-from surefem.core.model import Array, Columns
 from surefem.core.region import Region
 from surefem.reliability import Problem
 from surefem.workflow.learning.failed_run_classifier import Breakdown
@@ -17,8 +15,6 @@ from surefem.workflow.learning.output_process import Response
 _HUGE = 1e100
 _NO_RESULT = "\0no result"
 """The name of the extra mode, and of its hidden output, where failed runs count as failures."""
-
-Blank = Given
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,5 @@
 """The true model behind a campaign, and the runs made of it so far."""
 
-from __future__ import annotations
-
 import dataclasses
 from collections.abc import Collection, Mapping
 from pathlib import Path
@@ -11,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 import surefem
+from surefem.core.columns import Array, Columns, to_columns
 from surefem.core.fingerprint import fingerprint
-from surefem.core.model import Array, Columns, Model, to_columns
+from surefem.core.model import Model
 from surefem.errors import SurefemError
 from surefem.reliability import Problem
 from surefem.sampling import Inputs

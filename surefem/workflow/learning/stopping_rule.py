@@ -1,7 +1,5 @@
 """One failure probability that is being learned: its history, when it is done, and its Result."""
 
-from __future__ import annotations
-
 from typing import Any, cast
 
 import numpy as np

@@ -1,10 +1,8 @@
 """Keeps the surrogates up to date with the runs."""
 
-from __future__ import annotations
-
 import numpy as np
 
-from surefem.core.model import Columns, to_columns
+from surefem.core.columns import Columns, to_columns
 from surefem.reliability import Problem
 from surefem.workflow.campaign import Runs
 from surefem.workflow.learning.failed_run_classifier import fit_breakdown

@@ -1,7 +1,5 @@
 """Whatever can be refused in a study is refused here, before any run."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from surefem.errors import SurefemError

@@ -1,7 +1,5 @@
 """A study's [learning] section: every limit state and system from one set of runs."""
 
-from __future__ import annotations
-
 import dataclasses
 
 import pandas as pd

@@ -1,7 +1,5 @@
 """From a path to a Study."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterator
 from pathlib import Path

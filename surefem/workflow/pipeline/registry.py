@@ -1,7 +1,5 @@
 """The optional sections of a study, in the order in which they run."""
 
-from __future__ import annotations
-
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, create_model

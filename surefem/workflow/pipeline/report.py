@@ -1,7 +1,5 @@
 """What goes into the report of a study, and in which order."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -9,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from surefem.core.model import field_of
+from surefem.core.columns import field_of
 from surefem.support.plotting import RED, label, with_unit
 from surefem.workflow.campaign import Runs
 from surefem.workflow.campaign.runs import headline

@@ -1,7 +1,5 @@
 """What a study found."""
 
-from __future__ import annotations
-
 import copy
 from collections.abc import Iterable
 from dataclasses import dataclass, field

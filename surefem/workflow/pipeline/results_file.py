@@ -1,7 +1,5 @@
 """results.json: a study's findings for other programs."""
 
-from __future__ import annotations
-
 import json
 import math
 import os
@@ -15,7 +13,7 @@ from typing import Any
 import numpy as np
 
 import surefem
-from surefem.core.model import field_of
+from surefem.core.columns import field_of
 from surefem.errors import Notice, SurefemError, newer_format
 from surefem.reliability import Result
 from surefem.workflow.pipeline.result import StudyResult, by_section

@@ -1,10 +1,9 @@
 """Runs a study: its solver runs, each method on each limit state, its sections, and its files."""
 
-from __future__ import annotations
-
 import os
 
-from surefem.core.model import Model, collapse
+from surefem.core.columns import collapse
+from surefem.core.model import Model
 from surefem.errors import Notice, listing
 from surefem.reliability.diagnostics.agreement import cross_check
 from surefem.reliability.methods import bind

@@ -1,7 +1,5 @@
 """The first half of a study: its runs, and the surrogate fitted to them."""
 
-from __future__ import annotations
-
 import dataclasses
 
 import pandas as pd

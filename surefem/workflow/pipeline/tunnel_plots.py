@@ -1,7 +1,5 @@
 """What the report shows of a tunnel at the means of the inputs."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import pandas as pd

@@ -1,7 +1,5 @@
 """The pieces that a report is made of. They hold plain text, which the page escapes."""
 
-from __future__ import annotations
-
 import base64
 import math
 import numbers

@@ -1,7 +1,5 @@
 """The report's account of how a Pf was learned."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import pandas as pd

@@ -1,12 +1,10 @@
 """The report's evidence on one limit state or system, method by method."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from surefem.core.model import collapse, field_of, sum_by_field
+from surefem.core.columns import collapse, field_of, sum_by_field
 from surefem.reliability import Result
 from surefem.reliability.diagnostics.agreement import most_trustworthy
 from surefem.reliability.plots import plot_convergence, plot_histogram, plot_importance

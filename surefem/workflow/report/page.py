@@ -1,7 +1,5 @@
 """Fills the report's template."""
 
-from __future__ import annotations
-
 import datetime
 from importlib import resources
 

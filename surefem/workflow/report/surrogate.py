@@ -1,7 +1,5 @@
 """The report's section on the surrogate."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 

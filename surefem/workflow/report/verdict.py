@@ -1,7 +1,5 @@
 """The answer for each limit state in plain words, for the terminal and the report."""
 
-from __future__ import annotations
-
 import dataclasses
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """``[convergence]``: the sampling methods against the size of the sample."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Annotated, Any
 

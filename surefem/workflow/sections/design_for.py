@@ -1,7 +1,5 @@
 """``[design_for]``: the value of one parameter that reaches a target."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from surefem.core.model import Model

@@ -1,7 +1,5 @@
 """``[distributions]``: the distributions of outputs, quantities and limit states."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Annotated, Any, ClassVar
 

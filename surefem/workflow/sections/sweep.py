@@ -1,7 +1,5 @@
 """``[sweep]``: the analysis again for each change of the inputs."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 

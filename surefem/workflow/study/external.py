@@ -1,7 +1,5 @@
 """``[model]`` for the kinds that run another program."""
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Callable, Mapping
 from pathlib import Path

@@ -1,7 +1,5 @@
 """An input that is fitted to measured data."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 

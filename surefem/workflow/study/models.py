@@ -1,7 +1,5 @@
 """``[model]``: one builder for each kind."""
 
-from __future__ import annotations
-
 import importlib.util
 import sys
 from collections.abc import Callable, Mapping

@@ -1,7 +1,5 @@
 """From the bytes of a study file to checked keys, with errors in the file's own terms."""
 
-from __future__ import annotations
-
 import inspect
 import re
 import tomllib

@@ -1,7 +1,5 @@
 """The keys of a study file. Inputs, model and design are checked by what they build."""
 
-from __future__ import annotations
-
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field

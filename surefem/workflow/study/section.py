@@ -1,7 +1,5 @@
 """The interface of an optional section of a study, such as [sweep]."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar

@@ -1,7 +1,5 @@
 """A study file as objects of the Python API."""
 
-from __future__ import annotations
-
 import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence

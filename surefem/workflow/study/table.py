@@ -1,7 +1,5 @@
 """``[model] kind = "table"``: a study that starts from runs which already exist."""
 
-from __future__ import annotations
-
 import dataclasses
 from collections.abc import Collection
 from dataclasses import dataclass

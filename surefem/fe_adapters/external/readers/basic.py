@@ -1,7 +1,5 @@
 """Readers take one number from one file of a run."""
 
-from __future__ import annotations
-
 import json
 import math
 import numbers

@@ -1,7 +1,5 @@
 """The printed results of CalculiX."""
 
-from __future__ import annotations
-
 import math
 import re
 from dataclasses import KW_ONLY, dataclass

@@ -1,7 +1,5 @@
 """A number found by a regular expression, which may neither cut it short nor pass it over."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path

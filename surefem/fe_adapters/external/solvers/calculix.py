@@ -1,7 +1,5 @@
 """CalculiX, whose exit status of 0 proves nothing."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Analysis drivers written for Dakota, through its parameters and results files."""
 
-from __future__ import annotations
-
 import math
 import re
 import zlib
