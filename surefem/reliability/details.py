@@ -35,6 +35,13 @@ class Verification(TypedDict, total=False):
     pf: float
 
 
+class Confirmation(TypedDict):
+    confirmed: bool
+    both_sides: bool
+    predicted: bool
+    probed: bool
+
+
 class Details(TypedDict, total=False):
     # FOSM, FORM and SORM
     mean: float
@@ -81,6 +88,8 @@ class Details(TypedDict, total=False):
     budget: int
     stored_runs: int
     solved_runs: int
+    surrogate_calls: int
+    confirmation: Confirmation
     tolerance: float
     explored_radius: float
     history: list[dict[str, float]]

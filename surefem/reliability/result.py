@@ -37,6 +37,8 @@ class Result(Shown):
     pf: float | None = None
     beta: float | None = None
     """The generalised reliability index, −Φ⁻¹(pf)."""
+    best_guess: float | None = None
+    """From learning: the likeliest Pf, also where it has not converged."""
     interval: tuple[float, float] | None = None
     """95% confidence for Pf, from sampling alone."""
     total_interval: tuple[float, float] | None = None
@@ -107,6 +109,9 @@ def headline(result: Result) -> str:
         return f"Pf = {result.pf:.3e}{spread}{index}"
     if interval is None:
         return "not converged, no answer"
+    if result.best_guess and interval[0] > 0:
+        ends = f"{interval[0]:.2e} and {interval[1]:.2e}"
+        return f"not converged, Pf between {ends} (95%), best guess {result.best_guess:.2e}"
     if interval[0] == 0:
         return f"not converged, Pf < {interval[1]:.1e} (95%)"
     return f"not converged, Pf between {interval[0]:.2e} and {interval[1]:.2e} (95%)"

@@ -4,6 +4,8 @@ A hidden smooth function is positive where runs succeed. Its posterior, given on
 found by expectation propagation (Rasmussen and Williams, section 3.6), with all sites at once.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -22,7 +24,7 @@ _BLUR = 0.02
 
 
 @dataclass(frozen=True, eq=False)
-class Breakdown:
+class FailedRunClassifier:
     standard: Callable[[Columns], Array]
     length: float
     points: Array
@@ -42,12 +44,16 @@ class Breakdown:
     def correlation(self, x: Columns) -> Array:
         u = self.standard(x)
         white = self.root @ _kernel(self.points, u, self.length)
-        return unit_diagonal(_kernel(u, u, self.length) - white.T @ white, 1e-14)
+        return unit_diagonal(_kernel(u, u, self.length) - white.T @ white, self.sd(x))
 
 
-def fit_breakdown(standard: Callable[[Columns], Array], x: Columns, done: np.ndarray) -> Breakdown:
+def fit_classifier(
+    standard: Callable[[Columns], Array], x: Columns, done: np.ndarray
+) -> FailedRunClassifier:
     signs = np.where(done, 1.0, -1.0)
-    fits = [_propagate(standard, standard(x), signs, length) for length in _LENGTHS]
+    u = standard(x)
+    scale = max(1, np.sqrt(u.shape[1]) / 3)  # runs lie farther apart among many inputs
+    fits = [_propagate(standard, u, signs, scale * length) for length in _LENGTHS]
     return max(fits, key=lambda each: each.merit)
 
 
@@ -57,7 +63,7 @@ def _kernel(a: Array, b: Array, length: float) -> Array:
 
 def _propagate(
     standard: Callable[[Columns], Array], u: Array, signs: Array, length: float
-) -> Breakdown:
+) -> FailedRunClassifier:
     prior, blur = _kernel(u, u, length), (_BLUR / length) ** 2
     precision, pull = np.zeros(len(u)), np.zeros(len(u))
     before = np.full(len(u), np.inf)
@@ -81,4 +87,4 @@ def _propagate(
         wanted = bend / (1 - spread * bend)
         precision += 0.5 * (wanted - precision)
         pull += 0.5 * (wanted * centre + signs * hazard / total * (1 + spread * wanted) - pull)
-    return Breakdown(standard, length, u, root, weights, float(log_ndtr(z).mean()))
+    return FailedRunClassifier(standard, length, u, root, weights, float(log_ndtr(z).mean()))

@@ -1,83 +1,48 @@
-"""``learn``: fit, see what is in doubt, run the model there, and again."""
+"""The learning loop: fit, see what is in doubt, run the model there, and again."""
 
-import dataclasses
-import os
-import tempfile
-from collections.abc import Mapping
-from contextlib import ExitStack
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from threadpoolctl import ThreadpoolController
 
-from surefem.core.columns import Array, count_rows
 from surefem.core.function import Given
-from surefem.core.region import Region
-from surefem.errors import Notice, SurefemError, check_count, check_number
+from surefem.errors import SurefemError, check_count
 from surefem.reliability import Problem, Result
 from surefem.reliability.details import Details
-from surefem.reliability.diagnostics.failed_runs import account_for_failed_runs
-from surefem.reliability.problem import check_problem
 from surefem.reliability.result import with_warnings
-from surefem.reliability.simulation.chunks import fixed_seed
+from surefem.sampling import Inputs
 from surefem.support.progress import progress
-from surefem.workflow.campaign import Campaign, Runs
-from surefem.workflow.campaign.campaign import StoredModel
-from surefem.workflow.learning.acquisition import most_telling, probes, starting_points
-from surefem.workflow.learning.posterior import Belief
-from surefem.workflow.learning.solver import Margins, Solver
-from surefem.workflow.learning.stopping_rule import Goal
+from surefem.workflow.learning.answer import answer
+from surefem.workflow.learning.batch_log import Batch, BatchLog
+from surefem.workflow.learning.exploration import start_count, starting_points
+from surefem.workflow.learning.planner import Planner, record
+from surefem.workflow.learning.posterior import Posterior
+from surefem.workflow.learning.run_table import RunTable
+from surefem.workflow.learning.sources import RunSource
+from surefem.workflow.learning.stopping_rule import Aim, Goal
 from surefem.workflow.learning.training import Trainer
 
-MOST_RUNS, MOST_INPUTS, MOST_BATCH = 2000, 30, 200
-TOLERANCE = 0.05
+MOST_RUNS, MOST_INPUTS, MOST_BATCH = 2000, 200, 200
 
 
-def learn(
-    problem: Problem,
-    *,
-    budget: int,
-    seed: int | None = None,
-    tolerance: float = TOLERANCE,
-    batch: int | None = None,
-    folder: str | os.PathLike[str] | None = None,
-    jobs: int | None = None,
-    client: Any = None,
-) -> Result:
-    """Pf from few runs of the true model, each placed where the sign of g is most in doubt.
+def default_budget(dimension: int) -> int:
+    """30 runs for each random input: at least 60, and at most 300 or three for each."""
+    return max(60, min(30 * dimension, 300), 3 * dimension)
 
-    It stops when the interval on Pf, with the surrogate's error, is within ``tolerance`` of Pf on
-    both sides and is stable. At ``budget`` runs it gives only the interval. Runs go through a
-    campaign in ``folder``, or the one behind ``campaign.model``; its stored runs are the start, and
-    count in ``budget`` and ``calls``. ``batch`` is the number of runs between fits, by default a
-    multiple of the workers. Without a model, the limit states themselves are what is run.
-    """
-    model = check_problem(problem).model
-    if model is None or (model.output_names and not problem.outputs):
-        model = Margins(problem)
-        problem = model.behind(problem)
-    if model.region is not None:
-        raise SurefemError(
-            "learn needs the true model in the problem, and this one is a fitted surrogate. Pass "
-            "model=campaign.model to start from the runs that it was fitted to."
-        )
-    with ExitStack() as cleanup:
-        if isinstance(model, StoredModel):
-            own = model.campaign
-            campaign = Campaign(
-                model.inner,
-                own.folder if folder is None else folder,
-                jobs=own.jobs if jobs is None else jobs,
-                client=own.client if client is None else client,
-            )
-        else:
-            if folder is None:
-                folder = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="surefem-"))
-            campaign = Campaign(model, folder, jobs=jobs, client=client)
-        learner = Learner(
-            problem, campaign, budget=budget, seed=seed, tolerance=tolerance, batch=batch
-        )
-        return learner.learn({"": problem})[0][""]
+
+@dataclass(frozen=True, eq=False)
+class Learned:
+    results: dict[str, Result]
+    """Empty while the first runs are still waited for."""
+    points: pd.DataFrame
+    """The inputs of the runs that the results rest on."""
+    waiting: pd.DataFrame
+    """The next points, where someone else runs the solver."""
 
 
 class Learner:
@@ -86,148 +51,195 @@ class Learner:
     def __init__(
         self,
         problem: Problem,
-        campaign: Campaign,
+        source: RunSource,
         *,
-        budget: Any,
-        seed: Any,
-        tolerance: Any = TOLERANCE,
+        seed: int,
+        budget: Any = None,
         batch: Any = None,
-        retry: bool = False,
     ) -> None:
-        self._problem, self._seed = problem, fixed_seed(seed)
-        stop = problem.failed_runs == "stop"
-        self._solver = Solver(campaign, problem.inputs, stop=stop, retry=retry)
-        self._dimension = self._solver.inputs.dimension
-        if self._dimension > MOST_INPUTS:
+        self._problem, self._source, self._seed = problem, source, seed
+        self.inputs = _part_of(problem.inputs, source.reads(problem.inputs.names))
+        dimension = self.inputs.dimension
+        if dimension > MOST_INPUTS:
             raise SurefemError(
-                f"The model reads {self._dimension} random inputs, and learn takes up to "
-                f"{MOST_INPUTS}. Make the least important ones constants, or use sf.estimate."
+                f"The model reads {dimension} random inputs, and learning takes up to "
+                f"{MOST_INPUTS}. Make the least important ones constants, or use fewer modes."
             )
-        self._least = self._dimension + 3
-        self._budget = check_count("budget", budget, least=self._least, most=MOST_RUNS)
-        self._tolerance = check_number("tolerance", tolerance, above=0.001, below=1)
+        self.first_runs = start_count(dimension)
+        self._least = min(dimension + 3, self.first_runs)
+        self._given_budget = budget is not None
+        budget = default_budget(dimension) if budget is None else budget
+        self.budget = check_count("budget", budget, least=self._least, most=MOST_RUNS)
         self._batch = None if batch is None else check_count("batch", batch, most=MOST_BATCH)
-        self._rng = np.random.default_rng(self._seed)
+        self._runs = RunTable(
+            self.inputs, pd.DataFrame(columns=[*self.inputs.names, "status", "reason"])
+        )
+        self._waiting = [self._runs.table[list(self.inputs.names)]]
+        self._stored = self._steps = 0
+        self._looked_for_stored = False
 
-    def learn(
-        self, problems: Mapping[str, Problem], start: Any = None
-    ) -> tuple[dict[str, Result], Runs]:
-        """``start`` is a design that the campaign has run."""
-        solver, whole = self._solver, self._problem
-        self._workers = min(solver.campaign.workers, MOST_BATCH)
-        asked = [(each.limit_states, each.cut_sets) for each in problems.values()]
-        options = self._seed, self._tolerance, self._batch or -self._workers, whole.failed_runs
-        solver.resume([asked, whole.quantities, whole.inputs, options, start], MOST_RUNS)
-        stored = len(solver)
-        self._start()
-        blank = Given(solver.output_names)
-        trainer = Trainer(solver, whole.replace(model=blank))
-        goals = {n: Goal(p.replace(model=blank), self._tolerance) for n, p in problems.items()}
-        belief = self._improve(trainer, list(goals.values()))
-        runs, facts = solver.runs, {"seed": self._seed, "budget": self._budget}
-        facts |= {"stored_runs": stored, "solved_runs": runs.solved}
+    def learn(self, problems: Mapping[str, Problem], aims: Mapping[str, Aim]) -> Learned:
+        whole, source = self._problem, self._source
+        asked = [(name, each.limit_states, each.cut_sets) for name, each in problems.items()]
+        task = asked, whole.quantities, whole.failed_runs, repr(whole.inputs), self._seed
+        self._log = BatchLog(source.folder, [task, source.signature()])
+        self._workers = min(source.workers, MOST_BATCH)
         results = {}
-        for name, goal in goals.items():
-            result = goal.result(belief, self._rng, **facts)
-            result = self._with_failed_runs(result, goal.problem, belief)
-            results[name] = with_warnings(result, [*problems[name].warnings, *runs.doubts])
-        return results, runs
+        if self._start():
+            named = Given(self._runs.y)
+            goals = [Goal(name, p.replace(model=named), aims[name]) for name, p in problems.items()]
+            posterior = self._improve(Trainer(whole.replace(model=named)), goals)
+            facts: Details = {
+                "budget": self.budget,
+                "stored_runs": self._stored,
+                "solved_runs": source.solved,
+            }
+            doubts = source.doubts(self._runs.table[list(self.inputs.names)])
+            with ThreadpoolController().limit(limits=1):
+                for goal in goals:
+                    result = answer(
+                        goal, posterior, self._runs, self._seed, facts, self._is_waiting
+                    )
+                    results[goal.name] = with_warnings(
+                        result, [*problems[goal.name].warnings, *doubts]
+                    )
+        points = self._runs.table[list(self.inputs.names)]
+        return Learned(
+            results, points, pd.concat(self._waiting[1:] or self._waiting, ignore_index=True)
+        )
 
-    def _start(self) -> None:
-        """Runs a small design, until there are enough results that vary in every input."""
-        solver = self._solver
-        wanted = max(6, self._dimension + 4)
-        while (room := self._budget - len(solver)) > 0:
-            known, done = solver.standard(solver.x), solver.done
-            spanned = np.linalg.matrix_rank(np.diff(known[done], axis=0)) if done.sum() > 1 else 0
-            missing = max(wanted - done.sum(), self._dimension - spanned)
-            if missing <= 0 or (not done.any() and len(solver) >= 3 * wanted):
+    def _start(self) -> bool:
+        """Runs a first design, until there are enough results that vary in every direction."""
+        while (batch := self._next(self._starting_batch(), stored_first=True)) is not None:
+            self._runs = self._runs.followed_by(self._run(batch))
+            if self._starting_batch() is None and self._runs.done.sum() >= self._least:
                 break
-            u = starting_points(known, self._whole_rounds(missing), self._rng)
-            if len(solver) > done.sum():  # results are likelier near the centre
-                u *= self._rng.uniform(0.1, 0.7, (len(u), 1))
-            solver.run(solver.inputs.to_physical(u[:room]))
-        if (count := solver.done.sum()) < self._least:
-            reasons = solver.table["reason"][~solver.done]
+        count = self._runs.done.sum()
+        if count < self._least and not self._is_waiting:
+            reasons = self._runs.table["reason"][~self._runs.done]
             raise SurefemError(
-                f"Only {count} of {len(solver)} runs gave a result, and learn needs {self._least}. "
-                f"The first reason: {reasons.iloc[0]}"
+                f"Only {count} of {len(self._runs)} runs gave a result, and learning needs "
+                f"{self._least}. The first reason: {reasons.iloc[0]}"
             )
+        return bool(count >= self._least)
 
-    def _improve(self, trainer: Trainer, goals: list[Goal]) -> Belief:
-        solver, threads, turn, shown = self._solver, ThreadpoolController(), 0, 0
-        with progress("Learning", self._budget) as advance:
+    def _starting_batch(self) -> Batch | None:
+        runs, wanted, rng = self._runs, self.first_runs, self._generator()
+        solved = runs.u[runs.done]
+        spanned = np.linalg.matrix_rank(np.diff(solved, axis=0)) if len(solved) > 1 else 0
+        missing = max(wanted - len(solved), min(self.inputs.dimension, wanted - 1) - spanned)
+        hopeless = not len(solved) and len(runs) >= 3 * wanted
+        if missing <= 0 or hopeless or self._room <= 0:
+            return None
+        u = starting_points(runs.u, self._whole_rounds(missing), rng)[: self._room]
+        if not runs.done.all():  # results are likelier near the centre
+            u *= rng.uniform(0.1, 0.7, (len(u), 1))
+        return Batch("start", pd.DataFrame(self.inputs.to_physical(u)))
+
+    def _improve(self, trainer: Trainer, goals: list[Goal]) -> Posterior:
+        threads, shown = ThreadpoolController(), 0
+        with progress("Learning", self.budget) as advance:
             while True:
-                advance(len(solver) - shown)
-                shown = len(solver)
-                with threads.limit(limits=1):  # the same digits each time, so that it can resume
-                    belief = trainer.train(afresh=any(goal.newly_tight for goal in goals))
+                advance(len(self._runs) - shown)
+                shown = len(self._runs)
+                with threads.limit(limits=1):  # small matrices, and the same digits each time
+                    newly_tight = any(r.streak == 1 for goal in goals for r in goal.readings)
+                    posterior, rng = (
+                        trainer.train(self._runs, afresh=newly_tight),
+                        self._generator(),
+                    )
                     for goal in goals:
-                        goal.update(belief, trainer.earlier, self._rng)
-                turn += 1
-                in_turn = goals[turn % len(goals) :] + goals[: turn % len(goals)]
-                if not any(self._serve(goal, belief, trainer) for goal in in_turn):
-                    return belief
+                        goal.update(posterior, trainer.earlier, rng)
+                    planned = self._plan(goals, posterior, rng)
+                if not self._advance(planned, goals, trainer, posterior):
+                    return posterior
 
-    def _serve(self, goal: Goal, belief: Belief, trainer: Trainer) -> bool:
-        """Makes one batch of runs for the goal. False if it needs none, or can have none."""
-        solver = self._solver
-        room = self._budget - len(solver)
-        if room <= 0 or goal.settled:
-            return False
-        if goal.wants_probes and self._probe(goal, belief, trainer):
-            return True
-        if goal.settled:
-            return False
-        count = self._batch or self._whole_rounds(min(max(1, len(solver) // 16), MOST_BATCH))
-        x = most_telling(goal.outlook, belief, min(count, room))
-        goal.stuck = not count_rows(x)
-        if goal.stuck:
-            return goal.wants_probes and self._probe(goal, belief, trainer)
-        trainer.test(solver.run(x), calibrate=True)
-        goal.tests += count_rows(x)
-        return True
+    def _plan(
+        self, goals: list[Goal], posterior: Posterior, rng: np.random.Generator
+    ) -> Batch | None:
+        """The goals take turns."""
+        planner = Planner(self._runs, posterior, self._whole_rounds, self._room, rng)
+        count = self._batch or self._whole_rounds(min(max(1, len(self._runs) // 16), MOST_BATCH))
+        turn = self._steps % len(goals)
+        batches = (planner.batch_for(goal, count) for goal in goals[turn:] + goals[:turn])
+        return next((batch for batch in batches if batch is not None), None)
 
-    def _probe(self, goal: Goal, belief: Belief, trainer: Trainer) -> bool:
-        """Looks for failure where none is expected. If it finds some, it will look again."""
-        solver, radius, inputs = self._solver, goal.radius, self._problem.inputs
-        u = probes(solver.standard(solver.x), radius, self._rng)
-        x: dict[str, Array] = {n: np.full(len(u), mean) for n, mean in inputs.means.items()}
-        if len(u):
-            x |= solver.inputs.to_physical(u)
-            rows = np.flatnonzero(~belief.fails(goal.problem, x))
-        if not len(u) or not len(rows):
-            goal.probed = radius
-            return False
-        room = self._budget - len(solver)
-        x = {name: values[rows[:room]] for name, values in x.items()}
-        spare = min(self._whole_rounds(len(rows)), room) - len(rows)
-        extra = most_telling(goal.outlook, belief, spare)
-        runs = solver.run({name: np.r_[x[name], extra[name]] for name in x})
-        trainer.test(runs, calibrate=False)
-        table = runs.table.iloc[: count_rows(x)].reindex(columns=list(goal.problem.outputs))
-        with np.errstate(all="ignore"):
-            outputs = {str(name): table[name].to_numpy(float) for name in table}
-            found = goal.problem.combine(goal.problem.margins(x, outputs)) <= 0
-        if len(rows) <= room and not found.any():
-            goal.probed = radius
-        return True
+    def _advance(
+        self, planned: Batch | None, goals: list[Goal], trainer: Trainer, posterior: Posterior
+    ) -> bool:
+        """Goes on until a batch brings runs. False if there are no more."""
+        while (batch := self._next(planned, stored_first=not self._source.solves)) is not None:
+            new = self._run(batch)
+            for goal in goals:
+                if (
+                    goal.name == batch.goal
+                    and batch.purpose not in ("stored", "start")
+                    and len(new)
+                ):
+                    tests = record(goal, batch, new, self._runs, posterior)
+                    trainer.test(tests, calibrate=True)
+            if len(new):
+                trainer.test(new, calibrate=False)
+                self._runs = self._runs.followed_by(new)
+                return True
+        return False
+
+    def _next(self, planned: Batch | None, *, stored_first: bool) -> Batch | None:
+        """The batch from the log; else stored runs that are not yet used; else the planned one."""
+        batch = self._log.next()
+        if batch is not None:
+            return batch
+        batch = None if self._is_waiting else planned
+        if not self._looked_for_stored and (planned is not None or stored_first):
+            self._looked_for_stored = True
+            unused = self._source.unused(self.inputs).tail(max(MOST_RUNS - len(self._runs), 0))
+            batch = Batch("stored", unused.reset_index(drop=True)) if len(unused) else batch
+        if batch is not None:
+            self._log.add(batch)
+        return batch
+
+    def _run(self, batch: Batch) -> RunTable:
+        points = batch.points[list(self.inputs.names)]
+        most = 0 if batch.purpose == "stored" else max(self._room, 0)
+        new = RunTable(self.inputs, self._source.run(points, self.inputs, most=most))
+        self._steps += 1
+        if batch.purpose == "stored":
+            self._stored += len(new)
+        elif len(new) < len(points) and not self._source.solves:
+            self._waiting.append(points.drop(index=new.table.index))
+        if self._problem.failed_runs == "stop" and not new.done.all():
+            raise SurefemError(
+                'A run gave no result, and failed_runs is "stop". Mend the cause and retry the '
+                'runs, or choose "leave_out" or "count". The reason: '
+                + new.table["reason"][~new.done].iloc[0]
+            )
+        return new
+
+    @property
+    def _room(self) -> int:
+        """A budget that was given includes the stored runs. The default one is on top of them."""
+        budget = self.budget if self._given_budget else min(self.budget + self._stored, MOST_RUNS)
+        return budget - len(self._runs)
+
+    @property
+    def _is_waiting(self) -> bool:
+        return len(self._waiting) > 1
+
+    def _generator(self) -> np.random.Generator:
+        return np.random.default_rng([self._seed, self._steps])
 
     def _whole_rounds(self, count: int) -> int:
         size = self._batch or self._workers
         return int(-(-count // size) * size)
 
-    def _with_failed_runs(self, result: Result, problem: Problem, belief: Belief) -> Result:
-        done, x = self._solver.done, self._solver.x
-        if done.all():
-            return result
-        if problem.failed_runs == "leave_out":
-            parts = ({name: values[rows] for name, values in x.items()} for rows in (done, ~done))
-            return account_for_failed_runs(belief.at_best_guess(problem, Region(*parts)), result)
-        facts: Details = {"failed_runs": {"policy": "count", "count": int((~done).sum())}}
-        warning = (
-            f"{(~done).sum():,} of {len(done):,} runs gave no result and count as failures of the "
-            "structure. The edge of the region in which that happens was learned with g."
-        )
-        result = dataclasses.replace(result, details=result.details | facts)
-        return with_warnings(result, [Notice("failed_runs", warning)])
+
+def _part_of(inputs: Inputs, names: Collection[str]) -> Inputs:
+    """Those of these names, with each coordinate of a field as an input of its own."""
+    random = [name for name in inputs.random_names if name in names]
+    if not random:
+        raise SurefemError("The model reads no random input, so there is nothing to learn.")
+    variables = {**inputs.constants, **inputs.distributions}
+    return Inputs(
+        {name: variables[name] for name in inputs.names if name in names},
+        correlation=inputs.correlation.loc[random, random],
+    )

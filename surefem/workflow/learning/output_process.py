@@ -5,24 +5,32 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from surefem.core.columns import Array, Columns
 from surefem.sampling import Inputs
-from surefem.surrogates.gaussian_process.process import GaussianProcess, fit_gaussian_process
+from surefem.surrogates.gaussian_process.composite import (
+    CompositeProcess,
+    Kernel,
+    first_kernel,
+    fit_composite,
+    with_another_ridge,
+)
 from surefem.surrogates.transforms import Transform, transforms_for
+from surefem.workflow.learning.rounding import Rounding, find_rounding
 
-_BOUNDED = ("log", "inverse")
 _MEMORY = 0.9
 """The weight of an error, relative to that of the next run."""
 _WORST = 8.0
 """An error of more sds counts as this many. The refit takes up the rest."""
+_MOST_RIDGES = 2
 
 
 @dataclass(frozen=True)
-class Squash:
+class Asinh:
     """z = asinh(y / size), which tames an output of both signs that grows fast."""
 
     size: float
@@ -35,34 +43,35 @@ class Squash:
         return np.asarray(self.size * np.sinh(np.clip(z, -200, 200)))
 
 
-@dataclass(frozen=True, eq=False)
-class Axes:
-    """The inputs of the process. One with an entry in ``floors`` enters as ln(x − floor).
+class Coding:
+    """The inputs, centred and scaled. One with an entry in ``floors`` enters as ln(x − floor)."""
 
-    The rows of ``turn`` then combine them, so that length scales can follow oblique directions.
-    """
-
-    names: tuple[str, ...]
-    floors: Mapping[str, float]
-    turn: Array | None = None
+    def __init__(self, inputs: Inputs, floors: Mapping[str, float]) -> None:
+        self._names, self.floors = inputs.random_names, floors
+        marks = np.array([-1.0, 0.0, 1.0])
+        low, middle, high = self._rows(
+            {n: d.from_standard(marks) for n, d in inputs.distributions.items()}
+        )
+        self._centre, self._scale = middle, (high - low) / 2
 
     def __call__(self, x: Columns) -> Array:
-        rows = np.array(
-            [
-                np.log(np.maximum(x[n] - self.floors[n], 1e-300)) if n in self.floors else x[n]
-                for n in self.names
-            ]
-        )
-        return rows if self.turn is None else np.asarray(self.turn @ rows)
+        return (self._rows(x) - self._centre) / self._scale
+
+    def _rows(self, x: Columns) -> Array:
+        columns = {name: x[name] for name in self._names}
+        for name, floor in self.floors.items():
+            columns[name] = np.log(np.maximum(x[name] - floor, 1e-300))
+        return np.array(list(columns.values())).T
 
 
 @dataclass(frozen=True, eq=False)
-class Response:
-    """Means and sds are those of the transformed output, and include the nugget."""
+class OutputProcess:
+    """Means and sds are those of the transformed output, before noise and rounding."""
 
-    axes: Axes
-    transform: Transform | Squash
-    process: GaussianProcess
+    coding: Coding
+    transform: Transform | Asinh
+    rounding: Rounding | None
+    process: CompositeProcess
     errors: tuple[float, ...] = ()
     """(actual − predicted) / the process's own sd at each added run, before it was known."""
 
@@ -74,134 +83,156 @@ class Response:
         return max(1.0, float(np.sqrt(np.average(squares, weights=weights))))
 
     def mean(self, x: Columns) -> Array:
-        return self.process.predict(self.axes(x))
+        return self.process.mean(self.coding(x))
 
     def sd(self, x: Columns) -> Array:
         """The process's own, times ``inflation`` or the rms left-out error of the nearest runs.
 
-        One sd for the whole process is too small beside a kink or a jump.
+        One factor for the whole process is too small beside a kink or a jump.
         """
-        process, at = self.process, self.axes(x)
-        coded = (at.T - process.centre) * process.scale
-        nearness = 1 / (cdist(coded, process.points, "sqeuclidean") + 1e-30) ** 2
-        local = np.sqrt(nearness @ self._left_out_squares / nearness.sum(axis=1))
-        return np.asarray(np.maximum(self.inflation, local) * self._own_sd(at))
-
-    def _own_sd(self, at: Array) -> Array:
-        noise = self.process.sd * np.sqrt(self._nugget)
-        return np.asarray(np.hypot(self.process.predict_sd(at), noise))
-
-    @property
-    def _nugget(self) -> float:
-        """At its lower bound it is there to keep the matrix regular, and is hardly noise."""
-        process = self.process
-        return process.nugget * (0.01 if process.nugget < 2e-14 * len(process.points) else 1)
-
-    @cached_property
-    def _left_out_squares(self) -> Array:
-        with np.errstate(all="ignore"):
-            mean, sd = self.process.left_out()
-            errors = np.nan_to_num((self.process.values - mean) / sd)
-        return np.asarray(np.minimum(np.abs(errors), _WORST) ** 2)
+        process, coded = self.process, self.coding(x)
+        nearness = (
+            1
+            / (cdist(self._metric(coded), self._metric(process.points), "sqeuclidean") + 1e-30) ** 2
+        )
+        mean, sd = process.left_out
+        squares = np.minimum(np.abs(process.values - mean) / sd, _WORST) ** 2
+        local = np.sqrt(nearness @ squares / nearness.sum(axis=1))
+        return np.maximum(self.inflation, local) * process.sd(coded)
 
     def correlation(self, x: Columns) -> Array:
         """Of the errors at the points."""
-        return unit_diagonal(self.process.unit_covariance(self.axes(x)), self._nugget)
+        coded = self.coding(x)
+        return unit_diagonal(self.process.covariance(coded), self.process.sd(coded))
 
-    def tested(self, x: Columns, y: Array) -> Response:
+    @property
+    def run_sd(self) -> float:
+        """How far a single run strays from the response, by noise and rounding."""
+        return float(np.sqrt(self.process.noise_sd**2 + np.median(self.process.rounding)))
+
+    def tested(self, x: Columns, y: Array) -> OutputProcess:
         """With the errors at new runs on record."""
         with np.errstate(all="ignore"):
             miss = self.transform.forward(y) - self.mean(x)
-            errors = np.where(miss == 0, 0, miss / self._own_sd(self.axes(x)))
+            errors = miss / np.hypot(self.process.sd(self.coding(x)), self.run_sd)
         return replace(self, errors=(*self.errors, *np.nan_to_num(errors, nan=_WORST).tolist()))
 
-    def refitted(self, x: Columns, y: Array) -> Response | None:
-        """From the present length scales. None if this form no longer suits the runs."""
+    def refitted(self, x: Columns, y: Array) -> OutputProcess | None:
+        """From the present kernel. None if the transform cannot take the new runs."""
         with np.errstate(all="ignore"):
             z = self.transform.forward(y)
         if not np.isfinite(z).all() or not np.allclose(self.transform.backward(z), y, atol=0):
             return None
-        new = replace(self, process=fit_gaussian_process(self.axes(x).T, z, start=self.process))
-        return None if _contrived(new) or _merit(new) < _merit(self) - 0.5 else new
+        new = _fit(self.coding, self.transform, x, y, self.process.kernel, 25)
+        return replace(new, errors=self.errors)
+
+    @property
+    def cost(self) -> float:
+        """−ln(likelihood × prior) of the runs in the output's own units: the less, the better."""
+        z, back = self.process.values, self.transform.backward
+        step = 1e-7 * (np.ptp(z) or 1) * np.ones(len(z))
+        if self.transform.name == "inverse":
+            step = 1e-7 * z
+        stretch = np.log(np.abs(back(z + step) - back(z)) / step + 1e-300)
+        # A ridge's direction is fitted to the runs, which flatters it by about one for each input.
+        return (
+            self.process.cost
+            + stretch.sum()
+            - stretch.mean()
+            + 1.5 * self.process.kernel.ridges.size
+        )
+
+    def describe(self) -> dict[str, Any]:
+        """As ``details["surrogates"]`` shows it."""
+        kernel = self.process.kernel
+        return {
+            "transform": self.transform.name,
+            "kernel": "matern52" if kernel.matern else "gaussian",
+            "sd_factor": self.inflation,
+            "ridges": kernel.ridges.shape[1],
+            "noise": self.process.noise_sd / self.process.size,
+            "rounded": self.rounding is not None,
+        }
+
+    def _metric(self, coded: Array) -> Array:
+        """The coordinates that matter most for nearness."""
+        kernel = self.process.kernel
+        leading = np.argsort(-kernel.rates)[:10]
+        return np.hstack([coded[:, leading] * kernel.rates[leading], coded @ kernel.ridges])
 
 
-def unit_diagonal(covariance: Array, nugget: float) -> Array:
-    sd = np.sqrt(np.maximum(covariance.diagonal(), 0) + nugget)
+def unit_diagonal(covariance: Array, sd: Array) -> Array:
     matrix = np.clip(covariance / sd / sd[:, None], -1, 1)
     np.fill_diagonal(matrix, 1)
     return np.asarray(matrix)
 
 
-def choose_response(
-    inputs: Inputs, x: Columns, y: Array, *, one_signed: bool, old: Response | None
-) -> Response:
-    """The transform, axes, kernel and trend under which the runs best predict each other.
+def choose_process(
+    inputs: Inputs, x: Columns, y: Array, *, one_signed: bool, old: OutputProcess | None
+) -> OutputProcess:
+    """The transform, coding and kernel under which the runs are most probable.
 
     ``one_signed`` allows the transforms under which the output can never change its sign.
     """
-
-    def fitted(axes: Axes, transform: Transform | Squash) -> Response:
-        process = fit_gaussian_process(axes(x).T, transform.forward(y))
-        return Response(axes, transform, process, old.errors if old else ())
-
-    plain = Axes(inputs.random_names, {})
-    options: list[Transform | Squash] = [
-        each for each in transforms_for("auto", "", y) if one_signed and each.name in _BOUNDED
+    codings, transforms = _codings(inputs, x), _transforms(y, one_signed)
+    tried = [
+        _fit(coding, transform, x, y, None, 25) for coding in codings for transform in transforms
     ]
-    if not options and np.abs(y).max() > 10 * (size := float(np.quantile(np.abs(y), 0.25))) > 0:
-        options = [Squash(size)]
-    best = max((fitted(plain, each) for each in (Transform("none"), *options)), key=_merit)
+    rough = min(tried, key=lambda each: each.cost)
+    coding, transform, kernel = rough.coding, rough.transform, rough.process.kernel
+    kernels = [replace(kernel, matern=matern) for matern in (True, False)]
+    found = [_fit(coding, transform, x, y, kernel, 60) for kernel in kernels]
+    kept = (
+        old.refitted(x, y) if old and old.transform.name in [t.name for t in transforms] else None
+    )
+    starts = [min(found, key=lambda each: each.cost)]
+    if kept is not None:
+        found.append(kept)
+        starts += [kept] if kept.process.kernel.ridges.size else []
+    for base in starts if inputs.dimension > 1 else ():
+        while (count := base.process.kernel.ridges.shape[1]) < _MOST_RIDGES:
+            if len(y) < (3 + 2 * count) * inputs.dimension + 8:
+                break
+            richer = _fit(base.coding, base.transform, x, y, with_another_ridge(base.process), 100)
+            found.append(richer)
+            if richer.cost > base.cost:
+                break
+            base = richer
+    return replace(min(found, key=lambda each: each.cost), errors=old.errors if old else ())
+
+
+def _fit(
+    coding: Coding,
+    transform: Transform | Asinh,
+    x: Columns,
+    y: Array,
+    start: Kernel | None,
+    evaluations: int,
+) -> OutputProcess:
+    coded, z, rounding = coding(x), transform.forward(y), find_rounding(y)
+    variance = np.zeros(len(y))
+    if rounding is not None:
+        nudge = 1e-3 * np.where(y < 0, -1, 1) * rounding.step_at(y)
+        variance = (1e3 * (transform.forward(y + nudge) - z)) ** 2 / 12
+    start = start or first_kernel(coded, z, matern=True)
+    process = fit_composite(coded, z, variance, start, evaluations=evaluations)
+    return OutputProcess(coding, transform, rounding, process)
+
+
+def _transforms(y: Array, one_signed: bool) -> list[Transform | Asinh]:
+    allowed = transforms_for("auto", "", y) if one_signed else []
+    options: list[Transform | Asinh] = [t for t in allowed if t.name in ("log", "inverse")]
+    size = float(np.quantile(np.abs(y), 0.25))
+    if not options and np.abs(y).max() > 10 * size > 0:
+        options = [Asinh(size)]
+    return [Transform("none"), *options]
+
+
+def _codings(inputs: Inputs, x: Columns) -> list[Coding]:
+    """The inputs as they are, and with logarithms of those that have a lower bound only."""
     floors = {
         name: each.lower
         for name, each in inputs.distributions.items()
         if each.upper == np.inf and each.mean - 50 * each.sd < each.lower < x[name].min()
     }
-    if floors:
-        best = max(best, fitted(Axes(plain.names, floors), best.transform), key=_merit)
-    dimension = inputs.dimension
-    if dimension == 1 or len(y) < 4 * dimension + 8:
-        return best
-    turned = old if old and old.axes.turn is not None else best
-    for _ in range(2):
-        turned = fitted(_along_gradients(turned, x), best.transform)
-    if _contrived(turned):
-        return best
-    # The turn was fitted to the same runs, which flatters it.
-    return turned if _merit(turned) > _merit(best) + 0.2 + dimension**2 / (2 * len(y)) else best
-
-
-def _contrived(response: Response) -> bool:
-    """Whether it wiggles along one oblique line, by which any runs at all can be fitted."""
-    lengths_spanned = np.ptp(response.process.points, axis=0)
-    return response.axes.turn is not None and bool(lengths_spanned.max() > 15)
-
-
-def _along_gradients(response: Response, x: Columns) -> Axes:
-    """The principal axes of the response's gradients at the runs, with the inputs scaled alike."""
-    plain = replace(response.axes, turn=None)
-    rows, turn = plain(x), response.axes.turn
-    spread = rows.std(axis=1)
-    turn = np.eye(len(rows)) if turn is None else turn
-    predict = response.process.predict
-    slopes = np.array(
-        [
-            predict(turn @ (rows + step[:, None])) - predict(turn @ (rows - step[:, None]))
-            for step in np.diag(0.01 * spread)
-        ]
-    )
-    slopes /= np.linalg.norm(slopes, axis=0) + 1e-300
-    return replace(plain, turn=np.linalg.eigh(slopes @ slopes.T)[1].T / spread)
-
-
-def _merit(response: Response) -> float:
-    """The mean leave-one-out log density of the runs, in the output's own units (Student's t₄)."""
-    process, back = response.process, response.transform.backward
-    if not process.sd:
-        return np.inf
-    z, step = process.values, 1e-7 * np.ptp(process.values)
-    with np.errstate(all="ignore"):
-        mean, sd = process.left_out()
-        stretch = np.abs(back(z + step) - back(z)) / step
-        density = -np.log(sd * stretch) - 2.5 * np.log1p(((z - mean) / sd) ** 2 / 4)
-    usable = np.isfinite(density)
-    return float(density[usable].mean()) if usable.any() else -np.inf
+    return [Coding(inputs, {}), Coding(inputs, floors)] if floors else [Coding(inputs, {})]

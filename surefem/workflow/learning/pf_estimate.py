@@ -5,6 +5,8 @@ doubt. Joint draws of the errors at these give the spread of Pf, and they are th
 next runs.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,37 +17,40 @@ from surefem.core.columns import Array
 from surefem.reliability import Problem
 from surefem.reliability.simulation.mixture import Mixture, fitted
 from surefem.reliability.simulation.proposals import effective_size, propose
-from surefem.workflow.learning.posterior import Belief
+from surefem.workflow.learning.posterior import Posterior, Signs
 
-_POOL, _DOUBTFUL, _DRAWS = 6000, 250, 400
+_POOL, _DOUBTFUL, _DRAWS = 5000, 250, 400
 _CAUTION = 1.25
 """A further factor on the errors. Their size is itself an estimate, and their tails are heavy."""
+_NOISE_DOUBT = 0.3
+"""The sd of the logarithm of the noise's size."""
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class PfEstimate:
     pf: float
     low: float
     high: float
+    """95% of the joint draws lie between these."""
     misjudged: float
     """The expected probability of the points whose sign is wrong."""
     bounds: tuple[float, float]
     """Pf if every point erred by two sds in the same direction."""
     earlier: float
-    """Pf at the same samples, by an earlier belief."""
+    """Pf at the same samples, by an earlier posterior."""
     density: Mixture
     """Fitted to these samples, for the next ones."""
     well_sampled: bool
     x: dict[str, Array]
     """The doubtful points, with the probability that each stands for."""
     masses: Array
-    index: Array
+    signs: Signs
     correlation: Array
 
 
-def search(problem: Problem, belief: Belief, rng: np.random.Generator) -> Mixture:
+def search_density(problem: Problem, posterior: Posterior, rng: np.random.Generator) -> Mixture:
     """A density over all that might fail, found afresh by subset simulation."""
-    return propose(belief.at_worst(problem), "adaptive", 2000, rng).mixture
+    return propose(posterior.at_worst(problem), "adaptive", 2000, rng).mixture
 
 
 def blend(a: Mixture, b: Mixture) -> Mixture:
@@ -53,66 +58,87 @@ def blend(a: Mixture, b: Mixture) -> Mixture:
     return Mixture(shares, np.vstack([a.means, b.means]), np.r_[a.sds, b.sds])
 
 
-def look(
-    problem: Problem, belief: Belief, earlier: Belief, density: Mixture, rng: np.random.Generator
-) -> Outlook:
+def estimate_pf(
+    problem: Problem,
+    posterior: Posterior,
+    earlier: Posterior,
+    density: Mixture,
+    rng: np.random.Generator,
+) -> PfEstimate:
     defended = density.defended()
     u = defended.draw(rng, _POOL)
     weights, x = defended.weigh(u)[0] / _POOL, problem.inputs.to_physical(u)
-    signs = belief.signs(problem, x)
-    index, shares = signs.index, signs.shares
-    pf, wrong = _probability(weights, index <= 0), ndtr(-np.abs(index))
-
+    signs = posterior.signs(problem, posterior.predict(problem, x))
+    failing, index = signs.failing(), signs.index / np.hypot(1, signs.noise)
+    pf = _probability(weights, failing)
     wanted = weights * ndtr(-(index if pf < 0.9 else -index) / _CAUTION)
-    wanted = np.minimum(wanted, wanted.sum() / np.sqrt(_POOL))
-    if (worth := effective_size(wanted)) >= 20:
-        rows = rng.choice(_POOL, 600, p=wanted / wanted.sum())
-        density = fitted(u[rows], np.ones(len(rows)), min(worth, len(rows)), rng)
+    density, worth = _refitted(density, u, wanted, rng)
 
-    rows, chances = _thin(weights * np.sqrt(wrong), index, rng)
+    rows, chances = _thin(weights * np.sqrt(ndtr(-np.abs(index))), index, rng)
     points, masses = {name: x[name][rows] for name in x}, weights[rows] / chances
-    correlation = belief.correlation(points, {name: s[rows] for name, s in shares.items()})
-    drawn = index[rows, None] + _CAUTION * _errors(correlation, rng) <= 0
-    changes = masses @ drawn - masses @ (index[rows] <= 0)
-    down, up = np.quantile(changes, [0.025, 0.975])
-    return Outlook(
-        pf,
-        max(0.0, pf + min(down, 0)),
-        min(1.0, pf + max(up, 0)),
-        float(weights @ wrong),
-        (_probability(weights, index <= -2), _probability(weights, index <= 2)),
-        _probability(weights, earlier.fails(problem, x)),
-        density,
-        worth >= 0.02 * _POOL,
-        points,
-        masses,
-        index[rows],
-        correlation,
+    doubtful = signs.take(rows)
+    correlation = posterior.correlation(points, doubtful)
+    noise_factors = np.exp(_NOISE_DOUBT * rng.standard_normal((_DRAWS, 1)))
+    drawn = doubtful.failing(_CAUTION * _errors(correlation, rng), noise_factors)
+    down, up = np.quantile((drawn - failing[rows]) @ masses, [0.025, 0.975])
+    moved = (signs.failing(-0.8) - signs.failing(0.8)) / 2  # the mean of |error| is 0.8 sds
+    change = _probability(weights, posterior.g(problem, x) <= 0) - _probability(
+        weights, earlier.g(problem, x) <= 0
+    )
+    return PfEstimate(
+        pf=pf,
+        low=max(0.0, pf + min(down, 0)),
+        high=min(1.0, pf + max(up, 0)),
+        misjudged=float(weights @ moved),
+        bounds=(_probability(weights, signs.failing(2)), _probability(weights, signs.failing(-2))),
+        earlier=float(np.clip(pf - change, 0, 1)),
+        density=density,
+        well_sampled=worth >= 0.02 * _POOL,
+        x=points,
+        masses=masses,
+        signs=doubtful,
+        correlation=correlation,
     )
 
 
 def sample_pf(
-    problem: Problem, belief: Belief, density: Mixture, cov: float, rng: np.random.Generator
+    problem: Problem, posterior: Posterior, density: Mixture, cov: float, rng: np.random.Generator
 ) -> tuple[float, float]:
     """Pf by the best guess of the outputs, and its standard error: ``cov`` of it, if in reach."""
-    defended, size = density.defended(), 2**14
-    sums = np.zeros((2, 2))
-    for count in range(size, 2**21 + 1, size):
+    size, sums = 2**13, np.zeros((2, 2))
+    for count in range(size, 2**20 + 1, size):
+        defended = density.defended()
         u = defended.draw(rng, size)
-        weights, failed = defended.weigh(u)[0], belief.fails(problem, problem.inputs.to_physical(u))
+        weights = defended.weigh(u)[0]
+        failed = posterior.g(problem, problem.inputs.to_physical(u), rng) <= 0
         sums += np.array([failed, ~failed]) @ np.column_stack([weights, weights**2])
         by_survival = sums[0, 0] > max(sums[1, 0], count / 4)
         mean, square = sums[int(by_survival)] / count
         pf, error = 1 - mean if by_survival else mean, np.sqrt(max(square - mean**2, 0) / count)
-        if error <= cov * pf:
+        if error <= cov * pf and (pf or count > 4 * size):
             break
+        if count <= 2 * size:
+            density = _refitted(density, u, weights * (failed != by_survival), rng)[0]
     return float(pf), float(error)
 
 
-def _probability(weights: Array, event: np.ndarray) -> float:
+def _refitted(
+    density: Mixture, u: Array, wanted: Array, rng: np.random.Generator
+) -> tuple[Mixture, float]:
+    """The density of the rows of ``u`` under these weights, and their effective number."""
+    wanted = np.minimum(wanted, wanted.sum() / np.sqrt(len(u)))
+    worth = effective_size(wanted)
+    if worth < 20:
+        return density, worth
+    count = max(600, 15 * u.shape[1])
+    rows = rng.choice(len(u), count, p=wanted / wanted.sum())
+    return fitted(u[rows], np.ones(count), min(worth, 600), rng), worth
+
+
+def _probability(weights: Array, chances: np.ndarray) -> float:
     """From the rarer of the event and its opposite, which is the better sampled."""
-    inside, outside = weights[event].sum(), weights[~event].sum()
-    return float(1 - outside if inside > max(outside, 0.25) else inside)
+    inside, outside = weights @ chances, weights @ (1.0 - chances)
+    return float(np.clip(1 - outside if inside > max(outside, 0.25) else inside, 0, 1))
 
 
 def _thin(sizes: Array, index: Array, rng: np.random.Generator) -> tuple[np.ndarray, Array]:
@@ -130,9 +156,9 @@ def _thin(sizes: Array, index: Array, rng: np.random.Generator) -> tuple[np.ndar
 
 
 def _errors(correlation: Array, rng: np.random.Generator) -> Array:
-    """Joint standard normal draws, in opposite pairs. The matrix is nearly singular."""
+    """Joint standard normal values by (draw, point), in opposite pairs, for a singular matrix."""
     factor, pivots, rank, _ = lapack.dpstrf(correlation, lower=1, tol=1e-3)
     root = np.tril(factor)[np.argsort(pivots), :rank]
     root /= np.maximum(np.linalg.norm(root, axis=1), 1e-9)[:, None]
-    draws = root @ rng.standard_normal((rank, _DRAWS // 2))
-    return np.hstack([draws, -draws])
+    draws = rng.standard_normal((_DRAWS // 2, rank)) @ root.T
+    return np.vstack([draws, -draws])

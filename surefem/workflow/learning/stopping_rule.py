@@ -1,175 +1,186 @@
-"""One failure probability that is being learned: its history, when it is done, and its Result."""
+"""One failure probability that is being learned, and the rule that says when it is known."""
 
-from typing import Any, cast
+from __future__ import annotations
+
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import log_ndtr, ndtri
 
-from surefem.errors import Notice
-from surefem.reliability import Problem, Result
-from surefem.reliability.details import Details
-from surefem.reliability.result import beta_of
+from surefem.reliability import Problem
 from surefem.reliability.simulation.mixture import Mixture
-from surefem.workflow.learning.pf_estimate import Outlook, blend, look, sample_pf, search
-from surefem.workflow.learning.posterior import Belief
+from surefem.workflow.learning.confirmation import Evidence
+from surefem.workflow.learning.exploration import SLACK
+from surefem.workflow.learning.pf_estimate import PfEstimate, blend, estimate_pf, search_density
+from surefem.workflow.learning.posterior import Posterior
 
 NEGLIGIBLE = 1e-10
 """No runs are spent on a Pf that is surely below this."""
-_SAMPLING = 0.2
-"""The share of the tolerance that is left to the last sampling, as three standard errors."""
-_LEAST_TESTS = 4
-"""Added runs at which the surrogate must have been tested."""
+BETA_TOLERANCE = 0.05
+_WIDEST_CONFIRMED = 1.0
+"""In β. A surrogate that is less sure than this has predicted nothing, whatever the runs give."""
+_SAMPLING = 0.1
+"""The share of the tolerance that is left to the last sampling."""
+_CANCELLING = 0.4
+"""However well the errors seem to cancel, this share of them is taken to remain."""
+_ROUGH = 0.3
+"""The tolerance that will do once the two readings of the failed runs are known to differ."""
+
+
+@dataclass(frozen=True)
+class Aim:
+    """How well Pf is to be known."""
+
+    tolerance: float | None = None
+    """Relative, on Pf. None stands for ±0.05 in β."""
+    target: float | None = None
+    """A Pf. It is enough to know on which side of it the answer lies."""
+
+    def tolerance_at(self, pf: float) -> float:
+        if self.tolerance is not None:
+            return self.tolerance
+        beta = -ndtri(np.clip(pf, 1e-15, 0.99))
+        return float(-np.expm1(log_ndtr(-beta - BETA_TOLERANCE) - log_ndtr(-beta)))
+
+
+class Reading:
+    """Pf after each fit, with failed runs read in one way."""
+
+    now: PfEstimate
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.history: list[list[float]] = []
+        """Rows of the runs, Pf, and the ends of its interval."""
+        self.streak = 0
+        """The fits in a row at which the interval was within the tolerance."""
+        self.stuck = False
+        """Whether the doubt lies where the solver would give no result."""
+        self._density: Mixture | None = None
+        self._searched = 0
+
+    def update(self, posterior: Posterior, earlier: Posterior, rng: np.random.Generator) -> None:
+        density = self._density
+        search = density is None or self.streak == 1 or posterior.runs >= 1.5 * self._searched
+        if density is not None and not search:
+            self.now = estimate_pf(self.problem, posterior, earlier, density, rng)
+        if search or not self.now.well_sampled:
+            found, self._searched = search_density(self.problem, posterior, rng), posterior.runs
+            density = found if density is None else blend(density, found)
+            self.now = estimate_pf(self.problem, posterior, earlier, density, rng)
+        self._density = self.now.density if len(self.now.density.shares) <= 32 else None
+        self.history.append([posterior.runs, self.now.pf, self.now.low, self.now.high])
+
+    def judge(self, tolerance: float) -> None:
+        now = self.now
+        self._room = (1 - _SAMPLING) * tolerance * now.pf
+        self.streak = self.streak + 1 if now.pf and self.error <= self._room else 0
+
+    @property
+    def error(self) -> float:
+        """How far off Pf may be."""
+        now = self.now
+        return max(now.high - now.pf, now.pf - now.low, _CANCELLING * now.misjudged)
+
+    @property
+    def tight(self) -> bool:
+        """Within the tolerance twice in a row, and stable over the latest runs."""
+        return self.streak >= 2 and abs(self.now.earlier - self.now.pf) <= self._room
+
+    @property
+    def cautious_range(self) -> tuple[float, float]:
+        """For a Pf that has not settled: no error is trusted to cancel another."""
+        now, runs = self.now, self.history[-1][0]
+        recent = [row for row in self.history[-3:] if row[0] >= 0.9 * runs]
+        low = min(now.earlier, now.bounds[0], *(row[2] for row in recent))
+        high = max(now.earlier, now.bounds[1], NEGLIGIBLE, *(row[3] for row in recent))
+        return low / 1.08, min(1.0, 1.08 * high)  # the samples are few, too
 
 
 class Goal:
-    outlook: Outlook
+    """Under "leave_out", failed runs bring a second reading, in which they count as failures."""
 
-    def __init__(self, problem: Problem, tolerance: float) -> None:
-        self.problem, self.tolerance = problem, tolerance
-        self.history: list[list[float]] = []
-        self.probed = 0.0
-        """The radius, in standard normal space, at which unseen failure regions were sought."""
-        self.tests = 0
-        self.stuck = False
-        """Whether every doubtful point is one at which the solver would give no result."""
-        self._streak, self._searched = 0, 0
-        self._density: Mixture | None = None
+    def __init__(self, name: str, problem: Problem, aim: Aim) -> None:
+        self.name, self.problem, self.aim = name, problem, aim
+        self.counted = problem.replace(failed_runs="count")
+        self.readings = [Reading(problem)]
+        self.evidence = Evidence()
 
-    def update(self, belief: Belief, earlier: Belief, rng: np.random.Generator) -> None:
-        density = self._density
-        fresh = density is None or self.newly_tight or belief.runs >= 1.5 * self._searched
-        if density is not None and not fresh:
-            self.outlook = look(self.problem, belief, earlier, density, rng)
-        if fresh or not self.outlook.well_sampled:
-            found, self._searched = search(self.problem, belief, rng), belief.runs
-            density = found if density is None else blend(density, found)
-            self.outlook = look(self.problem, belief, earlier, density, rng)
-        now = self.outlook
-        self._density = now.density if len(now.density.shares) <= 32 else None
-        self._streak = self._streak + 1 if self._tight or self.negligible else 0
-        self.history.append([belief.runs, now.pf, now.low, now.high])
+    def update(self, posterior: Posterior, earlier: Posterior, rng: np.random.Generator) -> None:
+        if (
+            posterior.classifier is None
+            or self.problem.failed_runs == "count"
+            or not self.problem.outputs
+        ):
+            del self.readings[1:]
+        elif len(self.readings) == 1:
+            self.readings.append(Reading(self.counted))
+        for reading in self.readings:
+            reading.update(posterior, earlier, rng)
+        for reading in self.readings:
+            tolerance = self.aim.tolerance_at(reading.now.pf)
+            reading.judge(max(tolerance, _ROUGH) if self._readings_differ else tolerance)
 
     @property
-    def newly_tight(self) -> bool:
-        return self._streak == 1
+    def cautious_range(self) -> tuple[float, float]:
+        lows, highs = zip(*(reading.cautious_range for reading in self.readings), strict=True)
+        return min(lows), max(highs)
 
     @property
     def negligible(self) -> bool:
-        return max(self.outlook.high, self.outlook.bounds[1]) < NEGLIGIBLE
+        return all(max(r.now.high, r.now.bounds[1]) < NEGLIGIBLE for r in self.readings)
 
     @property
     def radius(self) -> float:
-        """Where to probe: beyond it, a flat failure region would add under 1% to Pf."""
-        return float(np.clip(-ndtri(0.01 * self.outlook.pf), 3, 6.5))
+        """Where to probe: beyond it, a flat failure region would add under 2% to Pf."""
+        return float(np.clip(-ndtri(0.02 * self.readings[-1].now.pf), 3, 6.5))
 
     @property
     def explored(self) -> bool:
-        return self.probed >= self.radius - 0.5 or not self.problem.outputs
+        far_enough = self.evidence.probed_radius >= self.radius - SLACK
+        return not self.problem.outputs or (far_enough and not self.evidence.leads)
 
     @property
-    def wants_probes(self) -> bool:
-        """As soon as Pf is known well enough to say where."""
-        now = self.outlook
-        return not self.explored and (now.high - now.low <= now.pf or not now.pf or self.stuck)
+    def knows_where_to_probe(self) -> bool:
+        now = self.readings[-1].now
+        roughly_known = now.high - now.low <= now.pf or now.high < NEGLIGIBLE
+        return roughly_known or self._clear_of_target or all(r.stuck for r in self.readings)
 
     @property
-    def settled(self) -> bool:
-        """Explored, tight twice in a row, and stable over the latest runs."""
-        now = self.outlook
+    def confirmed(self) -> bool:
+        """Runs lie on both sides of g = 0, the latest were predicted, and the rest is probed."""
+        if not self.problem.outputs:
+            return True
+        low, high = self.readings[-1].cautious_range
+        sure_enough = low > 0.9 or ndtri(high) - ndtri(low) <= _WIDEST_CONFIRMED
+        evidence = self.evidence
+        return bool(
+            self.explored and sure_enough and not evidence.missing_side and evidence.predicted
+        )
+
+    @property
+    def precise(self) -> bool:
+        return not self.problem.outputs or all(r.tight for r in self.readings)
+
+    @property
+    def decided(self) -> bool:
+        return self.confirmed and self._clear_of_target
+
+    @property
+    def finished(self) -> bool:
         if self.negligible:
             return self.explored
-        stable = abs(now.earlier - now.pf) <= self._room
-        tested = self.tests >= _LEAST_TESTS and self._streak >= 2
-        return not self.problem.outputs or (self.explored and stable and tested)
-
-    @property
-    def _tight(self) -> bool:
-        return bool(self.outlook.pf) and self._reach <= self._room
-
-    @property
-    def _reach(self) -> float:
-        """How far off Pf may be. A small error's sign is not known, nor that errors will cancel."""
-        now = self.outlook
-        return max(now.high - now.pf, now.pf - now.low, now.misjudged)
-
-    @property
-    def _room(self) -> float:
-        return (1 - _SAMPLING) * self.tolerance * self.outlook.pf
-
-    def result(self, belief: Belief, rng: np.random.Generator, **facts: Any) -> Result:
-        now, converged = self.outlook, self.settled and not self.negligible
-        cov = self.tolerance * _SAMPLING / 3 if converged else 0.05
-        pf, error = sample_pf(self.problem, belief, now.density, cov, rng)
-        converged = converged and error < self.tolerance * pf / 2
-        if converged:
-            # It stopped because the error looked small, so that estimate of it is too low. Only
-            # what was tested for is claimed.
-            share = self._room / now.pf if self.problem.outputs else 0.0
-            low, high = pf * (1 - share), pf * (1 + share)
-        else:  # the errors are less well known, so none is trusted to cancel another
-            recent = [row for row in self.history[-3:] if row[0] >= 0.8 * belief.runs]
-            low = min(now.earlier, now.bounds[0], pf, *(row[2] for row in recent))
-            high = max(now.earlier, now.bounds[1], pf, NEGLIGIBLE, *(row[3] for row in recent))
-        low, high = max(0.0, low - 3 * error), min(1.0, high + 3 * error)
-        if self.negligible:
-            low, high = 0.0, NEGLIGIBLE if self.explored else 1.0
-        history = [*self.history[:-1], [belief.runs, pf, low, high]]
-        return Result(
-            method="learn",
-            converged=converged,
-            pf=pf if converged else None,
-            beta=beta_of(pf) if converged else None,
-            interval=(float(low), float(high)),
-            total_interval=(float(low), float(high)),
-            cov=error / pf if converged else None,
-            calls=belief.runs,
-            warnings=() if converged else (self._shortfall(belief.runs, low, high),),
-            seed=facts.pop("seed"),
-            details={
-                **cast(Details, facts),
-                "stopped": self._reason(converged),
-                "tolerance": self.tolerance,
-                "explored_radius": self.probed,
-                "history": [dict(zip(_HISTORY, row, strict=True)) for row in history],
-                "surrogates": {
-                    name: {
-                        "transform": belief.responses[name].transform.name,
-                        "kernel": belief.responses[name].process.kernel,
-                        "sd_factor": belief.responses[name].inflation,
-                    }
-                    for name in self.problem.outputs
-                },
-            },
+        return (
+            self.decided
+            or (self.confirmed and all(r.tight or r.stuck for r in self.readings))
+            or not self.problem.outputs
         )
 
-    def _reason(self, converged: bool) -> str:
-        if self.settled:
-            return "converged" if converged else "no failure" if self.negligible else "sampling"
-        return "failed runs" if self.stuck else "budget"
+    @property
+    def _clear_of_target(self) -> bool:
+        low, high = self.cautious_range
+        return self.aim.target is not None and not low <= self.aim.target <= high
 
-    def _shortfall(self, runs: int, low: float, high: float) -> str:
-        if self.negligible and self.explored:
-            text = (
-                f"No failure was found within {self.probed:.1f} standard deviations, so Pf is "
-                f"below about {high:.0e}. Check that the limit state can fail."
-            )
-            return Notice("no_failure", text)
-        span = f"Pf lies between {low:.2e} and {high:.2e}"
-        if self.settled:
-            text = f"Not converged: the failure region is too hard to sample. {span}."
-            return Notice("hard_to_sample", text)
-        if self.stuck:
-            text = (
-                f"Not converged: the sign of g is in doubt where the solver gives no result. {span}"
-                '. Mend those runs or, if they are collapses, set failed_runs to "count".'
-            )
-            return Notice("blocked_by_failed_runs", text)
-        unseen = "" if self.explored else ", unless there is a failure region that no run has met"
-        text = (
-            f"Not converged: the budget ran out at {runs:,} runs, stored ones included. {span}"
-            f"{unseen}. Raise the budget: with the same folder, the runs so far are reused."
-        )
-        return Notice("budget_spent", text)
-
-
-_HISTORY = ("runs", "pf", "lower", "upper")
+    @property
+    def _readings_differ(self) -> bool:
+        return self.readings[-1].now.low > (1 + _ROUGH) * self.readings[0].now.pf

@@ -6,8 +6,10 @@ import pandas as pd
 
 from surefem.reliability import Result
 from surefem.workflow.campaign import Campaign, Runs
+from surefem.workflow.learning.api import TOLERANCE, Margins
 from surefem.workflow.learning.loop import Learner
-from surefem.workflow.learning.solver import Margins
+from surefem.workflow.learning.sources import CampaignSource
+from surefem.workflow.learning.stopping_rule import Aim
 from surefem.workflow.study import Context, Study
 from surefem.workflow.study.parsing import within
 
@@ -26,9 +28,13 @@ def learn_study(
     else:
         campaign = study.campaign(context)
     options = spec.learning.options() if spec.learning else {}
+    aim = Aim(options.pop("tolerance", TOLERANCE))
     with within("[learning]"):
-        learner = Learner(whole, campaign, seed=context.seed, retry=context.retry, **options)
-        results, runs = learner.learn(problems, designed and designed.x)
+        source = CampaignSource(campaign, retry=context.retry)
+        learner = Learner(whole, source, seed=context.seed, **options)
+        learned = learner.learn(problems, dict.fromkeys(problems, aim))
+    results, runs = learned.results, campaign.run(learned.points)
+    runs = dataclasses.replace(runs, solved=source.solved, reused=runs.reused - source.solved)
     if designed is None:
         return results, runs
     # The design keeps its repeated points, and those at other values of a swept constant.

@@ -1,0 +1,144 @@
+"""The Result of learning one failure probability."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from surefem.errors import Notice
+from surefem.reliability import Result
+from surefem.reliability.details import Details
+from surefem.reliability.result import beta_of
+from surefem.workflow.learning.design_point import design_point_of
+from surefem.workflow.learning.pf_estimate import sample_pf
+from surefem.workflow.learning.posterior import Posterior
+from surefem.workflow.learning.run_table import RunTable
+from surefem.workflow.learning.stopping_rule import NEGLIGIBLE, Goal
+
+_HISTORY = ("runs", "pf", "lower", "upper")
+
+
+def answer(
+    goal: Goal, posterior: Posterior, runs: RunTable, seed: int, facts: Details, waiting: bool
+) -> Result:
+    rng, first = np.random.default_rng(seed), goal.readings[0]
+    tolerance = goal.aim.tolerance_at(first.now.pf)
+    settled = goal.confirmed and goal.precise
+    cov = tolerance / 12 if settled else 0.02
+    sampled = [sample_pf(r.problem, posterior, r.now.density, cov, rng) for r in goal.readings]
+    (pf, error), (counted, _) = sampled[0], max(sampled)
+    agreed = counted - pf <= tolerance * pf / 2
+    converged = settled and agreed and pf > 0 and error < tolerance * pf / 2
+    if converged:
+        # It stopped because the error looked small, so that estimate of it is too low. Only what
+        # was tested for is claimed.
+        share = max(tolerance if goal.problem.outputs else 0, 3 * error / pf)
+        low, high = pf * (1 - share), min(1.0, counted * (1 + share))
+    else:
+        low, high = goal.cautious_range
+        low, high = min(low, max(0.0, pf - 3 * error)), max(high, min(1.0, counted + 3 * error))
+    if goal.negligible:
+        low, high = 0.0, NEGLIGIBLE if goal.explored else 1.0
+    stopped = "converged" if converged else _why_stopped(goal, agreed, waiting)
+    point, importance = design_point_of(goal, posterior, rng)
+    history = [*first.history[:-1], [len(runs), pf, low, high]]
+    details: Details = {
+        **facts,
+        "stopped": stopped,
+        "tolerance": tolerance,
+        "surrogate_calls": posterior.calls.total(),
+        "explored_radius": goal.evidence.probed_radius,
+        "confirmation": {
+            "confirmed": goal.confirmed,
+            "both_sides": not goal.evidence.missing_side,
+            "predicted": goal.evidence.predicted,
+            "probed": goal.explored,
+        },
+        "history": [dict(zip(_HISTORY, row, strict=True)) for row in history],
+        "surrogates": {name: posterior.processes[name].describe() for name in goal.problem.outputs},
+    }
+    if not runs.done.all():
+        count = int(np.sum(~runs.done))
+        details["failed_runs"] = {"policy": goal.problem.failed_runs, "count": count}
+        if goal.problem.failed_runs == "leave_out":
+            details["failed_runs"]["probability"] = counted - pf
+    return Result(
+        method="learn",
+        converged=converged,
+        pf=pf if converged else None,
+        beta=beta_of(pf) if converged else None,
+        best_guess=pf,
+        interval=(float(low), float(high)),
+        total_interval=(float(low), float(high)),
+        cov=error / pf if converged else None,
+        calls=len(runs),
+        warnings=(
+            *_shortfall(goal, stopped, len(runs), low, high),
+            *_failed_runs(goal, runs, pf, counted, agreed),
+        ),
+        design_point=point,
+        importance=importance,
+        seed=seed,
+        details=details,
+    )
+
+
+def _why_stopped(goal: Goal, agreed: bool, waiting: bool) -> str:
+    if goal.negligible and goal.explored:
+        return "no failure"
+    if goal.decided:
+        return "decided"
+    if waiting:
+        return "waiting"
+    if any(reading.stuck for reading in goal.readings) or (goal.finished and not agreed):
+        return "failed runs"
+    return "sampling" if goal.finished else "budget"
+
+
+def _shortfall(goal: Goal, stopped: str, runs: int, low: float, high: float) -> Iterator[Notice]:
+    span = f"Pf lies between {low:.2e} and {high:.2e}"
+    if not goal.explored:
+        span += ", unless there is a failure region that no run has met"
+    if stopped == "no failure":
+        text = (
+            f"No failure was found within {goal.evidence.probed_radius:.1f} standard deviations, "
+            f"so Pf is below about {high:.0e}. Check that the limit state can fail."
+        )
+        yield Notice("no_failure", text)
+    elif stopped == "waiting":
+        yield Notice("runs_awaited", f"Not converged: the next runs have yet to be solved. {span}.")
+    elif stopped == "sampling":
+        text = f"Not converged: the failure region is too hard to sample. {span}."
+        yield Notice("hard_to_sample", text)
+    elif stopped == "failed runs":
+        text = (
+            f"Not converged: Pf depends on what the runs without a result mean. {span}. Mend those "
+            'runs or, if they are collapses, set failed_runs to "count".'
+        )
+        yield Notice("blocked_by_failed_runs", text)
+    elif stopped == "budget":
+        text = (
+            f"Not converged: the budget ran out at {runs:,} runs, stored ones included. {span}. "
+            "Raise the budget: with the same folder, the runs so far are reused."
+        )
+        yield Notice("budget_spent", text)
+
+
+def _failed_runs(
+    goal: Goal, runs: RunTable, pf: float, counted: float, agreed: bool
+) -> Iterator[Notice]:
+    """Runs without a result need no warning where Pf is the same however they are read."""
+    lost = f"{np.sum(~runs.done):,} of {len(runs):,} runs gave no result"
+    if goal.problem.failed_runs == "count" and not runs.done.all():
+        text = (
+            f"{lost} and count as failures of the structure. The edge of the region in which that "
+            "happens was learned with g."
+        )
+        yield Notice("failed_runs", text)
+    elif not agreed:
+        text = (
+            f"{lost}. With them left out Pf is about {pf:.2g}, and with them counted as failures "
+            f"about {counted:.2g}. The interval spans both."
+        )
+        yield Notice("failed_runs", text)
