@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist
 from surefem.sampling import Inputs
 from surefem.workflow.campaign import Campaign, Runs
 
-_SAME_POINT = 0.05
+SAME_POINT = 0.25
 """A row of a table answers a point if each input is this near, in standard deviations."""
 
 
@@ -110,7 +110,7 @@ class TableSource:
         gaps = cdist(points[names] / spreads, left[names] / spreads, "chebyshev")
         pairs: dict[Any, Any] = {}
         for point, row in sorted(
-            np.argwhere(gaps <= _SAME_POINT).tolist(), key=lambda at: gaps[*at]
+            np.argwhere(gaps <= SAME_POINT).tolist(), key=lambda at: gaps[*at]
         ):
             if points.index[point] not in pairs and left.index[row] not in pairs.values():
                 pairs[points.index[point]] = left.index[row]
