@@ -51,6 +51,8 @@ from .surrogates import load as load
 from .tables import read_table as read_table
 from .workflow import Campaign as Campaign
 from .workflow import Runs as Runs
+from .workflow import Verdict as Verdict
+from .workflow import confirm as confirm
 from .workflow import learn as learn
 from .workflow import mud_window as mud_window
 from .workflow import read_results as read_results

@@ -9,7 +9,7 @@ import pytest
 
 import surefem as sf
 from surefem.errors import Notice, RunTimeout, about, warn_of_run
-from surefem.workflow.report.verdict import verdict_on
+from surefem.workflow.verdict import judge
 
 INPUTS = sf.Inputs({"a": sf.Normal(0, sd=1)})
 
@@ -97,4 +97,4 @@ def test_a_verdict_shows_a_kind_of_warning_once():
         "estimate": result("estimate", Notice("extrapolation", "The samples."), *fits, "Two."),
     }
     shown = ("The samples.", *fits, "FORM: One.", "Estimate: Two.")
-    assert verdict_on("g", results).warnings == shown
+    assert judge(results).warnings == shown

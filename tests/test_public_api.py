@@ -25,7 +25,7 @@ PACKAGES = "sampling reliability surrogates fe_adapters fe_adapters.fem closed_f
 ONLY = {"Problem": {"mode", "replace"}}
 # Users get these, and do not construct them.
 RETURNED = ("Result", "Solution", "State", "Runs", "Surrogate", "Selection", "Sweep", "Fits")
-RETURNED += ("Convergence", "OutputDistribution", "MudWindow", "YieldMap")
+RETURNED += ("Convergence", "OutputDistribution", "MudWindow", "YieldMap", "Verdict")
 # These bases are not public, so their members are listed with the classes built on them.
 SHARED = (ModelHooks, MeshedModel, Solution)
 

@@ -11,6 +11,7 @@ from scipy.special import ndtri
 from surefem.errors import Notice, SurefemError, code_of
 from surefem.reliability import plots
 from surefem.reliability.details import Details
+from surefem.reliability.diagnostics.extrapolation import TOLERATED_OUTSIDE
 from surefem.support.display import Shown
 
 TITLES = {
@@ -42,7 +43,10 @@ class Result(Shown):
     interval: tuple[float, float] | None = None
     """95% confidence for Pf, from sampling alone."""
     total_interval: tuple[float, float] | None = None
-    """On a surrogate: the range of Pf with the surrogate's own error as well."""
+    """On a surrogate: the range of Pf with the surrogate's own error as well.
+
+    Where failure lies beyond the runs it means nothing, and is not shown.
+    """
     cov: float | None = None
     """The coefficient of variation of a sampled Pf."""
     calls: int = 0
@@ -63,7 +67,8 @@ class Result(Shown):
 
     def to_frame(self) -> pd.DataFrame:
         """One row of numbers, so that ``pd.concat`` compares results."""
-        ends = (*(self.interval or (None, None)), *(self.total_interval or (None, None)))
+        total = None if beyond_runs(self) else self.total_interval
+        ends = (*(self.interval or (None, None)), *(total or (None, None)))
         names = ("pf", "beta", "lower", "upper", "total_lower", "total_upper")
         numbers = pd.DataFrame([(self.pf, self.beta, *ends)], columns=names, dtype=float)
         index = pd.Index([self.method], name="method")
@@ -85,10 +90,11 @@ class Result(Shown):
     def __repr__(self) -> str:
         title = TITLES.get(self.method, self.method)
         lines = [f"{title}: {headline(self)}; {self.calls:,} calls"]
-        if self.total_interval and self.total_interval != self.interval:
-            lines.append(
-                "  with the surrogate's error: {:.2e} to {:.2e}".format(*self.total_interval)
-            )
+        if beyond_runs(self):
+            lines.append("  not confirmed by the solver: failure lies beyond the runs, so no range")
+        elif self.total_interval and self.total_interval != self.interval:
+            ends = "{:.2e} to {:.2e}".format(*self.total_interval)
+            lines.append(f"  not confirmed by the solver; with the surrogate's error: {ends}")
         lines += [f"  {step}" for step in self.details.get("steps", ())]
         if self.design_point:
             shown = sorted(self.design_point, key=lambda n: -(self.importance or {}).get(n, 0))[:8]
@@ -98,11 +104,24 @@ class Result(Shown):
         return "\n".join(lines)
 
 
+def on_surrogate(result: Result) -> bool:
+    """Whether a method got this result from a fitted surrogate. Learning tests its own."""
+    return "variants" in result.details
+
+
+def beyond_runs(result: Result) -> bool:
+    """Whether the surrogate fails where it has no runs, or nowhere. No range can then be given."""
+    outside = result.details.get("outside")
+    return on_surrogate(result) and (outside is None or outside > TOLERATED_OUTSIDE)
+
+
 def headline(result: Result) -> str:
     """The answer in a few words."""
     interval = result.interval
     if result.pf is not None:
-        spread = f" (95%: {interval[0]:.3e} to {interval[1]:.3e})" if interval else ""
+        spread = ""
+        if interval and not beyond_runs(result):
+            spread = f" (95%: {interval[0]:.3e} to {interval[1]:.3e})"
         index = "" if result.beta is None else f", β = {result.beta:.3f}"
         if 0.999 < result.pf < 1:
             return f"Pf = 1 − {1 - result.pf:.3e}{index}"

@@ -4,9 +4,11 @@ from .borehole import mud_window as mud_window
 from .borehole import yield_map as yield_map
 from .campaign import Campaign as Campaign
 from .campaign import Runs as Runs
+from .confirming import confirm as confirm
 from .learning import learn as learn
 from .parameter_sweep import Sweep as Sweep
 from .parameter_sweep import sweep as sweep
 from .pipeline.result import StudyResult as StudyResult
 from .pipeline.results_file import read_results as read_results
 from .pipeline.run import run_study as run_study
+from .verdict import Verdict as Verdict

@@ -111,5 +111,5 @@ def test_the_default_of_a_study_with_a_verdict(tmp_path):
     found = sf.run_study(tmp_path / "s.toml")
     assert list(found.limit_states["g"]) == ["estimate"]
     page = (found.folder / "report.html").read_text("utf-8")
-    parts = ["Pf = ", "What limits the trust in it:</strong> The surrogate", "[learning]", "Inputs"]
+    parts = ["Not confirmed by the solver", "Pf = ", "[learning]", "Inputs"]
     assert sorted(parts, key=page.index) == parts and "Runs of the true model" in page

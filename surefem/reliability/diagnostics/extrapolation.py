@@ -14,7 +14,7 @@ from surefem.reliability.problem import Problem
 TOLERATED_OUTSIDE = 0.05
 """The share of failure samples outside the training region from which a result warns."""
 
-_REMEDY = "The surrogate is extrapolating there, and Pf may be far off. Add runs near that point."
+_REMEDY = "The surrogate is extrapolating there, and Pf may be far off."
 
 
 @dataclass(frozen=True)

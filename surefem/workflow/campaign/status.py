@@ -23,6 +23,13 @@ class Status:
     """Stored runs of other designs, or of other versions of the model."""
 
 
+def duration(seconds: float) -> str:
+    for unit, length, least in (("days", 86400, 2), ("h", 3600, 1.5), ("min", 60, 1.5)):
+        if seconds >= least * length:
+            return f"{seconds / length:.1f} {unit}"
+    return f"{seconds:.2g} s"
+
+
 def read_status(folder: Path) -> Status:
     if not (folder / FILE_NAME).is_file():
         raise SurefemError(f"There is no campaign in {folder}: it has no {FILE_NAME}.")

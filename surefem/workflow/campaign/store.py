@@ -78,6 +78,29 @@ class Store:
         )
         return [json.loads(point) for (point,) in rows]
 
+    def keys_with_runs(self, plan: Plan) -> set[str]:
+        """Those of the plan's keys that have a run, done or not."""
+        rows = self._database.execute(
+            f"SELECT key {_AT_KEYS}", (plan.version, json.dumps(list(plan.first_rows)))
+        )
+        return {key for (key,) in rows}
+
+    def done_point(self, version: str) -> dict[str, float] | None:
+        """The point of this model's quickest run that is done."""
+        row = self._database.execute(
+            "SELECT point FROM runs WHERE model = ? AND status = 'done' ORDER BY seconds LIMIT 1",
+            (version,),
+        ).fetchone()
+        return None if row is None else json.loads(row[0])
+
+    def run_times(self, version: str) -> list[float]:
+        """The seconds of this model's runs that are done, without those that were imported."""
+        rows = self._database.execute(
+            "SELECT seconds FROM runs WHERE model = ? AND status = 'done' AND folder LIKE 'runs/%'",
+            (version,),
+        )
+        return [seconds for (seconds,) in rows]
+
     @contextmanager
     def solving(self) -> Iterator[None]:
         """Write-ahead logging for a while, which commits faster but is unsafe on a network disk."""
@@ -149,6 +172,13 @@ class Store:
     def note(self, name: str) -> Any:
         row = self._database.execute("SELECT value FROM notes WHERE name = ?", (name,)).fetchone()
         return None if row is None else json.loads(row[0])
+
+    def note_names(self) -> set[str]:
+        return {name for (name,) in self._database.execute("SELECT name FROM notes")}
+
+    def drop_notes(self, names: Iterable[str]) -> None:
+        with self._database:
+            self._database.executemany("DELETE FROM notes WHERE name = ?", [(n,) for n in names])
 
     def save_note(self, name: str, value: Mapping[str, Any]) -> None:
         with self._database:

@@ -1,6 +1,5 @@
 """``surefem check``: everything that can be known before a campaign, and one run."""
 
-import time
 from pathlib import Path
 from typing import Any
 
@@ -9,60 +8,77 @@ import pandas as pd
 
 from surefem.errors import check_choice
 from surefem.workflow.campaign.runs import headline
-from surefem.workflow.cli.terminal import duration, say, say_stage, say_values, say_warning
+from surefem.workflow.cli.terminal import say, say_stage, say_values, say_warning
 from surefem.workflow.pipeline.check import check_study
+from surefem.workflow.pipeline.cost import describe_cost
+from surefem.workflow.pipeline.exchange_log import gaps
+from surefem.workflow.pipeline.table_runs import read_runs
 from surefem.workflow.study import Context, Study
 from surefem.workflow.study.parsing import within
 
 
 def check_and_try(study: Study, out: Path | None) -> bool:
     """Prints what it finds. False if the trial run failed."""
+    context = study.context(out)
     with within(study.path):
         check_study(study)
         say(f"{study.path} is valid: {study.inputs.dimension} random inputs.")
         for text in (*study.warnings, *study.inputs.warnings):
             say_warning(text)
         if study.table is not None:
-            runs, warnings = study.table.read(study.inputs, study.needed_outputs())
+            runs, warnings = read_runs(study, study.table, context.folder)
             say(f"Runs: {headline(runs)}")
             for text in (*warnings, *runs.warnings):
                 say_warning(text)
             return not runs.x.empty
-        return study.model is None or _try_one_run(study, study.context(out))
+        if study.model is not None and not _try_one_run(study, context):
+            return False
+        if cost := describe_cost(study, context):
+            say(f"\n{cost}")
+        return True
 
 
 def _number(value: Any) -> float:
     return float(value.values.mean()) if callable(value) else value
 
 
-def _try_one_run(study: Study, context: Context) -> bool:
-    """The design's most central point, through the campaign, so that the run is not wasted."""
+def _trial_point(study: Study, context: Context) -> pd.DataFrame:
+    """A point that the study needs anyway, so that the run is not wasted."""
     inputs = study.model_inputs()
-    design = study.design() if study.runs_design else pd.DataFrame([inputs.means])
+    if study.runs_design:
+        return _most_central(study.design())
+    if study.learning is None:
+        return pd.DataFrame([inputs.means])
+    campaign = study.campaign(context)
+    stored = campaign.stored_points(inputs.names)
+    for name in inputs.constants:
+        stored = stored[stored[name] == inputs.constants[name]]
+    centre = pd.DataFrame(inputs.to_physical(np.zeros((1, inputs.dimension))))
+    if stored.empty:  # learning starts at the medians, unless it has runs
+        return centre
+    return stored.iloc[[int(np.argmin(gaps(stored, centre, inputs)))]]
+
+
+def _most_central(design: pd.DataFrame) -> pd.DataFrame:
     spread = ((design - design.mean()) / design.std()).pow(2).sum(axis=1)
-    point, campaign = design.iloc[[int(np.argmin(spread))]], study.campaign(context)
+    return design.iloc[[int(np.argmin(spread))]]
+
+
+def _try_one_run(study: Study, context: Context) -> bool:
+    inputs, campaign = study.model_inputs(), study.campaign(context)
+    point = _trial_point(study, context)
     given = inputs.realise(point.iloc[0].to_dict())
     shown = {f"{n} (average)" if callable(x) else n: _number(x) for n, x in given.items()}
     say_values("Trying one run", "input", shown, inputs.units)
-    started = time.perf_counter()
     runs = campaign.run(point, retry=True)
-    seconds = time.perf_counter() - started
     if len(runs.failed):
         say(f"\nThe run failed: {runs.failed['reason'].iloc[0]}", "red")
         return False
     say_values("Outputs", "output", runs.y.iloc[0].to_dict())
-    for text in (*runs.warnings, *design.attrs.get("warnings", [])):
+    for text in (*runs.warnings, *point.attrs.get("warnings", [])):
         say_warning(text)
     for name in study.needed_outputs():
         check_choice("model output", name, runs.output_names)
-    learning = study.spec.learning
-    count = learning.budget if learning else len(design.drop_duplicates())
     if not runs.solved:
         say_stage("This run came from the store.")
-    elif study.surrogate or learning:
-        total = duration(seconds * np.ceil(count / campaign.jobs))
-        say(
-            f"\nIt took {duration(seconds)}. {count:,} runs, {campaign.jobs} at a time: "
-            f"about {total}."
-        )
     return True

@@ -81,11 +81,19 @@ def run(
     out: Out = None,
     jobs: Jobs = None,
     retry: Annotated[bool, typer.Option("--retry", help="Solve failed runs again.")] = False,
+    require_pass: Annotated[
+        bool,
+        typer.Option(
+            "--require-pass",
+            help="Exit with 3 if a [target] is missed, 4 if one is undecided, and 5 if a pass "
+            "is not confirmed.",
+        ),
+    ] = False,
 ) -> None:
     """Run a study, or resume it, and write its results and report."""
     from surefem.workflow.cli.run import run_and_summarise
 
-    run_and_summarise(study, out, jobs, retry)
+    raise typer.Exit(run_and_summarise(study, out, jobs, retry, require_pass))
 
 
 @app.command()
@@ -116,7 +124,7 @@ def status(
 
 @app.command("export")
 def export_runs(study: StudyPath, path: Exchange, out: Out = None) -> None:
-    """Write the runs that are not done, to be solved elsewhere."""
+    """Write the next batch of runs, to be solved elsewhere."""
     from surefem.workflow.cli.exchange import export_study
     from surefem.workflow.pipeline.load import load_study
 

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from surefem.workflow.campaign.status import read_status
-from surefem.workflow.cli.terminal import duration, say
+from surefem.workflow.campaign.status import duration, read_status
+from surefem.workflow.cli.terminal import say
 
 
 def say_status(folder: Path) -> None:

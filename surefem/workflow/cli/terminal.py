@@ -52,10 +52,3 @@ def say_values(
         table["unit"] = [units.get(name, "") for name in values]
     say(f"\n{heading}", "bold")
     say_table(table)
-
-
-def duration(seconds: float) -> str:
-    for unit, length, least in (("days", 86400, 2), ("h", 3600, 1.5), ("min", 60, 1.5)):
-        if seconds >= least * length:
-            return f"{seconds / length:.1f} {unit}"
-    return f"{seconds:.2g} s"

@@ -2,13 +2,16 @@
 
 import numpy as np
 
-from surefem.errors import SurefemError
+from surefem.errors import SurefemError, check_choice
 from surefem.reliability.approximation.sensitivity import characteristic_values
 from surefem.reliability.diagnostics.assessment import NO_GRADIENT
 from surefem.reliability.studies.variations import check_same_fields
 from surefem.surrogates import fit
 from surefem.surrogates.options import Options
 from surefem.surrogates.regressors.estimators import STAIRCASES
+from surefem.workflow.confirming import target_pf
+from surefem.workflow.learning.loop import MOST_INPUTS
+from surefem.workflow.pipeline.learning import learning_budget
 from surefem.workflow.pipeline.registry import sections_of
 from surefem.workflow.study.parsing import within
 from surefem.workflow.study.study import Study, cut_sets_of
@@ -24,8 +27,6 @@ def check_study(study: Study) -> None:
     if study.surrogate:
         for case in study.varied():
             check_same_fields(study.inputs, case)
-    if spec.learning and study.table is not None:
-        raise SurefemError("[learning] needs a [model] that can be run, not a table of runs.")
     if spec.reliability.estimate.verify_runs and not (study.model and study.surrogate):
         raise SurefemError("verify_runs needs a [model] that can be run, and a surrogate of it.")
     with within("[reliability.form]"):
@@ -33,9 +34,12 @@ def check_study(study: Study) -> None:
     for name in spec.systems:
         with within(f"[systems] {name}"):
             cut_sets_of(name, spec)
+    with within("[target]"):
+        _check_target(study)
     if study.table is not None and study.spec.limit_states:
-        with within("[model]"):
-            study.table.read(study.inputs, study.needed_outputs())
+        if study.table.path.exists():  # else its first runs are yet to be exported
+            with within("[model]"):
+                study.table.read(study.inputs, study.needed_outputs())
         return
     others = [each for each in study.sections if not each.standalone]
     if study.only_standalone and not (spec.design or spec.surrogate or spec.learning or others):
@@ -44,18 +48,47 @@ def check_study(study: Study) -> None:
     section = study.surrogate
     if section and section.kind in STAIRCASES and set(study.methods) <= {"fosm", "form", "sorm"}:
         raise SurefemError(f"[reliability]: {NO_GRADIENT}")
-    count = len(study.design().drop_duplicates()) if spec.learning and study.runs_design else 0
-    if spec.learning and count >= spec.learning.budget:
+    if study.learning is not None:
+        _check_learning(study, study.learning.budget)
+    if section is None or study.model is None:
+        return
+    design = study.design() if study.runs_design else None
+    options = Options(section.kind, **section.options("kind"))
+    with within("[surrogate]"):
+        options.check(study.model.output_names)
+        must_suffice = section.kind == "response_surface" and not (section.select or study.learning)
+        if must_suffice and design is not None:
+            stand_in = {"stand-in output": np.arange(len(design))}
+            fit(design, stand_in, section.kind, terms=section.terms)
+
+
+def _check_target(study: Study) -> None:
+    section = study.spec.target
+    if section is None:
+        return
+    if not study.subjects:
+        raise SurefemError("It needs [limit_states] to judge.")
+    for name in section.limit_states:
+        check_choice("limit state", name, study.subjects)
+    if section.beta is not None or section.pf is not None:
+        target_pf(section.beta, section.pf)
+    for name in study.subjects:
+        study.target_of(name)
+
+
+def _check_learning(study: Study, budget: int | None) -> None:
+    dimension = study.model_inputs().dimension
+    if dimension > MOST_INPUTS:
+        raise SurefemError(
+            f"The model reads {dimension:,} random inputs, each mode of a field counted, and "
+            f"learning takes up to {MOST_INPUTS}. Give the fields fewer modes, or make the least "
+            "important inputs constants. Or give a [design] and no [learning], for an answer that "
+            'the solver has not confirmed; [surrogate] kind = "none" samples the model itself.'
+        )
+    learning_budget(study, study.context(None))
+    count = len(study.design().drop_duplicates()) if study.runs_design else 0
+    if budget is not None and count >= budget:
         raise SurefemError(
             f"[learning]: the budget includes the design's {count} runs, and leaves none to "
             "learn from. Raise it."
         )
-    if section is None or study.model is None:
-        return
-    design = study.design()
-    options = Options(section.kind, **section.options("kind"))
-    with within("[surrogate]"):
-        options.check(study.model.output_names)
-        if section.kind == "response_surface" and not (section.select or spec.learning):
-            stand_in = {"stand-in output": np.arange(len(design))}
-            fit(design, stand_in, section.kind, terms=section.terms)

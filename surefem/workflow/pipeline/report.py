@@ -18,16 +18,26 @@ from surefem.workflow.report.blocks import Block, Chapter, Words, grid, pictures
 from surefem.workflow.report.methods import result_blocks
 from surefem.workflow.report.page import fill_template
 from surefem.workflow.report.surrogate import surrogate_blocks
-from surefem.workflow.report.verdict import verdict_on
+from surefem.workflow.report.verdict import methods_table
 from surefem.workflow.study import Study
+from surefem.workflow.verdict import wording
 
 
 def render_report(study: Study, found: StudyResult) -> str:
-    verdicts = [verdict_on(name, results) for name, results in found.limit_states.items()]
+    verdicts = [
+        {
+            "name": name,
+            "verdict": verdict,
+            "heading": wording.heading(verdict),
+            "evidence": wording.evidence(verdict),
+            "methods": grid(methods_table(found.limit_states[name], verdict)),
+        }
+        for name, verdict in found.verdicts.items()
+    ]
     return fill_template(
         title=found.title,
         warnings=found.warnings,
-        verdicts=[(verdict, grid(verdict.methods)) for verdict in verdicts],
+        verdicts=verdicts,
         answers=[summary for summary in found._summaries() if summary.table is None],
         formulas=study.spec.limit_states,
         chapters=list(_chapters(study, found)),
@@ -46,9 +56,9 @@ def _chapters(study: Study, found: StudyResult) -> Iterator[Chapter]:
     if found.runs is not None:
         yield Chapter("Design and runs", list(_runs(found.runs, found)))
     if found.surrogate is not None:
-        yield Chapter(
-            "Surrogate", list(surrogate_blocks(found.surrogate, found.inputs, study.units))
-        )
+        aside = any("learn" in results for results in found.limit_states.values())
+        blocks = surrogate_blocks(found.surrogate, found.inputs, study.units, aside=aside)
+        yield Chapter("Surrogate", list(blocks))
     for name, results in found.limit_states.items():
         yield Chapter(
             f"Limit state {name}", list(result_blocks(results, found.inputs, study.units.get(name)))

@@ -2,12 +2,13 @@
 
 import copy
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from surefem.errors import Notice
 from surefem.reliability import Result
 from surefem.sampling import Inputs
 from surefem.support.display import Shown
@@ -15,11 +16,21 @@ from surefem.surrogates import Surrogate
 from surefem.workflow.campaign import Runs
 from surefem.workflow.pipeline.registry import SECTIONS
 from surefem.workflow.study import StudySection, Summary
+from surefem.workflow.verdict import Verdict
+from surefem.workflow.verdict.wording import heading
+
+_ON_A_SURROGATE = Notice(
+    "unconfirmed",
+    "Not confirmed by the solver: this comes from the fitted surrogate. Put the values that you "
+    "choose into [inputs], and run the study again for their verdict.",
+)
 
 
 @dataclass(eq=False, repr=False)
 class StudyResult(Shown):
-    """What ``run_study`` found. ``limit_states[name][method]`` is a ``Result``.
+    """What ``run_study`` found. ``verdicts[name]`` is the answer for a limit state or system.
+
+    ``limit_states[name][method]`` is the ``Result`` of each method behind it.
 
     What each optional section found is the attribute of its name in results.json, such as
     ``sweeps`` or ``convergence``.
@@ -35,6 +46,7 @@ class StudyResult(Shown):
     """Doubts about the study as a whole. Each Result has its own as well."""
     wall_profile: pd.DataFrame | None = None
     """For the built-in tunnel, the wall displacement at the means of the inputs."""
+    verdicts: dict[str, Verdict] = field(default_factory=dict)
     _findings: list[tuple[StudySection, Any]] = field(default_factory=list)
 
     def to_frame(self) -> pd.DataFrame:
@@ -47,13 +59,25 @@ class StudyResult(Shown):
         return pd.concat(rows, names=["limit_state"]).reset_index()
 
     def __repr__(self) -> str:
-        table = [self.to_frame().to_string(index=False)] if self.limit_states else []
+        verdicts = [f"{name}: {verdict}" for name, verdict in self.verdicts.items()]
+        shown = self.to_frame().filter(["limit_state", "method", "pf", "beta", "calls"])
+        table = [shown.to_string(index=False)] if self.limit_states else []
         own = [str(found) for section, found in self._findings if section.standalone]
-        return "\n".join([self.title, *table, *own])
+        return "\n".join([self.title, *verdicts, *table, *own])
+
+    def _heading(self) -> str:
+        verdicts = (f"{name}: {heading(verdict)}" for name, verdict in self.verdicts.items())
+        return " — ".join([self.title, *verdicts])
 
     def _summaries(self) -> list[Summary]:
-        summaries = (section.summary(found) for section, found in self._findings)
-        return [summary for summary in summaries if summary is not None]
+        summaries = []
+        for section, found in self._findings:
+            summary = section.summary(found)
+            if summary is not None and self.surrogate is not None and not section.standalone:
+                summary = replace(summary, warnings=(_ON_A_SURROGATE, *summary.warnings))
+            if summary is not None:
+                summaries.append(summary)
+        return summaries
 
 
 def by_section(findings: Iterable[tuple[StudySection, Any]]) -> dict[str, Any]:

@@ -36,6 +36,7 @@ def render_results(study: Study, found: StudyResult) -> str:
         "title": found.title,
         "seed": study.spec.seed,
         "warnings": found.warnings,
+        "verdicts": {name: verdict.to_dict() for name, verdict in found.verdicts.items()},
         "limit_states": {
             name: {m: _by_field(r.to_dict(), found.inputs.fields) for m, r in results.items()}
             for name, results in found.limit_states.items()

@@ -1,16 +1,19 @@
 """Runs a study: its solver runs, each method on each limit state, its sections, and its files."""
 
+import dataclasses
 import os
 
 from surefem.core.columns import collapse
-from surefem.core.model import Model
-from surefem.errors import Notice, listing
-from surefem.reliability.diagnostics.agreement import cross_check
-from surefem.reliability.methods import bind
-from surefem.reliability.result import TITLES, with_warnings
+from surefem.errors import Notice, SurefemError, listing
 from surefem.tables import write_text
+from surefem.workflow.campaign.absence import SolverAbsent
+from surefem.workflow.campaign.inventory import has_run, run_times
 from surefem.workflow.pipeline.check import check_study
+from surefem.workflow.pipeline.cost import describe_cost
+from surefem.workflow.pipeline.exchange_log import ExchangeLog
+from surefem.workflow.pipeline.gathering import gather_runs
 from surefem.workflow.pipeline.load import load_study
+from surefem.workflow.pipeline.methods import apply_methods, verdict_of
 from surefem.workflow.pipeline.registry import sections_of
 from surefem.workflow.pipeline.report import render_report
 from surefem.workflow.pipeline.result import StudyResult
@@ -19,6 +22,8 @@ from surefem.workflow.pipeline.surrogate import prepare_model
 from surefem.workflow.pipeline.tunnel_plots import wall_profile
 from surefem.workflow.study import Context, Study
 from surefem.workflow.study.parsing import within
+from surefem.workflow.study.schema import SurrogateSection
+from surefem.workflow.verdict.wording import Setting
 
 
 def run_study(
@@ -38,12 +43,21 @@ def run_study(
 
 
 def run_loaded(study: Study, context: Context) -> StudyResult:
-    found = StudyResult(study.title, context.folder, study.inputs, warnings=list(study.warnings))
     with within(study.path):
         check_study(study)
+        if cost := describe_cost(study, context):
+            context.say(cost)
+        try:
+            found = _with_runs(study, context)
+        except SolverAbsent as reason:
+            context = dataclasses.replace(context, solves=False)
+            study = _without_solver(study, context, str(reason))
+            found = _with_runs(study, context)
         model = prepare_model(study, found, context)
-        for name in (*study.spec.limit_states, *study.spec.systems):
-            _apply_methods(study, name, model, found, context)
+        setting = _setting(study, context)
+        for name in study.subjects:
+            found.limit_states[name] = apply_methods(study, name, model, found, context)
+            found.verdicts[name] = verdict_of(study, name, found, setting)
         for section in sections_of(study.spec):
             with within(f"[{section.key}]"):
                 value = section.run(study, model, context)
@@ -57,20 +71,46 @@ def run_loaded(study: Study, context: Context) -> StudyResult:
     return found
 
 
-def _apply_methods(
-    study: Study, name: str, model: Model | None, found: StudyResult, context: Context
-) -> None:
-    problem = study.problem(model, name)
-    results = found.limit_states.get(name, {})
-    for method in study.methods:
-        context.say(f"{TITLES[method]} for {name}")
-        with within(f"{TITLES[method]} for {name}"):
-            options = study.method_options(method, problem)
-            if "verify_runs" in options:
-                options["verify"] = study.campaign(context).model
-            result = bind(method, options, context.options)(problem)
-        results[method] = with_warnings(result, found.runs.doubts if found.runs else ())
-    found.limit_states[name] = cross_check(results)
+def _with_runs(study: Study, context: Context) -> StudyResult:
+    found = StudyResult(study.title, context.folder, study.inputs, warnings=list(study.warnings))
+    gather_runs(study, found, context)
+    return found
+
+
+def _without_solver(study: Study, context: Context, reason: str) -> Study:
+    """The study as it can be run from the store. A whole default design is fitted as it stands."""
+    campaign = study.campaign(context)
+    stored = campaign.stored_points(study.model_inputs().names)
+    if stored.empty:
+        raise SurefemError(
+            f"{reason} If the solver is on another machine, 'surefem export' writes the runs."
+        )
+    text = f"The solver cannot be run here, so only the stored runs are used. {reason}"
+    context.say("The solver cannot be run here")
+    if ExchangeLog(study, context.folder).learning:  # the user knows
+        return study
+    study = dataclasses.replace(study, warnings=(*study.warnings, Notice("solver_absent", text)))
+    if study.spec.learning is None and _has_only_the_design(study, context, len(stored)):
+        spec = study.spec.model_copy(update={"surrogate": SurrogateSection()})
+        return dataclasses.replace(study, spec=spec)
+    return study
+
+
+def _has_only_the_design(study: Study, context: Context, stored: int) -> bool:
+    try:
+        design = study.design().drop_duplicates()
+    except SurefemError:  # with many inputs there is no default design
+        return False
+    checks = (study.spec.reliability.estimate.verify_runs or 0) * len(study.subjects)
+    return bool(has_run(study.campaign(context), design).all()) and stored <= len(design) + checks
+
+
+def _setting(study: Study, context: Context) -> Setting:
+    """A study none of whose runs were solved here goes on by hand."""
+    if study.table is not None or not context.solves:
+        return "by hand"
+    imported = study.surrogate is not None and not run_times(study.campaign(context))
+    return "by hand" if imported else "study"
 
 
 def _warn_of_unused_inputs(study: Study, found: StudyResult) -> None:

@@ -1,16 +1,28 @@
 """The report's account of how a Pf was learned."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
 from surefem.reliability import Result
 from surefem.workflow.report.blocks import Block, Words, grid, pictures
 
+_ENDINGS = {
+    "converged": "converged",
+    "decided": "decided the target",
+    "no failure": "found no failure",
+    "waiting": "waits for its next batch",
+}
+_TESTS = {
+    "both_sides": "True runs lie on both sides of the limit state, where Pf comes from",
+    "predicted": "The surrogate predicted the latest of them before it saw them",
+    "probed": "Other directions were probed",
+}
+
 
 def learning_blocks(result: Result) -> Iterator[Block]:
     details = result.details
-    ending = "converged" if result.converged else "did not converge"
+    ending = _ENDINGS.get(details["stopped"], "did not converge")
     radius = details["explored_radius"]
     explored = (
         f"Other failure regions were sought {radius:.1f} standard deviations out."
@@ -18,10 +30,13 @@ def learning_blocks(result: Result) -> Iterator[Block]:
         else "It ended before other failure regions were sought."
     )
     yield Words(
-        f"Learning {ending} with {result.calls:,} runs of a budget of {details['budget']:,}; it "
-        f"started from {details['stored_runs']:,} stored runs. {explored}"
+        f"Learning {ending} with {result.calls:,} runs, of which {details['stored_runs']:,} were "
+        f"there at its start. Its budget was {details['budget']:,}. {explored}"
     )
     if details["surrogates"]:
+        shown: Mapping[str, object] = details["confirmation"]
+        tests = [(text, bool(shown[key])) for key, text in _TESTS.items()]
+        yield grid(pd.DataFrame(tests, columns=["To confirm the answer", "met"], dtype=object))
         table = pd.DataFrame.from_dict(details["surrogates"], orient="index")
         yield grid(
             table.rename(columns={"sd_factor": "factor on the sd"}).reset_index(names="output"),

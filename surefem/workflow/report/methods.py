@@ -8,7 +8,7 @@ from surefem.core.columns import collapse, field_of, sum_by_field
 from surefem.reliability import Result
 from surefem.reliability.diagnostics.agreement import most_trustworthy
 from surefem.reliability.plots import plot_convergence, plot_histogram, plot_importance
-from surefem.reliability.result import TITLES
+from surefem.reliability.result import TITLES, beyond_runs
 from surefem.sampling import Inputs
 from surefem.support.plotting import with_unit
 from surefem.workflow.report.blocks import Block, Words, grid, pictures, relabel
@@ -23,12 +23,17 @@ def result_blocks(
     if first := next((r for r in ranked if r.importance), None):
         yield grid(_by_input(first, inputs), f"The inputs, by {TITLES[first.method]}")
         figures["Importance of the inputs"] = plot_importance(first.importance or {})
-    if variants := most_trustworthy(results).details.get("variants"):
+    best = most_trustworthy(results)
+    variants = best.details.get("variants")
+    if variants and not beyond_runs(best):
         table = pd.DataFrame(variants, index=["least Pf", "greatest Pf"]).T.reset_index(
             names="variant"
         )
         yield grid(table, "Pf on other surrogates that the runs cannot rule out")
     for result in results.values():
+        if best.method == "learn" and result is not best and "confirmation" not in result.details:
+            own = (text for text in result.warnings if text not in best.warnings)
+            yield from (Words(f"On {TITLES[result.method]} only: {text}") for text in own)
         yield from _tables(result)
         if histogram := result.details.get("histogram"):
             figures[f"Histogram of g in {histogram['samples']:,} samples"] = relabel(
@@ -61,7 +66,7 @@ def _by_input(result: Result, inputs: Inputs) -> pd.DataFrame:
 
 def _tables(result: Result) -> Iterator[Block]:
     details, title = result.details, TITLES[result.method]
-    if "steps" in details:
+    if details.get("steps"):
         yield grid(pd.DataFrame({"what was done, and why": details["steps"]}))
     if verified := details.get("verification"):
         rows = [

@@ -12,6 +12,8 @@ from surefem.surrogates import Selection, Surrogate
 from surefem.surrogates.plots import plot_predicted, plot_residuals
 from surefem.workflow.report.blocks import Block, Words, grid, pictures
 
+_MANY_INPUTS = 12
+"""With more, Sobol indices take too long for a surrogate that the verdict does not use."""
 _HEADINGS = {
     "r2": "R²",
     "adjusted_r2": "adjusted R²",
@@ -25,8 +27,14 @@ _HEADINGS = {
 
 
 def surrogate_blocks(
-    surrogate: Surrogate, inputs: Inputs, units: Mapping[str, str]
+    surrogate: Surrogate, inputs: Inputs, units: Mapping[str, str], *, aside: bool = False
 ) -> Iterator[Block]:
+    """``aside`` says that the verdict comes from learning, and not from this surrogate."""
+    if aside:
+        yield Words(
+            "This is the surrogate in surrogate.npz, fitted to all the runs. Any other methods and "
+            "further studies use it. The verdict does not: learning has its own."
+        )
     scores, board = surrogate.scores, surrogate.leaderboard
     yield grid(
         scores.filter(regex="^(method|transform|cv_)").rename(columns=_HEADINGS).reset_index()
@@ -61,6 +69,8 @@ def surrogate_blocks(
             ):
                 yield grid(classic.T.rename(columns=_HEADINGS), "Of the transformed output")
             yield grid(surrogate.coefficients(output).reset_index(), "Coefficients", folded=True)
+        if aside and len(surrogate.features) > _MANY_INPUTS:
+            continue
         with suppress(SurefemError):  # correlated inputs have none
             indices = surrogate.sobol(inputs, output, n=2**13, seed=0).round(3) + 0.0
             yield grid(indices.nlargest(12, "total").reset_index(), "Sobol indices")

@@ -3,6 +3,7 @@
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic_core import PydanticCustomError
 
 from surefem.reliability.simulation.chunks import MAX_SAMPLES
 
@@ -49,9 +50,25 @@ class SurrogateSection(Section):
 
 
 class LearningSection(Section):
-    budget: Annotated[Count, Field(le=2000)]
+    budget: Annotated[Count, Field(le=2000)] | None = None
     tolerance: Annotated[float, Field(gt=0.001, lt=1)] | None = None
     batch: Annotated[Count, Field(le=200)] | None = None
+
+
+class Target(Section):
+    beta: float | None = None
+    pf: Share | None = None
+
+
+def _spelt_out(value: Any) -> Any:
+    """A bare number could be a β or a Pf."""
+    if isinstance(value, int | float):
+        raise PydanticCustomError("target", "should be a table, such as { beta = 3.8 }")
+    return value
+
+
+class TargetSection(Target):
+    limit_states: dict[str, Annotated[Target, BeforeValidator(_spelt_out)]] = {}
 
 
 class EstimateOptions(Section):
@@ -135,3 +152,4 @@ class StudyFile(Section):
     limit_states: dict[str, str] = {}
     reliability: ReliabilitySection = ReliabilitySection()
     systems: dict[str, SystemSection] = {}
+    target: TargetSection | None = None

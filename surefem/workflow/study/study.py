@@ -16,8 +16,9 @@ from surefem.formula.operations import CONSTANTS
 from surefem.reliability import Problem
 from surefem.sampling import Inputs, Uniform, ccd, lhs
 from surefem.workflow.campaign import Campaign
+from surefem.workflow.confirming import target_pf
 from surefem.workflow.study.parsing import call_with_keys, within
-from surefem.workflow.study.schema import StudyFile, SurrogateSection
+from surefem.workflow.study.schema import LearningSection, StudyFile, SurrogateSection
 from surefem.workflow.study.table import RunsTable
 
 
@@ -32,6 +33,8 @@ class Context:
     seed: int
     say: Callable[[str], None]
     """Tells the user which step begins."""
+    solves: bool = True
+    """False once the solver is known not to run on this machine."""
 
     @property
     def options(self) -> dict[str, Any]:
@@ -72,6 +75,33 @@ class Study:
         return self.inputs.units | self.spec.units
 
     @property
+    def subjects(self) -> list[str]:
+        """The limit states and systems: each gets a verdict."""
+        return [*self.spec.limit_states, *self.spec.systems]
+
+    @property
+    def learns_by_default(self) -> bool:
+        """Whether it is a study of a solver that leaves the runs and the surrogate to surefem.
+
+        A function counts as a solver if the study has a [learning] without a budget.
+        """
+        spec = self.spec
+        if self.model is None or self.only_standalone or self._has_budget:
+            return False
+        is_solver = not self.model.vectorised or spec.learning is not None
+        return is_solver and spec.design is None and spec.surrogate is None
+
+    @property
+    def learning(self) -> LearningSection | None:
+        """How to learn, or None where no runs may be added."""
+        return self.spec.learning or (LearningSection() if self.learns_by_default else None)
+
+    @property
+    def can_learn(self) -> bool:
+        """Whether its answers rest on runs, so that more runs could confirm them."""
+        return bool(self.spec.limit_states and (self.learning or self.surrogate))
+
+    @property
     def surrogate(self) -> SurrogateSection | None:
         """How to fit, or None where the methods call the model itself."""
         section = self.spec.surrogate
@@ -79,24 +109,44 @@ class Study:
             return section or SurrogateSection()
         if self.model is None or self.only_standalone or (section and section.kind == "none"):
             return None
-        if self.spec.learning and not section and not self._calls_a_model:
+        if self._has_budget and not section and not self._calls_a_model:
             return None
         if section or self.spec.design is not None or not self.model.vectorised:
             return section or SurrogateSection()
-        return None
+        return SurrogateSection() if self.learns_by_default else None
+
+    @property
+    def calls_surrogate(self) -> bool:
+        """Whether anything needs the fitted surrogate, once learning has given the estimate."""
+        verifies = self.spec.reliability.estimate.verify_runs
+        has_section = not all(each.standalone for each in self.sections)
+        return bool({*self.methods} - {"estimate"} or verifies or has_section)
 
     @property
     def methods(self) -> Sequence[str]:
-        """Those of [reliability]. Beside [learning], only those that are named."""
-        section = self.spec.reliability
-        return () if self.spec.learning and "methods" not in section.options() else section.methods
+        """Those of [reliability]. Where [learning] replaces the default one, only those named."""
+        section, surrogate = self.spec.reliability, self.spec.surrogate
+        if self.spec.learning is None or "methods" in section.options():
+            return section.methods
+        no_runs = self.model is None and self.table is None
+        if self._has_budget or no_runs or (surrogate and surrogate.kind == "none"):
+            return ()
+        return section.methods
 
     @property
     def runs_design(self) -> bool:
-        """Learning makes its own start, unless a design is given or constants are varied."""
-        if self.spec.learning:
-            return self.spec.design is not None or bool(self.surrogate and self.axes())
-        return self.surrogate is not None
+        """Learning makes its own start, unless a design is given or constants are varied.
+
+        A surrogate that is named brings the default design, which learning without a budget keeps.
+        """
+        if self.learning is None:
+            return self.surrogate is not None
+        named = self.spec.surrogate is not None and not self._has_budget
+        return self.spec.design is not None or bool(self.surrogate and (named or self.axes()))
+
+    @property
+    def _has_budget(self) -> bool:
+        return self.spec.learning is not None and self.spec.learning.budget is not None
 
     @property
     def only_standalone(self) -> bool:
@@ -142,6 +192,19 @@ class Study:
             system=cuts,
             failed_runs="leave_out" if all_done else spec.campaign.failed_runs,
         )
+
+    def target_of(self, name: str) -> float | None:
+        """The greatest Pf that is acceptable for this limit state or system."""
+        section = self.spec.target
+        if section is None:
+            return None
+        if name in section.limit_states:
+            own = section.limit_states[name]
+            with within(f"limit_states.{name}"):
+                return target_pf(own.beta, own.pf)
+        if section.limit_states and section.beta is None and section.pf is None:
+            return None
+        return target_pf(section.beta, section.pf)
 
     def subject(self, name: str | None) -> str:
         """What a section without ``limit_state`` is about: the only system, or limit state."""
@@ -193,11 +256,11 @@ class Study:
         known = {*self.inputs.names, *self.spec.quantities, *CONSTANTS}
         return [name for name in self.formula_names() if name not in known]
 
-    def campaign(self, context: Context) -> Campaign:
+    def campaign(self, context: Context, kind: type[Campaign] = Campaign) -> Campaign:
         if self.model is None:
             raise SurefemError("This needs a [model] that can be run.")
         model = self.inputs.bind(self.model)
-        return Campaign(model, context.folder, jobs=context.jobs, client=context.client)
+        return kind(model, context.folder, jobs=context.jobs, client=context.client)
 
     def model_inputs(self) -> Inputs:
         """The inputs that the model reads. A load that only a limit state uses needs no runs."""

@@ -50,6 +50,7 @@ def test_input_folders_go_out_and_come_back(tmp_path, cli):
     keys = (
         'kind = "external"\ncommand = ["not-installed"]\ntemplates."job.py" = "job.template"\n'
         "outputs.y = { file = 'out', regex = 'y = (\\S+)' }\n"
+        '[design]\nkind = "ccd"\n'
     )
     (tmp_path / "s.toml").write_text(STUDY + keys)
     study = tmp_path / "s.toml"

@@ -29,22 +29,26 @@ def write(folder, text):
 def test_the_demo(root, cli, tmp_path):
     done = cli("run", root / "examples/tunnel_a.toml", "--out", tmp_path)
     assert done.returncode == 0, done.stderr
-    assert "wall: Pf = " in done.stdout and "\x1b" not in done.stdout + done.stderr
+    assert "wall: Confirmed by the solver. PASS" in done.stdout and "Warning" not in done.stdout
+    assert "\x1b" not in done.stdout + done.stderr
     results = json.loads((tmp_path / "results.json").read_text(encoding="utf-8"))
-    assert results["runs"]["solved"] == 25 and len(pd.read_csv(tmp_path / "runs.csv")) == 30
+    assert results["runs"]["rows"] == len(pd.read_csv(tmp_path / "runs.csv")) > 30
+    assert results["verdicts"]["wall"]["beta"] == pytest.approx(2.48, abs=0.06)
+    assert results["verdicts"]["lining"]["outcome"] == "fail"
     wall = results["limit_states"]["wall"]
     for method in ("form", "sorm", "monte_carlo"):
-        assert wall[method]["beta"] == pytest.approx(2.59, abs=0.08)
+        assert wall[method]["beta"] == pytest.approx(2.5, abs=0.1)
     assert wall["monte_carlo"]["calls"] == 10**7
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    parts = ["Verdict", "outside the region", "Inputs", "Design and runs", "Predicted against"]
+    parts = ["Verdict", "Next step", "Inputs", "Design and runs", "Predicted against"]
     parts += ["Residuals", "Importance", "Histogram of g", "Convergence", "Wall profile"]
     assert sorted(parts, key=page.index) == parts
 
-    changed = (root / "examples/tunnel_a.toml").read_text().replace("0.09 -", "0.08 -")
-    again = sf.run_study(write(tmp_path, changed.replace("10_000_000", "1e4")), out=tmp_path)
-    assert again.runs.solved == 0
-    assert again.limit_states["wall"]["form"].beta < wall["form"]["beta"]
+    thesis = (root / "examples/tunnel_a.toml").read_text().replace("[learning]\n", "")
+    again = sf.run_study(write(tmp_path, thesis.replace("10_000_000", "1e4")), out=tmp_path)
+    assert (again.runs.solved, again.runs.reused) == (0, 25)
+    assert again.limit_states["wall"]["form"].beta == pytest.approx(2.59, abs=0.08)
+    assert not again.verdicts["wall"].confirmed and again.verdicts["wall"].outcome == "undecided"
 
 
 def test_formulas_alone_and_an_unused_input(tmp_path):

@@ -1,0 +1,33 @@
+"""What a campaign's store holds already. Asking solves nothing, and creates no folder."""
+
+import numpy as np
+import pandas as pd
+
+from surefem.core.fingerprint import fingerprint
+from surefem.workflow.campaign.campaign import Campaign
+from surefem.workflow.campaign.plan import plan_runs
+from surefem.workflow.campaign.store import FILE_NAME, open_store
+
+
+def has_run(campaign: Campaign, design: pd.DataFrame) -> np.ndarray:
+    """Which rows of the design have a stored run, done or not."""
+    if not (campaign.folder / FILE_NAME).is_file():
+        return np.zeros(len(design), dtype=bool)
+    plan = plan_runs(campaign._model, design)
+    with open_store(campaign.folder) as store:
+        stored = store.keys_with_runs(plan)
+    return np.array([key in stored for key in plan.keys])
+
+
+def run_times(campaign: Campaign) -> list[float]:
+    """The seconds of each run that the campaign has solved itself."""
+    if not (campaign.folder / FILE_NAME).is_file():
+        return []
+    with open_store(campaign.folder) as store:
+        return store.run_times(fingerprint(campaign._model.signature()))
+
+
+def expect(campaign: Campaign, points: pd.DataFrame) -> None:
+    """Makes these points the ones that the campaign's status counts."""
+    with open_store(campaign.folder) as store:
+        store.begin(plan_runs(campaign._model, points), repr(campaign._model), 0)

@@ -1,0 +1,109 @@
+"""The runs of a study: those of its design or table, and those that learning adds."""
+
+import dataclasses
+
+import pandas as pd
+
+from surefem.errors import SurefemError, check_choice
+from surefem.tables import write_table
+from surefem.workflow.campaign import Campaign, Runs
+from surefem.workflow.campaign.inventory import has_run
+from surefem.workflow.campaign.runs import headline
+from surefem.workflow.learning.loop import Learned
+from surefem.workflow.pipeline import learning
+from surefem.workflow.pipeline.result import StudyResult
+from surefem.workflow.pipeline.table_runs import read_runs, without_awaited
+from surefem.workflow.study import Context, Study
+
+
+def gather_runs(study: Study, found: StudyResult, context: Context) -> None:
+    """Sets ``found.runs``, and the results of any learning."""
+    learns = learning.learns(study, context)
+    if study.table is not None:
+        found.runs, warnings = read_runs(study, study.table, context.folder)
+        found.warnings += warnings
+        if learns:
+            found.runs = without_awaited(study, found.runs, context.folder)
+    elif study.runs_design:
+        design = study.design()
+        found.runs = _run_design(study, design, context)
+        found.warnings += design.attrs.get("warnings", [])
+    if found.runs is not None and len(found.runs.table):
+        _record(study, found.runs, context)
+        _check_failures(study, found.runs, context)
+    if learns:
+        _learn(study, found, context)
+
+
+def _learn(study: Study, found: StudyResult, context: Context) -> None:
+    runs: Runs | None = None
+    if study.table is not None and found.runs is not None:
+        context.say("Learning from the table")
+        learned = learning.learn_from_table(study, context, found.runs)
+    elif study.learning is not None and context.solves:
+        context.say("Learning: running the solver where it decides the answer")
+        learned, runs = learning.learn_with_solver(study, context, found.runs)
+    else:
+        context.say("Learning from the stored runs")
+        learned, runs = learning.learn_from_store(study, context, found.runs)
+    if not learned.results:
+        _check_enough_without(learned, study, found)
+    found.limit_states = {name: {"learn": result} for name, result in learned.results.items()}
+    if runs is not None:
+        found.runs = runs
+        _record(study, runs, context)
+
+
+def _check_enough_without(learned: Learned, study: Study, found: StudyResult) -> None:
+    """A study that did not ask for learning can still fit the runs that it has."""
+    if study.learning is not None or found.runs is None or len(found.runs.x) < 3:
+        raise SurefemError(
+            f"There is no answer yet: {len(learned.waiting):,} of the first runs have no result. "
+            "Write them with 'surefem export', solve them, and store them with 'surefem import'."
+        )
+
+
+def _record(study: Study, runs: Runs, context: Context) -> None:
+    target = context.folder / "runs.csv"
+    if study.table is None or target.resolve() != study.table.path.resolve():
+        write_table(runs.table, target)
+    context.say(f"Runs: {headline(runs)}")
+
+
+def _check_failures(study: Study, runs: Runs, context: Context) -> None:
+    failed = runs.failed
+    if failed.empty:
+        return
+    first = f"The first reason: {failed['reason'].iloc[0]}"
+    if runs.x.empty:
+        raise SurefemError(f"Every run failed. {first}")
+    if study.spec.campaign.failed_runs == "stop":
+        raise SurefemError(
+            f'{len(failed):,} run(s) gave no result, and failed_runs is "stop". The others are '
+            f"kept: mend the cause, then run with --retry. {first}"
+        )
+    context.say(f"{len(failed):,} run(s) gave no result. {first}")
+
+
+def _run_design(study: Study, design: pd.DataFrame, context: Context) -> Runs | None:
+    campaign = study.campaign(context)
+    if not context.solves:
+        stored = design[has_run(campaign, design)]
+        return campaign.run(stored) if len(stored) else None
+    if study.learning is not None:
+        campaign = learning.learning_campaign(study, context)
+    where = "on the cluster" if campaign.client else f"{campaign.jobs} at a time"
+    context.say(f"Running the model at {len(design.drop_duplicates()):,} points, {where}")
+    return _solve(study, campaign, design, context.retry)
+
+
+def _solve(study: Study, campaign: Campaign, design: pd.DataFrame, retry: bool) -> Runs:
+    """A function shows its outputs at its first run, which goes alone so that they are checked."""
+    if campaign.model.output_names:
+        return campaign.run(design, retry=retry)
+    first = campaign.run(design.head(1))
+    for name in study.needed_outputs() if len(first.y) else ():
+        check_choice("model output", name, first.output_names)
+    runs = campaign.run(design, retry=retry)
+    fresh = min(first.solved, runs.reused)
+    return dataclasses.replace(runs, solved=runs.solved + fresh, reused=runs.reused - fresh)

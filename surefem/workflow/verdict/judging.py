@@ -1,0 +1,138 @@
+"""From the results of the methods to one verdict."""
+
+from collections.abc import Collection, Iterator, Mapping
+
+from surefem.errors import about, code_of
+from surefem.reliability import Result
+from surefem.reliability.diagnostics.agreement import most_trustworthy
+from surefem.reliability.result import TITLES, beta_of, on_surrogate
+from surefem.workflow.verdict.record import Outcome, Verdict
+from surefem.workflow.verdict.support import Support, support_of
+from surefem.workflow.verdict.wording import Setting, Step, next_step
+
+_SAID_BY_THE_VERDICT = ("budget_spent", "runs_awaited", "no_failure", "blocked_by_failed_runs")
+"""Warnings of learning that the verdict's own lines replace."""
+_LIKELY_A_SLIP = 0.6
+_ROUGH_COV = 0.05
+
+
+def judge(
+    results: Mapping[str, Result],
+    *,
+    target: float | None = None,
+    solver_runs: int = 0,
+    setting: Setting = "study",
+) -> Verdict:
+    """``results`` are by method, all for one limit state or system. ``target`` is a Pf."""
+    best = most_trustworthy(results)
+    support = support_of(best, results)
+    outcome = _outcome(support, target)
+    pf = _value(best)
+    step = _step(best, support, pf, outcome, solver_runs)
+    return Verdict(
+        pf=pf,
+        lower=support.lower,
+        upper=support.upper,
+        beta=_beta(pf),
+        beta_lower=_beta(support.upper),
+        beta_upper=_beta(support.lower),
+        confirmed=support.basis in ("confirmed", "true model"),
+        basis=support.basis,
+        target=target,
+        outcome=outcome,
+        solver_runs=solver_runs,
+        surrogate_calls=sum(map(_surrogate_calls, results.values())),
+        method=best.method,
+        next_step=next_step(step, setting, solver_runs),
+        warnings=tuple(_warnings(best, results.values())),
+    )
+
+
+def _beta(pf: float | None) -> float | None:
+    return None if pf is None else beta_of(pf)
+
+
+def _value(best: Result) -> float | None:
+    if best.details.get("stopped") == "no failure":
+        return None
+    return best.pf if best.pf is not None else best.best_guess or None
+
+
+def _outcome(support: Support, target: float | None) -> Outcome | None:
+    if target is None:
+        return None
+    if support.decides and support.upper is not None and support.upper <= target:
+        return "pass"
+    if support.decides and support.lower is not None and support.lower > target:
+        return "fail"
+    return "undecided"
+
+
+def _step(
+    best: Result, support: Support, pf: float | None, outcome: Outcome | None, solver_runs: int
+) -> Step:
+    stopped = best.details.get("stopped")
+    if stopped == "waiting":
+        return "export"
+    if max(pf or 0, support.lower or 0) > _LIKELY_A_SLIP:
+        return "check the sign"
+    if on_surrogate(best):
+        return "confirm"
+    if support.basis == "no answer":
+        return "check the formula" if best.method == "estimate" else "sample"
+    if support.basis == "approximation":
+        return "learn instead" if solver_runs else "sample"
+    if stopped == "no failure":
+        return "check it can fail"
+    decided = outcome in ("pass", "fail") and support.basis != "unfinished"
+    if stopped == "failed runs" and not decided:
+        return "mend runs"
+    if stopped == "budget" and not decided:
+        return "raise the budget"
+    if outcome == "fail":
+        return "change the design"
+    if best.method == "learn":
+        return "tighten" if outcome == "undecided" else "none"
+    if support.upper is None or (pf is None and outcome != "pass"):
+        return "check it can fail" if best.method == "estimate" else "sample"
+    if outcome == "undecided" or (outcome is None and (best.cov or 0) > _ROUGH_COV):
+        return "more samples"
+    return "none"
+
+
+def _surrogate_calls(result: Result) -> int:
+    if result.method == "learn":
+        return int(result.details["surrogate_calls"])
+    return result.calls if on_surrogate(result) else 0
+
+
+def _warnings(best: Result, results: Collection[Result]) -> Iterator[str]:
+    """A learned answer does not rest on the other methods, so their doubts stay with them.
+
+    The exception is a sample of the true model that contradicts it.
+    """
+    if best.method != "learn":
+        yield from _each_once(results, best)
+        return
+    yield from (text for text in best.warnings if code_of(text) not in _SAID_BY_THE_VERDICT)
+    for result in results:
+        if result is not best and result.interval and not on_surrogate(result):
+            yield from (text for text in result.warnings if code_of(text) == "methods_disagree")
+
+
+def _each_once(results: Collection[Result], best: Result) -> Iterator[str]:
+    """Each kind of warning in the words of one method, after the methods that give it.
+
+    That is the method with most warnings of the kind, which are then about different subjects, or
+    else the best one. Texts without a code are of one kind only if they are equal.
+    """
+    kinds: dict[str, dict[str, list[str]]] = {}
+    for result in results:
+        for text in result.warnings if result.method != "fosm" or result is best else ():
+            kind = text if code_of(text) == "other" else code_of(text)
+            kinds.setdefault(kind, {}).setdefault(result.method, []).append(text)
+    for given in kinds.values():
+        chosen = max(given, key=lambda method: (len(given[method]), method == best.method))
+        methods = ", ".join(TITLES[method] for method in given)
+        for text in given[chosen]:
+            yield text if len(given) == len(results) else about(methods, text)

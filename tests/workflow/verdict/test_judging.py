@@ -1,0 +1,103 @@
+"""Which ends of a range an answer supports, and what follows for a target."""
+
+import doctest
+
+import numpy as np
+import pytest
+from scipy.special import ndtr
+
+import surefem as sf
+from surefem.workflow import confirming
+from surefem.workflow.cli.run import exit_status
+from surefem.workflow.verdict import judge
+
+INPUTS = sf.Inputs({"a": sf.Normal(0, sd=1)})
+
+
+def learned(stopped="budget", interval=(1e-3, 2e-3), **lacking):
+    shown = dict.fromkeys(["both_sides", "predicted", "probed"], True) | lacking
+    details = {"stopped": stopped, "surrogate_calls": 9, "confirmation": shown}
+    shown["confirmed"] = not lacking
+    return sf.Result(
+        method="learn", converged=False, best_guess=1.5e-3, interval=interval, details=details
+    )
+
+
+@pytest.mark.parametrize(
+    ("lacking", "ends", "outcomes"),
+    [
+        ({}, (1e-3, 2e-3), ["fail", "undecided", "pass"]),
+        ({"probed": False}, (1e-3, None), ["fail", "undecided", "undecided"]),
+        ({"predicted": False}, (1e-3, 2e-3), ["undecided"] * 3),
+        ({"both_sides": False}, (None, None), ["undecided"] * 3),
+    ],
+)
+def test_what_learning_has_shown_decides(lacking, ends, outcomes):
+    verdicts = [judge({"learn": learned(**lacking)}, target=pf) for pf in (1e-4, 1.8e-3, 1e-2)]
+    assert [verdict.outcome for verdict in verdicts] == outcomes
+    assert (verdicts[0].lower, verdicts[0].upper) == ends
+    assert str(verdicts[0]).startswith("Not confirmed by the solver" if lacking else "Confirmed")
+
+
+def test_no_failure_after_probing_passes():
+    verdict = judge({"learn": learned("no failure", (0, 1e-10), both_sides=False)}, target=1e-6)
+    assert (verdict.outcome, verdict.pf, verdict.confirmed) == ("pass", None, False)
+    assert exit_status([verdict]) == 0
+
+
+def test_a_sample_of_the_true_model_overrules_learning():
+    sample = sf.monte_carlo(sf.Problem(INPUTS, "2 - a"), n=10**4, seed=1)
+    verdict = judge({"learn": learned(), "monte_carlo": sample}, target=1e-2)
+    assert verdict.outcome == "undecided" and verdict.upper > ndtr(-2)
+
+
+def test_form_alone_decides_nothing_and_a_sample_does():
+    problem = sf.Problem(INPUTS, "2 - a")
+    results = {"form": sf.form(problem)}
+    alone = judge(results, target=0.4)
+    assert (alone.outcome, alone.upper, alone.confirmed) == ("undecided", None, False)
+    results["monte_carlo"] = sf.monte_carlo(problem, n=2000, seed=1)
+    verdicts = [judge(results, target=pf) for pf in (0.4, ndtr(-2), 1e-3)]
+    assert [exit_status([verdict]) for verdict in verdicts] == [0, 4, 3]
+    assert verdicts[0].confirmed and verdicts[0].solver_runs == 0 and exit_status(verdicts) == 3
+
+
+def on_runs(reach, limit):
+    a = np.linspace(-reach, reach, 9)
+    surface = sf.fit({"a": a}, {"y": a + 1e-3 * np.sin(5 * a)}, "response_surface")
+    return sf.estimate(sf.Problem(INPUTS, f"{limit} - y", model=surface), seed=1)
+
+
+def test_failure_beyond_the_runs_gives_no_range_and_no_outcome():
+    result = on_runs(1.4, 3)
+    for target in (1e-9, 0.4):
+        verdict = judge({"estimate": result}, target=target)
+        assert (verdict.lower, verdict.upper, verdict.outcome) == (None, None, "undecided")
+    assert "surrogate's error" not in str(result) and "95%" not in str(result).split("\n")[0]
+    assert result.to_frame()["total_upper"].isna().all()
+
+
+def test_failure_among_the_runs_can_fail_a_design_and_passes_it_unconfirmed():
+    partly = judge({"estimate": on_runs(1.4, 0.5)}, target=1e-3)
+    assert (partly.outcome, partly.upper) == ("fail", None) and partly.lower < ndtr(-0.5)
+    wholly = judge({"estimate": on_runs(4, 2)}, target=0.1)
+    assert wholly.outcome == "pass" and wholly.lower < ndtr(-2) < wholly.upper
+    assert str(wholly).startswith("Not confirmed") and exit_status([wholly]) == 5
+
+
+def test_confirm_finds_a_kink_beyond_the_means():
+    calls = []
+
+    def margin(a):
+        calls.append(a)
+        return 6 - a - 3 * max(a - 2, 0)
+
+    verdict = sf.confirm(sf.Problem(INPUTS, margin), beta=3.8, seed=1)
+    assert verdict.confirmed and verdict.outcome == "fail" and not verdict.warnings
+    assert verdict.lower < ndtr(-3) < verdict.upper and verdict.solver_runs == len(calls)
+    with pytest.raises(sf.SurefemError, match="not both"):
+        sf.confirm(sf.Problem(INPUTS, margin), beta=3, pf=1e-3)
+
+
+def test_the_example_of_confirm_runs():
+    assert doctest.testmod(confirming) == (0, 5)
