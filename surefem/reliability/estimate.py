@@ -67,7 +67,7 @@ def estimate(
         design_point=point.design_point if point else None,
         importance=point.importance if point else None,
         details={
-            **{key: value for key, value in log.results[0].details.items() if key == "histogram"},  # type: ignore[typeddict-item]
+            "histogram": log.results[0].details["histogram"],
             **best.details,
             "chosen": best.method,
             "steps": log.steps,
@@ -128,16 +128,16 @@ def _settle(problem: Problem, target: float, most: int, jobs: int | None, log: _
         log.add(f"{why}, round {' and '.join(sources) or 'the origin'}", sampled)
         levels = run_subsets(problem, n=effort * size, seed=log.seed())
         log.add("as an independent check", levels)
-        if not (_disagree(sampled, levels) or _refuted(sampled, pilot)):
-            best = _most_precise(sampled, levels)
-            if levels.details["reached"] and (_value(best) or (0, 1))[1] > 1.5 * target:
+        if not (differ_beyond_chance(sampled, levels) or _refuted(sampled, pilot)):
+            best = most_precise(sampled, levels)
+            if levels.details["reached"] and (pf_and_cov(best) or (0, 1))[1] > 1.5 * target:
                 longer = run_subsets(problem, n=largest, seed=log.seed())
-                best = _most_precise(best, log.add("longer, as the target was missed", longer))
+                best = most_precise(best, log.add("longer, as the target was missed", longer))
             return _to_target(best, target)
     return _in_dispute(sampled, levels, pilot)
 
 
-def _value(result: Result) -> tuple[float, float] | None:
+def pf_and_cov(result: Result) -> tuple[float, float] | None:
     """Pf and its CoV, also of importance sampling that ran out of samples."""
     if result.pf and result.cov is not None:
         return result.pf, result.cov
@@ -151,9 +151,9 @@ def _value(result: Result) -> tuple[float, float] | None:
     return None
 
 
-def _disagree(a: Result, b: Result) -> bool:
+def differ_beyond_chance(a: Result, b: Result) -> bool:
     """Beyond what chance explains; a bound counts when the other value is well past it."""
-    first, second = _value(a), _value(b)
+    first, second = pf_and_cov(a), pf_and_cov(b)
     if first and second:
         allowed = _SIGMAS * np.hypot(first[1], second[1])
         return bool(abs(np.log(first[0] / second[0])) > max(allowed, 0.02))
@@ -169,27 +169,30 @@ def _refuted(result: Result, pilot: Result) -> bool:
     return bool(bdtrc(failures - 1, _PILOT, result.interval[1]) < 1e-4)
 
 
-def _most_precise(*results: Result) -> Result:
+def most_precise(*results: Result) -> Result:
+    """The one with the least CoV, or else with the lowest bound."""
+
     def spread(result: Result) -> tuple[float, float]:
-        return (_value(result) or (0, np.inf))[1], (result.interval or (0, 1))[1]
+        return (pf_and_cov(result) or (0, np.inf))[1], (result.interval or (0, 1))[1]
 
     return min(results, key=spread)
 
 
 def _to_target(result: Result, target: float) -> Result:
     """An answer a little short of the target is still given, with a warning."""
-    value = _value(result)
+    value = pf_and_cov(result)
     if value is None or value[1] <= target:
-        return _answered(result, value)
+        return answered(result, value)
     if value[1] > _ROUGH:
         result = dataclasses.replace(result, converged=False, pf=None, beta=None, cov=None)
     else:
-        result = _answered(result, value)
+        result = answered(result, value)
     text = f"The CoV reached is {value[1]:.2g}, not the {target:g} wanted."
     return with_warnings(result, [Notice("target_missed", text)])
 
 
-def _answered(result: Result, value: tuple[float, float] | None) -> Result:
+def answered(result: Result, value: tuple[float, float] | None) -> Result:
+    """The result with this Pf and CoV as its answer, even if it fell short of its target."""
     if value is None:
         return result
     kept = tuple(text for text in result.warnings if code_of(text) != "target_missed")
@@ -201,15 +204,16 @@ def _answered(result: Result, value: tuple[float, float] | None) -> Result:
 
 def _in_dispute(*results: Result) -> Result:
     """A method that misses a region comes out low, so the highest is the one to take."""
-    usable = [result for result in results if (_value(result) or (0, 1))[1] < 0.75] or [*results]
-    best = max(usable, key=lambda result: (_value(result) or (0.0, 0.0))[0])
+    usable = [result for result in results if (pf_and_cov(result) or (0, 1))[1] < 0.75]
+    usable = usable or list(results)
+    best = max(usable, key=lambda result: (pf_and_cov(result) or (0.0, 0.0))[0])
     values = [result.interval for result in usable if result.interval]
     said = "; ".join(f"{TITLES[result.method]}: {headline(result)}" for result in results)
     warning = (
         f"The methods disagree, twice over ({said}). One has probably missed a failure region, so "
         "the highest is given. Check it by Monte Carlo if you can."
     )
-    best = _answered(best, _value(best))
+    best = answered(best, pf_and_cov(best))
     if values:
         best = dataclasses.replace(
             best, interval=(min(v[0] for v in values), max(v[1] for v in values))

@@ -21,7 +21,7 @@ from surefem.reliability.problem import Problem
 _MATTERS = 0.05
 """Another failure region matters if it has this share of the first one's probability."""
 
-_BEND = 0.35
+BEND = 0.35
 """A surface this near its tangent plane at the probes changes Pf by about a fifth, or less."""
 
 _MOST_RESTARTS = 4
@@ -167,4 +167,4 @@ def _probes(point: DesignPoint, side: float, *, thorough: bool) -> Array:
 
 def _explained(u: Array, points: list[DesignPoint], side: float) -> np.ndarray:
     """Which rows lie beyond one of the tangent planes, or nearly so."""
-    return np.any([side * (u @ p.alpha - p.beta) > -_BEND for p in points], axis=0)
+    return np.any([side * (u @ p.alpha - p.beta) > -BEND for p in points], axis=0)

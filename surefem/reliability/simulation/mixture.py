@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,6 +57,16 @@ def centred_at(points: Array) -> Mixture:
     """Unit normals at the rows, mostly in proportion to Φ(−|u|) and for the rest evenly."""
     shares = softmax(log_ndtr(-np.linalg.norm(points, axis=1)))
     return Mixture(0.7 * shares + 0.3 / len(points), points, np.ones(len(points)))
+
+
+def joined(parts: Sequence[tuple[float, Mixture]]) -> Mixture:
+    """One mixture of several, each in proportion to the number beside it."""
+    shares = np.concatenate([share * part.shares for share, part in parts])
+    return Mixture(
+        shares / shares.sum(),
+        np.vstack([part.means for _, part in parts]),
+        np.concatenate([part.sds for _, part in parts]),
+    )
 
 
 def fitted(u: Array, weights: Array, worth: float, rng: np.random.Generator) -> Mixture:

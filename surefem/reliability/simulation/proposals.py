@@ -8,6 +8,7 @@ import numpy as np
 
 from surefem.core.columns import Array
 from surefem.errors import Notice, SurefemError, check_choice, check_number, listing
+from surefem.reliability.approximation.systems import design_points_of
 from surefem.reliability.problem import Problem
 from surefem.reliability.simulation.mixture import Mixture, centred_at, fitted
 from surefem.reliability.simulation.subset_levels import RAREST, Descent
@@ -32,8 +33,6 @@ def propose(
     problem: Problem, centres: Centres | Proposal, n: int, rng: np.random.Generator
 ) -> Proposal:
     """The density for a run of up to ``n`` samples. None of the samples used here is in it."""
-    from surefem.reliability.approximation.systems import design_points_of
-
     if isinstance(centres, Proposal):
         return centres
     if not isinstance(centres, str):

@@ -19,6 +19,7 @@ from surefem.reliability.simulation.monte_carlo import run_monte_carlo
 from surefem.reliability.simulation.subset_simulation import run_subsets
 from surefem.reliability.simulation.variance_reduction import SAMPLING
 from surefem.support.display import Shown
+from surefem.support.plotting import axes_for, label
 from surefem.support.progress import progress
 
 if TYPE_CHECKING:
@@ -47,8 +48,6 @@ class Convergence(Shown):
 
     def plot(self, ax: Any = None) -> Any:
         """The mean Pf and its interval against the calls of one repeat."""
-        from surefem.support.plotting import axes_for, label
-
         ax = axes_for(ax)
         for method, rows in self.table.groupby("method", sort=False):
             name = str(method).replace("_", " ")
