@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from surefem.errors import SurefemError, suggest
-from surefem.formula.operations import CONDITIONS, CONSTANTS
+from surefem.formula.operations import CONDITIONS, CONSTANTS, SWITCHES
 from surefem.formula.parser import Call, parse
 
 
@@ -23,6 +23,22 @@ class Expression:
         """Whether the value is a truth (1 or 0), not a quantity."""
         last = self._steps[-1]
         return isinstance(last, Call) and last.operation in CONDITIONS
+
+    def switches(self, fixed: Collection[str]) -> list[str]:
+        """The operations such as ``<`` and ``min`` that act on anything but the ``fixed`` names."""
+        found = []
+        varies: list[bool] = []  # for each entry of the stack
+        for step in self._steps:
+            if isinstance(step, Call):
+                arguments = varies[-step.arguments :]
+                varies[-step.arguments :] = [any(arguments)]
+                name = SWITCHES.get(step.operation)
+                deciding = arguments[:1] if name == "where" else arguments
+                if name and any(deciding):
+                    found.append(name)
+            else:
+                varies.append(isinstance(step, str) and step not in fixed)
+        return found
 
     def check(self, known: Collection[str], where: str) -> None:
         """Refuses a name that is not among ``known``."""

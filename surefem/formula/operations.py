@@ -86,5 +86,11 @@ FUNCTIONS: dict[str, tuple[Operation, int | None]] = {
     "max": (_over_all(np.maximum), None),
 }
 
+SWITCHES: dict[Operation, str] = {
+    **{operation: symbol for symbol, operation in COMPARISONS.items()},
+    **{FUNCTIONS[n][0]: n for n in ("where", "sign", "floor", "ceil", "mod", "min", "max", "clip")},
+}
+"""The operations that jump, or change from one argument to another, with their names."""
+
 CONSTANTS = {"pi": np.pi}
 """Used only where no input or quantity has the name."""

@@ -150,6 +150,11 @@ class Problem:
         """False only for an input that is known to have no effect."""
         return not self._connected or name in self._used
 
+    def rules(self) -> tuple[Expression | Model, ...]:
+        """The model, the quantities and the limit states, without any part that g does not need."""
+        model = () if self._model is None else (self._model,)
+        return (*model, self._formulas, *(mode.rule for mode in self._modes.values()))
+
     def variants(self, x: Columns) -> Iterator[tuple[str, Columns]]:
         return self._model.variants(x) if self._model else iter(())
 

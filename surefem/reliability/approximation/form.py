@@ -16,12 +16,14 @@ from surefem.reliability.approximation.design_points import (
 )
 from surefem.reliability.approximation.hlrf import Counted, DesignPoint, SearchFailed
 from surefem.reliability.approximation.multinormal import union_of
+from surefem.reliability.approximation.skewness import skewness_warnings
 from surefem.reliability.approximation.systems import system_result
 from surefem.reliability.details import Details
 from surefem.reliability.diagnostics import assessment
+from surefem.reliability.diagnostics.blind_spots import with_blind_spots
 from surefem.reliability.diagnostics.extrapolation import design_point_warnings
 from surefem.reliability.problem import Problem, check_problem
-from surefem.reliability.result import Result
+from surefem.reliability.result import Result, with_warnings
 
 Starts = int | Sequence[Mapping[str, float]]
 
@@ -43,15 +45,17 @@ def form(
     input, and False none. ``starts`` adds that many searches, or searches from the points given.
     ``step`` is the finite-difference step and ``tolerance`` the distance allowed from g = 0, both
     in standard deviations. By default the step follows the model's noise and grows on a stall.
+
+    It warns of a switch or a random field in the limit state, which one plane may not describe.
     """
     settings = check_settings(check_problem(problem), starts, step, tolerance, iterations, probe)
     values = sensitivity.characteristic_values(problem.inputs, characteristic or {})
     if len(problem.limit_states) > 1:
         if values:
             raise SurefemError("Partial factors belong to one limit state: use problem.mode(name).")
-        result = system_result(problem, "form", lambda mode: first_order(mode, settings)[0])
-        return assessment.assess(problem, result)
-    result, _, best = first_order(problem, settings)
+        result = system_result(problem, "form", lambda mode: _one_mode(mode, settings)[0])
+        return assessment.assess(problem, with_blind_spots(problem, result))
+    result, best = _one_mode(problem, settings)
     if best is not None and result.design_point and result.importance:
         at = problem.inputs, best.alpha, result.design_point
         details: Details = {
@@ -60,7 +64,15 @@ def form(
             **({"partial_factors": sensitivity.partial_factors(*at, values)} if values else {}),
         }
         result = dataclasses.replace(result, details=result.details | details)
-    return assessment.assess(problem, result)
+    return assessment.assess(problem, with_blind_spots(problem, result))
+
+
+def _one_mode(problem: Problem, settings: Settings) -> tuple[Result, DesignPoint | None]:
+    result, g, best = first_order(problem, settings)
+    if best is None:
+        return result, None
+    at_origin = g.at(np.zeros(g.dimension))  # known from the search
+    return with_warnings(result, skewness_warnings(problem.inputs, best, at_origin)), best
 
 
 def first_order(problem: Problem, settings: Settings) -> tuple[Result, Counted, DesignPoint | None]:

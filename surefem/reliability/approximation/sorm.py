@@ -15,6 +15,7 @@ from surefem.reliability.approximation.hlrf import Counted, DesignPoint
 from surefem.reliability.approximation.systems import system_result
 from surefem.reliability.details import Details
 from surefem.reliability.diagnostics import assessment
+from surefem.reliability.diagnostics.blind_spots import with_blind_spots
 from surefem.reliability.problem import Problem, check_problem
 from surefem.reliability.result import Result, beta_of
 
@@ -47,9 +48,8 @@ def sorm(
         reason = "SORM covers single modes and series systems. Use FORM or a sampling method."
         return Result(method="sorm", converged=False, warnings=(Notice("not_applicable", reason),))
     series = len(problem.limit_states) > 1
-    return assessment.assess(
-        problem, system_result(problem, "sorm", analyse) if series else analyse(problem)
-    )
+    result = system_result(problem, "sorm", analyse) if series else analyse(problem)
+    return assessment.assess(problem, with_blind_spots(problem, result))
 
 
 def second_order(

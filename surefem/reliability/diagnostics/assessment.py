@@ -6,6 +6,7 @@ import numpy as np
 
 from surefem.errors import Notice, listing
 from surefem.reliability.diagnostics.failed_runs import account_for_failed_runs
+from surefem.reliability.diagnostics.field_truncation import truncation_warnings
 from surefem.reliability.diagnostics.surrogate_error import add_surrogate_error
 from surefem.reliability.problem import Problem
 from surefem.reliability.result import Result, with_warnings
@@ -23,7 +24,7 @@ def assess(problem: Problem, result: Result) -> Result:
     if unreachable and result.pf is None and result.interval:  # no sample could have failed
         result = dataclasses.replace(result, interval=None, warnings=())
     result = add_surrogate_error(problem, result)
-    warnings = [*unreachable, *problem.warnings]
+    warnings = [*unreachable, *problem.warnings, *truncation_warnings(problem, result)]
     return with_warnings(account_for_failed_runs(problem, result), warnings)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import dataclasses
+import math
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
@@ -193,6 +194,20 @@ class RandomField:
     @property
     def _stretch(self) -> float:
         return stretch(self._structure.covariance, self._marginal)
+
+    def _with_variance(self, variance: float) -> RandomField:
+        """This Karhunen-Loève field with further modes. Its first coordinates stay the same."""
+        structure = dataclasses.replace(
+            self._structure, generator="karhunen_loeve", modes=None, variance=variance
+        )
+        other = self._on(normal_field(structure, self._stretch))
+        other._structure = structure
+        return other
+
+    def _mode_variances(self) -> Array:
+        """The variance of z that each coordinate carries, averaged over the field."""
+        step = math.ceil(len(self.points) / 1000)
+        return np.asarray(np.mean(self._normal.basis(self.points[::step])[0] ** 2, axis=0))
 
     def _on(self, normal: NormalField) -> RandomField:
         """This marginal on a normal field that it shares with others."""
