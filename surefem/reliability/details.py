@@ -35,6 +35,14 @@ class Verification(TypedDict, total=False):
     pf: float
 
 
+class SampledCheck(TypedDict):
+    corrected: bool
+    approximate_pf: float
+    sampled_pf: float | None
+    interval: list[float] | None
+    calls: int
+
+
 class Confirmation(TypedDict):
     confirmed: bool
     both_sides: bool
@@ -61,6 +69,7 @@ class Details(TypedDict, total=False):
     tvedt: float | None
     form: float | None
     curvatures: list[float]
+    check: SampledCheck
     # Systems
     modes: dict[str, dict[str, Any]]
     correlation: dict[str, dict[str, float]]

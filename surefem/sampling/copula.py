@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,7 +18,18 @@ from surefem.sampling.distributions.distribution import Distribution
 if TYPE_CHECKING:
     from surefem.sampling.distributions.piecewise_map import FastMap
 
-_LARGE_BATCH = 4096
+_large_batch = ContextVar("large_batch", default=4096)
+"""From this many rows on, a batch goes through the tables."""
+
+
+@contextmanager
+def through_tables() -> Iterator[None]:
+    """Small batches go through the tables as well, for work that maps many of them."""
+    token = _large_batch.set(32)
+    try:
+        yield
+    finally:
+        _large_batch.reset(token)
 
 
 class Copula:
@@ -50,7 +63,7 @@ class Copula:
         if len(self._single) < len(self.random):
             columns = dict(zip(self.random, np.array(u.T, order="C"), strict=True))
             u = u[:, self._places]
-        if len(u) < _LARGE_BATCH or not self._single:
+        if len(u) < _large_batch.get() or not self._single:
             z = np.einsum("jk,nk->jn", self.cholesky, u) if self.pairs else u.T
             rows = (each.from_standard(z[j]) for j, each in enumerate(self._single.values()))
             return columns | dict(zip(self._single, rows, strict=True))

@@ -18,6 +18,8 @@ from surefem.errors import SurefemError, check_choice, code_of
 from surefem.reliability import Problem, Result
 from surefem.reliability.methods import Method, bind
 from surefem.reliability.problem import check_problem
+from surefem.reliability.sampled_check import TOO_SLOW, Checker, is_checked, was_corrected
+from surefem.reliability.simulation.chunks import fixed_seed
 from surefem.reliability.studies.variations import Groups, vary
 from surefem.support.display import Shown
 from surefem.support.plotting import axes_for, label, literal
@@ -29,6 +31,7 @@ from surefem.workflow.campaign.store import Store, open_store
 MAX_CASES = 100_000
 _FIELDS = ("limit_state", "pf", "beta", "lower", "upper", "calls", "converged", "warnings")
 
+Row = dict[str, Any]
 Case = tuple[dict[str, Any], dict[str, Any]]
 """What the table shows of a case, and its changes."""
 
@@ -93,6 +96,7 @@ def sweep(
     folder: str | os.PathLike[str] | None = None,
     seed: int = 0,
     jobs: int | None = None,
+    check_by_sampling: bool = True,
     **options: Any,
 ) -> Sweep:
     """Analyses each limit state, and their system, for each of the ``values`` in each named case.
@@ -102,6 +106,9 @@ def sweep(
     stands for each of its inputs. ``combine`` is ``"grid"`` (every combination), ``"list"`` (the
     first of each, then the second) or ``"each"`` (one key at a time). With ``folder``, results and
     solver runs are stored, and reused whenever they still apply. ``options`` go to the method.
+
+    Unless the model is a solver or ``check_by_sampling`` is False, a short sample checks each row
+    of FORM or SORM. A row that was wrong gets the sampled Pf, with its interval and a warning.
     """
     check_problem(problem)
     planned = plan_cases(values or {}, cases or {}, combine)
@@ -112,6 +119,8 @@ def sweep(
     common = fingerprint(
         [surefem.__version__, problem.model, problem.region, method, options, seed]
     )
+    checking = check_by_sampling and is_checked(problem, method)
+    checker = Checker(fixed_seed(seed or 0)) if checking else None
     rows, reused = [], 0
     with (
         nullcontext() if folder is None else open_store(Path(folder)) as store,
@@ -119,7 +128,7 @@ def sweep(
     ):
         for (shown, _), case in zip(planned, varied, strict=True):
             for name, part in _parts(case):
-                row, stored = _row(part, analyse, store, common)
+                row, stored = _row(part, analyse, checker, store, common)
                 rows.append({**shown, "limit_state": name, **row})
                 reused += stored
             advance(1)
@@ -170,25 +179,57 @@ def _parts(problem: Problem) -> Iterator[tuple[str, Problem]]:
         yield "system", problem
 
 
+def _key(problem: Problem, common: str) -> str:
+    """The name under which a row is stored."""
+    inputs = problem.inputs
+    shapes = {n: d.from_standard(np.linspace(-6, 6, 13)) for n, d in inputs.distributions.items()}
+    states = [problem.limit_states, problem.quantities, problem.cut_sets, problem.failed_runs]
+    states += [inputs.field_set.signature(inputs.fields)] if inputs.fields else []
+    return f"sweep {fingerprint([common, shapes, inputs.constants, inputs.correlation, states])}"
+
+
 def _row(
-    problem: Problem, analyse: Callable[[Problem], Result], store: Store | None, common: str
-) -> tuple[dict[str, Any], bool]:
-    """The result's fields, and whether they were stored."""
-    if store is not None:
-        inputs = problem.inputs
-        shapes = {
-            n: d.from_standard(np.linspace(-6, 6, 13)) for n, d in inputs.distributions.items()
-        }
-        states = [problem.limit_states, problem.quantities, problem.cut_sets, problem.failed_runs]
-        states += [inputs.field_set.signature(inputs.fields)] if inputs.fields else []
-        key = f"sweep {fingerprint([common, shapes, inputs.constants, inputs.correlation, states])}"
-        if row := store.note(key):
-            return {"warning_codes": ["other"] if row["warnings"] else [], **row}, True
-    r = analyse(problem)
+    problem: Problem,
+    analyse: Callable[[Problem], Result],
+    checker: Checker | None,
+    store: Store | None,
+    common: str,
+) -> tuple[Row, bool]:
+    """The result's fields, and whether they were stored. A checked row has a key of its own."""
+    key = "" if store is None else _key(problem, common)
+    own_key = key if checker is None else f"{key} checked"
+    if row := _stored(store, own_key):
+        return row, True
+    if checker is None:
+        row, reused = _fields(analyse(problem)), False
+    else:
+        row, reused = _checked_row(problem, analyse, checker, _stored(store, key))
+    if store is not None and row["converged"]:
+        store.save_note(own_key, row)
+    return row, reused
+
+
+def _checked_row(
+    problem: Problem, analyse: Callable[[Problem], Result], checker: Checker, unchecked: Row | None
+) -> tuple[Row, bool]:
+    """A row that was stored ``unchecked`` keeps its figures, unless the sample corrects them."""
+    if unchecked and checker.is_slow(problem):
+        text = f"{unchecked['warnings']} {TOO_SLOW}".strip()
+        codes = [*unchecked["warning_codes"], TOO_SLOW.code]
+        return unchecked | {"warnings": text, "warning_codes": codes}, True
+    result = checker.check(problem, analyse(problem))
+    if unchecked and result.converged and not was_corrected(result):
+        return _fields(result) | {"pf": unchecked["pf"], "beta": unchecked["beta"]}, True
+    return _fields(result), False
+
+
+def _stored(store: Store | None, key: str) -> Row | None:
+    row = None if store is None else store.note(key)
+    return {"warning_codes": ["other"] if row["warnings"] else [], **row} if row else None
+
+
+def _fields(r: Result) -> Row:
     ends = r.interval or (None, None)
     values = r.pf, r.beta, *ends, r.calls, r.converged, " ".join(r.warnings)
     row = dict(zip(_FIELDS[1:], values, strict=True))
-    row["warning_codes"] = [code_of(text) for text in r.warnings]
-    if store is not None and r.converged:
-        store.save_note(key, row)
-    return row, False
+    return row | {"warning_codes": [code_of(text) for text in r.warnings]}

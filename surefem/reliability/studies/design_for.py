@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from surefem.errors import Notice, SurefemError, check_count, check_number
+from surefem.errors import Notice, SurefemError, check_count, check_number, code_of
 from surefem.reliability.diagnostics.surrogate_error import (
     add_surrogate_error,
     without_surrogate_error,
@@ -17,13 +17,16 @@ from surefem.reliability.diagnostics.surrogate_error import (
 from surefem.reliability.methods import Method, bind
 from surefem.reliability.plots import plot_design
 from surefem.reliability.problem import Problem, check_problem
-from surefem.reliability.result import Result, headline
+from surefem.reliability.result import TITLES, Result, headline
+from surefem.reliability.sampled_check import Checker, is_checked, was_corrected
 from surefem.reliability.simulation.chunks import fixed_seed
 from surefem.reliability.studies.variations import vary
 from surefem.support.display import Shown
 
 _PRECISION = 1e-4
 """An end is bracketed to this share of its value."""
+_LEFT_OPEN = ("not_checked", "undefined")
+"""The codes of the doubts that a check can leave. They matter at any value that is called safe."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -78,29 +81,34 @@ def design_for(
     method: str | Method = "form",
     points: int = 13,
     seed: int | None = None,
+    check_by_sampling: bool = True,
     **options: Any,
 ) -> DesignResult:
     """Finds where ``name``, a constant or a moment such as ``"R.mean"``, gives the target β or Pf.
 
     It tries ``points`` values over the range and bisects every crossing, so β may jump, be sampled
     (with the same seed at every value), or rise and fall. ``options`` go to the method.
+
+    Unless the model is a solver or ``check_by_sampling`` is False, a short sample checks what FORM
+    or SORM found. If that was wrong, the search is done again by sampling, and a warning says so.
     """
     check_problem(problem)
     low, high = check_range(between)
     target = target_beta(beta, pf)
     analyse = bind(method, options, {"seed": fixed_seed(seed)})
-    trials = _Trials(lambda value: analyse(vary(problem, {name: value})), target)
     spaced = np.geomspace if 0 < 100 * low <= high else np.linspace
+    grid = spaced(low, high, check_count("points", points, least=2, most=1000)).tolist()
+
+    def problem_at(value: float) -> Problem:
+        return vary(problem, {name: value})
+
+    trials = _Trials(lambda value: analyse(problem_at(value)), target)
     with without_surrogate_error():
-        for value in spaced(low, high, check_count("points", points, least=2, most=1000)):
-            trials.safe(float(value))
-        if trials.known() and not any(trials.known().values()):
-            _climb(trials)
-        _bisect_all(trials, high - low)
-        _look_inside(trials, high - low)
-        _bisect_all(trials, high - low)
+        _search(trials, grid)
+        if check_by_sampling and is_checked(problem, method):
+            trials = _checked(trials, grid, problem_at, Checker(fixed_seed(seed or 0)))
     for end in trials.ends() if problem.region else ():
-        trials.results[end] = add_surrogate_error(vary(problem, {name: end}), trials.results[end])
+        trials.results[end] = add_surrogate_error(problem_at(end), trials.results[end])
     return _summarise(trials, name, low, high)
 
 
@@ -121,19 +129,29 @@ def target_beta(beta: float | None, pf: float | None) -> float:
 
 class _Trials:
     def __init__(self, analyse: Callable[[float], Result], target: float) -> None:
-        self._analyse, self.target = analyse, target
+        self.analyse, self.target = analyse, target
         self.results: dict[float, Result] = {}
+        self.warnings: list[str] = []
+        self.other_calls = 0
+        """Those of a search that this one has replaced, and of trials that were dropped."""
 
     def safe(self, value: float) -> bool | None:
         """Whether the value reaches the target; None if the method cannot tell."""
         if value not in self.results:
-            self.results[value] = self._analyse(value)
+            self.results[value] = self.analyse(value)
         result, allowed = self.results[value], ndtr(-self.target)
         if result.pf is not None:
             return bool(result.pf <= allowed)
         if result.interval and not result.interval[0] <= allowed <= result.interval[1]:
             return bool(result.interval[1] < allowed)
         return None
+
+    def can_part(self, a: float, b: float) -> bool:
+        """Whether the method can tell apart the values that lie between these two."""
+        return True
+
+    def try_for_dip(self, value: float) -> None:
+        self.safe(value)
 
     def beta(self, value: float) -> float:
         self.safe(value)
@@ -153,6 +171,67 @@ class _Trials:
         """The safe side of each crossing."""
         known = self.known()
         return [a if known[a] else b for a, b in itertools.pairwise(known) if known[a] != known[b]]
+
+
+class _SampledTrials(_Trials):
+    """Each value has a sample of its own, so chance alone can move Pf across the target."""
+
+    def can_part(self, a: float, b: float) -> bool:
+        least, most = sorted((self.results[a], self.results[b]), key=lambda each: each.pf or 0)
+        return (most.pf or 1) > (least.pf or 0) * (1 + (least.cov or 0))
+
+    def try_for_dip(self, value: float) -> None:
+        if value in self.results or self.safe(value):
+            return
+        least, _ = self.results[value].interval or (0.0, 1.0)
+        if least <= ndtr(-self.target):
+            self.other_calls += self.results.pop(value).calls
+
+
+def _search(trials: _Trials, grid: list[float]) -> None:
+    width = grid[-1] - grid[0]
+    for value in grid:
+        trials.safe(value)
+    if trials.known() and not any(trials.known().values()):
+        _climb(trials)
+    _bisect_all(trials, width)
+    _look_inside(trials, width)
+    _bisect_all(trials, width)
+
+
+def _checked(
+    trials: _Trials, grid: list[float], problem_at: Callable[[float], Problem], checker: Checker
+) -> _Trials:
+    """The trials if sampling agrees with them, and otherwise those of a search by sampling.
+
+    Pf is checked at each crossing. At the other safe values of the grid, or at the best value if
+    none is safe, only the side of the target is.
+    """
+    allowed, ends = float(ndtr(-trials.target)), trials.ends()
+    safe = [value for value in grid if trials.safe(value) and value not in ends]
+    for value in [*ends, *safe] or [max(trials.results, key=trials.beta)]:
+        first = trials.results[value]
+        checked = checker.check(problem_at(value), first, None if value in ends else allowed)
+        trials.results[value] = checked
+        doubts = [text for text in checked.warnings if code_of(text) in _LEFT_OPEN]
+        trials.warnings = trials.warnings or doubts
+        if was_corrected(checked):
+            break
+    else:
+        return trials
+
+    def sample(value: float) -> Result:
+        return checker.sample_near(problem_at(value), trials.analyse(value), allowed)
+
+    again = _SampledTrials(sample, trials.target)
+    again.other_calls = sum(result.calls for result in trials.results.values())
+    text = (
+        f"At {value:.5g}, {TITLES[first.method]} gave {headline(first)}, but a sample gave "
+        f"{headline(checked)}. So the search was done again by sampling."
+    )
+    again.warnings.append(Notice("corrected", text))
+    _search(again, grid)
+    return again
 
 
 def _climb(trials: _Trials) -> None:
@@ -177,11 +256,13 @@ def _look_inside(trials: _Trials, width: float) -> None:
             for share in (0.01, 0.02, 0.04, 0.08) if end in trials.ends() else ():
                 offset = share * min(width, max(abs(end), width / 10))
                 if offset < abs(other - end):
-                    trials.safe(end + np.sign(other - end) * offset)
+                    trials.try_for_dip(end + np.sign(other - end) * offset)
 
 
 def _bisect(trials: _Trials, a: float, b: float, least: float) -> None:
     while trials.safe(a) != trials.safe(b) and b - a > max(least, _PRECISION * min(abs(a), abs(b))):
+        if not trials.can_part(a, b):
+            return
         middles = (a + share * (b - a) for share in (0.5, 0.37, 0.63))
         middle = next((m for m in middles if trials.safe(m) is not None), None)
         if middle is None:
@@ -195,7 +276,7 @@ def _summarise(trials: _Trials, name: str, low: float, high: float) -> DesignRes
     widest = max(windows, key=lambda window: window[1] - window[0], default=())
     ends = trials.ends()
     chosen = next((end for end in widest if end in ends), None)
-    warnings: list[str] = []
+    warnings = list(trials.warnings)
     if len(windows) > 1:
         text = (
             f"β rises and falls: there are {len(windows)} safe windows, and the value given is an "
@@ -238,6 +319,6 @@ def _summarise(trials: _Trials, name: str, low: float, high: float) -> DesignRes
         windows=windows,
         result=None if chosen is None else results[chosen],
         table=table,
-        calls=sum(result.calls for result in results.values()),
+        calls=trials.other_calls + sum(result.calls for result in results.values()),
         warnings=tuple(dict.fromkeys(warnings)),
     )

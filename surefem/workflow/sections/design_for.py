@@ -25,6 +25,7 @@ class DesignForSection(StudySection):
     pf: Share | None = None
     limit_state: str | None = None
     method: Method = "form"
+    check_by_sampling: bool | None = None
     points: Count | None = None
 
     def varied(self, inputs: Inputs) -> list[Inputs]:

@@ -36,6 +36,7 @@ class SweepSection(StudySection):
     combine: Literal["grid", "list", "each"] = "grid"
     limit_state: str | None = None
     method: Method = "form"
+    check_by_sampling: bool | None = None
 
     def varied(self, inputs: Inputs) -> list[Inputs]:
         cases = plan_cases(self.values, self.cases, self.combine)
