@@ -260,3 +260,21 @@ def test_an_average_over_a_field_ends_without_a_warning():
     assert found.warning_codes == ((),)
     assert found.table.beta[0] == pytest.approx(1.7 / COVARIANCE.mean() ** 0.5, rel=0.01)
     assert not sf.monte_carlo(problem, n=10**5, seed=0).warnings
+
+
+def test_a_study_by_form_alone_is_checked(tmp_path):
+    (tmp_path / "s.toml").write_text(
+        """
+        [inputs]
+        R = { dist = "normal", mean = 12, sd = 1 }
+        S = { dist = "normal", mean = 5, sd = 1 }
+        U = { dist = "uniform", lower = 0, upper = 1 }
+        [limit_states]
+        bar = "R - S - where(U < 0.02, 6, 0)"
+        [reliability]
+        methods = ["form"]
+        """
+    )
+    sf.run_study(tmp_path / "s.toml")
+    result = sf.read_results(tmp_path / "s.run/results.json")["limit_states"]["bar"]["form"]
+    assert result.pf == pytest.approx(4.795e-3, rel=0.07) and codes(result) == ["corrected"]

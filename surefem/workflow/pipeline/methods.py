@@ -10,6 +10,7 @@ from surefem.reliability.details import Details
 from surefem.reliability.diagnostics.agreement import cross_check, disagree
 from surefem.reliability.methods import bind
 from surefem.reliability.result import TITLES, with_warnings
+from surefem.reliability.sampled_check import check_results
 from surefem.workflow.campaign import Campaign
 from surefem.workflow.campaign.absence import SolverAbsent, WaryCampaign
 from surefem.workflow.pipeline.result import StudyResult
@@ -37,6 +38,8 @@ def apply_methods(
         with within(f"{TITLES[method]} for {name}"):
             result = _apply(study, method, study.problem(model, name), context)
         results[method] = with_warnings(result, found.runs.doubts if found.runs else ())
+    if study.methods:
+        results = check_results(study.problem(model, name), results, seed=context.seed)
     if learned is None:
         return cross_check(results)
     verified = results.pop("estimate", None) if stands_in else None
