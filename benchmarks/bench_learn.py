@@ -1,23 +1,38 @@
-"""Accuracy, honesty and cost of ``learn``, with its defaults throughout.
+"""Accuracy, honesty and cost of ``learn`` and of the default study, with one set of defaults.
 
-``python benchmarks/bench_learn.py [accuracy] [honesty] [others] [tunnel]``; all by default.
+``python benchmarks/bench_learn.py [runs] [default] [target] [public] [traps] [tunnel]``; all by
+default. Detail for each problem goes to the error stream.
 """
 
-from __future__ import annotations
-
-import functools
 import sys
 import tempfile
 import time
 from pathlib import Path
 
+import joblib
 import numpy as np
+from engineering import ENGINEERING
 from problems import PROBLEMS, U
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 from scipy.stats import chi2
 
 import surefem as sf
 from surefem.workflow.pipeline.load import load_study
+
+MOST_RUNS = {
+    "truss23": 50,
+    "frame21": 180,
+    "damped27": 250,
+    "truss_noise": 150,
+    "wall_least": 200,
+    "layers34": 200,
+    "sum40": 200,
+    "field_rough": 200,
+    "sum100": 300,
+    "four-branch": 48,
+    "oscillator": 31,
+}
+"""The targets for the median number of runs to converge at 5%."""
 
 
 def _normal(pf: float, g: str, dimension: int) -> tuple[sf.Problem, float]:
@@ -51,12 +66,21 @@ OTHERS = {
 """Traps for a smooth surrogate, with exact answers."""
 
 
-@functools.cache
-def _run(name: str, seed: int) -> tuple[sf.Result, float, float]:
-    problem, truth = (PROBLEMS | OTHERS)[name]
+def _trial(method: str, name: str, seed: int, options: dict) -> tuple:
+    problem, truth = (PROBLEMS | OTHERS | ENGINEERING)[name]
     started = time.process_time()
-    result = sf.learn(problem, budget=300, seed=seed)
-    return result, truth, (time.process_time() - started) / result.calls
+    answer = getattr(sf, method)(problem, seed=seed, jobs=1, **options)
+    return answer, truth, time.process_time() - started
+
+
+def _trials(method: str, name: str, seeds: int, **options) -> list[tuple]:
+    """The answer, the true Pf and the CPU seconds, for each seed."""
+    work = (joblib.delayed(_trial)(method, name, seed, options) for seed in range(seeds))
+    return joblib.Parallel(-1)(work)
+
+
+def _seeds(name: str) -> int:
+    return 30 if name == "wall_least" else 10
 
 
 def _row(*cells: str) -> None:
@@ -64,49 +88,85 @@ def _row(*cells: str) -> None:
     print(f"| {' | '.join(cells)} |", flush=True, file=sys.stdout if cells[-1] else sys.stderr)
 
 
-def _error(result: sf.Result, truth: float) -> float:
-    return np.inf if result.pf is None else abs(result.pf / truth - 1)
-
-
 def _covers(result: sf.Result, truth: float) -> bool:
-    return result.interval is not None and result.interval[0] <= truth <= result.interval[1]
+    return result.interval[0] <= truth <= result.interval[1]
 
 
-def accuracy() -> None:
-    for name, most in (("four-branch", 70), ("oscillator", 50)):
-        runs = [_run(name, seed) for seed in range(20)]
-        errors = np.array([_error(result, truth) for result, truth, _ in runs])
-        calls = np.median([result.calls for result, _, _ in runs])
-        measured = f"{np.sum(errors <= 0.05)} of 20 within 5% (worst {errors.max():.1%})"
-        _row(f"learn, {name}", f"{measured}, median {calls:g} calls", f"19 of 20, at most {most}")
+def _summary(trials: list[tuple]) -> str:
+    converged = [(result, truth) for result, truth, _ in trials if result.converged]
+    falsely = sum(not _covers(*each) for each in converged)
+    missed = sum(not _covers(result, truth) for result, truth, _ in trials) - falsely
+    calls = np.median([result.calls for result, _, _ in trials])
+    worst = max((abs(result.pf / truth - 1) for result, truth in converged), default=np.nan)
+    text = f"median {calls:g} runs; {len(converged)} of {len(trials)} converged, {falsely} falsely"
+    text += f" (worst error {worst:.1%})" if converged else ""
+    return text + (f"; {missed} other intervals miss" if missed else "")
+
+
+def runs() -> None:
+    costs = []
+    for name, most in MOST_RUNS.items():
+        trials = _trials("learn", name, _seeds(name), budget=400)
+        costs.append(np.mean([seconds / result.calls for result, _, seconds in trials]))
+        _row(f"learn to 5%, {name}", _summary(trials), f"at most {most}")
+    measured = f"median {np.median(costs):.3f} s, worst problem {max(costs):.3f} s"
+    _row("learn, own CPU time per run", measured, "under 0.5 s")
+
+
+def default() -> None:
+    """``confirm`` is what a study does that names no design."""
+    rows = []
+    for name in ENGINEERING:
+        own = []
+        for verdict, truth, _ in _trials("confirm", name, _seeds(name)):
+            upper = 1.0 if verdict.upper is None else verdict.upper
+            holds = (verdict.lower or 0) <= truth <= upper
+            unsafe = verdict.confirmed and truth > 1.25 * upper
+            close = abs(verdict.pf / truth - 1) <= 0.1
+            warned = close and bool(verdict.warnings)
+            own.append((holds, unsafe, verdict.confirmed, close, warned, verdict.solver_runs))
+        holds, _, confirmed, close, warned, _ = np.sum(own, axis=0)
+        detail = f"of {len(own)}: {holds} hold, {confirmed} confirmed, {close} within 10%"
+        _row(
+            f"default, {name}",
+            f"{detail}, {warned} of those warn; median {np.median(own, axis=0)[-1]:g} runs",
+            "",
+        )
+        rows += own
+    holds, unsafe, confirmed, close, warned, _ = np.sum(rows, axis=0)
+    _row("Default study: the range holds the truth", f"{holds} of {len(rows)}", "95%")
+    _row("Default study: confirmed, with the truth over 1.25 × its upper end", f"{unsafe}", "none")
+    _row("Default study: confirmed", f"{confirmed} of {len(rows)}", "80%")
+    _row("Default study: answers within 10% that warn", f"{warned} of {close}", "under 10%")
+
+
+def target() -> None:
+    """The target lies 1 in β to either side of the truth."""
+    for name in ("truss_noise", "frame21", "damped27", "wall_least", "layers34"):
+        beta, counts, right = -ndtri(ENGINEERING[name][1]), [], 0
+        for shift, outcome in ((-1, "pass"), (1, "fail")):
+            for verdict, _, _ in _trials("confirm", name, 4, beta=beta + shift):
+                counts.append(verdict.solver_runs)
+                right += verdict.outcome == outcome
+        measured = f"median {np.median(counts):g} runs; {right} of {len(counts)} right"
+        _row(f"A target 1 away in β, {name}", measured, "far fewer than to 5%")
 
 
 def _honesty(title: str, names: list[str], seeds: int) -> None:
-    false, costs = 0, []
+    every = []
     for name in names:
-        runs = [_run(name, seed) for seed in range(seeds)]
-        missed = [result.converged for result, truth, _ in runs if not _covers(result, truth)]
-        false += sum(missed)
-        costs.append(np.mean([cost for _, _, cost in runs]))
-        _row(
-            f"learn, {name}",
-            f"{sum(r.converged for r, _, _ in runs)} of {seeds} converged, {sum(missed)} falsely; "
-            f"{len(missed) - sum(missed)} other intervals miss; "
-            f"median {np.median([r.calls for r, _, _ in runs]):g} calls",
-            "",
-        )
-    case = f"learn, {title}: converged, with the truth outside the interval"
-    _row(case, f"{false} of {seeds * len(names)}", "at most 5%")
-    measured = f"median {np.median(costs):.3f} s, worst problem {max(costs):.3f} s"
-    _row(f"learn, {title}: own CPU time per run", measured, "under 0.5 s")
+        trials = _trials("learn", name, seeds, budget=200)
+        _row(f"learn, {name}", _summary(trials), "")
+        every += trials
+    _row(f"learn to 5%, {title}", _summary(every), "at most 5% falsely")
 
 
-def honesty() -> None:
+def public() -> None:
     small = [name for name, (problem, _) in PROBLEMS.items() if problem.inputs.dimension <= 10]
-    _honesty("public problems", small, 5)
+    _honesty("public problems", small, 2)
 
 
-def others() -> None:
+def traps() -> None:
     _honesty("traps", list(OTHERS), 2)
 
 
@@ -115,16 +175,16 @@ def tunnel() -> None:
     study = load_study(path)
     with tempfile.TemporaryDirectory() as folder:
         found = sf.run_study(path, out=Path(folder, "learned"), jobs=2)
-        campaign = study.campaign(Path(folder, "direct"), jobs=2)
+        campaign = study.campaign(study.context(Path(folder, "direct"), jobs=2))
         learned = found.limit_states["wall"]["learn"]
         direct = sf.importance_sampling(study.problem(campaign.model, "wall"), n=600, seed=1)
     for title, result in (("learn", learned), ("importance sampling on the FE model", direct)):
         _row(f"Tunnel C wall, {title}", repr(result).splitlines()[0].split(": ", 1)[1], "")
-    measured = f"{_error(learned, direct.pf or np.nan):.1%} apart, {learned.calls} FE runs"
+    measured = f"{abs(learned.best_guess / direct.pf - 1):.1%} apart, {learned.calls} FE runs"
     _row("Tunnel C wall, learn against sampling", measured, "10%, at most 50")
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (accuracy, honesty, others, tunnel)}
+    parts = {part.__name__: part for part in (runs, default, target, public, traps, tunnel)}
     for choice in sys.argv[1:] or parts:
         parts[choice]()

@@ -74,12 +74,10 @@ class CompositeProcess:
     values: Array
     rounding: Array
     """The variance that rounding adds to each value."""
+    size: float
+    """The scale of the output, to which the kernel refers."""
     cost: float = np.inf
     """−ln(likelihood × prior) of the values in their own units."""
-
-    @cached_property
-    def size(self) -> float:
-        return float(self.values.std()) or 1.0
 
     @property
     def noise_sd(self) -> float:
@@ -139,9 +137,16 @@ def fit_composite(
     a: Array, z: Array, rounding: Array, start: Kernel, *, evaluations: int
 ) -> CompositeProcess:
     """The most probable kernel near ``start``, by restricted likelihood and a weak prior."""
+    size = float(z.std()) or 1.0
+    process = CompositeProcess(replace(start, shares=input_shares(a, z)), a, z, rounding, size)
+    return refit_kernel(process, evaluations)
+
+
+def refit_kernel(process: CompositeProcess, evaluations: int) -> CompositeProcess:
+    """The process with the most probable kernel that so many ``evaluations`` find near its own."""
     from scipy.optimize import fmin_l_bfgs_b
 
-    process = CompositeProcess(replace(start, shares=input_shares(a, z)), a, z, rounding)
+    start, a, z = process.kernel, process.points, process.values
     first = np.r_[np.log(start.variances), np.log(start.rates), start.ridges.ravel()]
     bounds = np.array([(-30, 9)] * 5 + [(-9, 1.5)] * a.shape[1] + [(-3, 3)] * start.ridges.size)
     # Steps in the directions of a ridge must be much shorter than in the logarithms.

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
 from surefem.core.columns import Array
+from surefem.reliability import Problem
 from surefem.workflow.learning.pf_estimate import PfEstimate
 from surefem.workflow.learning.posterior import NO_RESULT, Posterior
+from surefem.workflow.learning.run_table import RunTable
 
 
 def most_informative(
@@ -29,12 +32,49 @@ def most_informative(
         observed = variance + signs.scatter**2
         gain = doubt @ np.minimum(covariance**2 / observed, variance[:, None]) * appeal
         if side and not rows:
-            gain = (gain + 1e-300) * ndtr(side * signs.index / np.sqrt(observed)) ** 4
+            clearance = side * signs.index / np.sqrt(observed)
+            nearness = np.where(clearance > 0.5, 1 / (1 + np.abs(clearance)), 0)
+            gain = nearness + 1e-12 * ndtr(clearance)
         row = int(np.argmax(np.where(appeal > 0, gain, -1)))
         rows.append(row)
         appeal[row] = 0
         covariance -= np.outer(covariance[row], covariance[row]) / (observed[row] + 1e-3)
     return {name: values[rows] for name, values in estimate.x.items()}
+
+
+def least_tested(
+    problem: Problem, estimate: PfEstimate, posterior: Posterior, runs: RunTable, count: int
+) -> dict[str, Array]:
+    """Points of the limit state where Pf comes from, however sure the surrogate is of them.
+
+    They are far from every run, and from the latest ones above all, so that each part has its turn.
+    """
+    x = problem.inputs.to_physical(_onto_limit_state(problem, posterior, estimate.typical))
+    u = runs.standard(x)
+    gaps = cdist(u, runs.u)
+    score = gaps.min(axis=1) * gaps[:, -3:].min(axis=1)
+    if posterior.classifier is not None and problem.failed_runs != "count":
+        score *= posterior.classifier.mean(x) > 0
+    rows: list[int] = []
+    while len(rows) < count and score.any():
+        rows.append(int(np.argmax(score)))
+        score = np.minimum(score, np.sum((u - u[rows[-1]]) ** 2, axis=1))
+    return {name: values[rows] for name, values in x.items()}
+
+
+def _onto_limit_state(problem: Problem, posterior: Posterior, u: Array) -> Array:
+    """Each row moved towards the origin until the predicted g changes its sign."""
+
+    def fails(shares: Array) -> np.ndarray:
+        return posterior.g(problem, problem.inputs.to_physical(shares[:, None] * u)) <= 0
+
+    shares = np.ones(len(u))
+    own = fails(shares)
+    for step in 0.5 ** np.arange(1, 12):
+        shares -= step * (fails(shares - step) == own)
+    # Half of them go just past the change of sign, so that runs fall on both sides.
+    shares[::2] -= 0.002
+    return np.asarray(shares[:, None] * u)
 
 
 def is_stuck(estimate: PfEstimate, posterior: Posterior) -> bool:

@@ -27,6 +27,10 @@ def answer(
     settled = goal.confirmed and goal.precise
     cov = tolerance / 12 if settled else 0.02
     sampled = [sample_pf(r.problem, posterior, r.now.density, cov, rng) for r in goal.readings]
+    sampled = [
+        (min(1.0, pf * (1 + reading.now.offset)), error)
+        for (pf, error), reading in zip(sampled, goal.readings, strict=True)
+    ]
     (pf, error), (counted, _) = sampled[0], max(sampled)
     agreed = counted - pf <= tolerance * pf / 2
     converged = settled and agreed and pf > 0 and error < tolerance * pf / 2
@@ -87,6 +91,8 @@ def answer(
 def _why_stopped(goal: Goal, agreed: bool, waiting: bool) -> str:
     if goal.negligible and goal.explored:
         return "no failure"
+    if goal.certain:
+        return "all failed"
     if goal.decided:
         return "decided"
     if waiting:
@@ -106,6 +112,9 @@ def _shortfall(goal: Goal, stopped: str, runs: int, low: float, high: float) -> 
             f"so Pf is below about {high:.0e}. Check that the limit state can fail."
         )
         yield Notice("no_failure", text)
+    elif stopped == "all failed":
+        text = "It fails wherever it was run. Check the sign of the limit state: failure is g <= 0."
+        yield Notice("all_failed", text)
     elif stopped == "waiting":
         yield Notice("runs_awaited", f"Not converged: the next runs have yet to be solved. {span}.")
     elif stopped == "sampling":
@@ -123,6 +132,12 @@ def _shortfall(goal: Goal, stopped: str, runs: int, low: float, high: float) -> 
             "Raise the budget: with the same folder, the runs so far are reused."
         )
         yield Notice("budget_spent", text)
+    if stopped == "budget" and goal.readings[0].now.noise_share > 0.15:
+        text = (
+            "The output is very noisy, or it jumps. If the model gives a made-up value for a "
+            'collapse, let that run fail instead, and set failed_runs to "count".'
+        )
+        yield Notice("noisy", text)
 
 
 def _failed_runs(
@@ -140,5 +155,11 @@ def _failed_runs(
         text = (
             f"{lost}. With them left out Pf is about {pf:.2g}, and with them counted as failures "
             f"about {counted:.2g}. The interval spans both."
+        )
+        yield Notice("failed_runs", text)
+    if goal.problem.failed_runs == "leave_out" and runs.sporadic.any():
+        text = (
+            f"{runs.sporadic.sum():,} run(s) gave no result although a run just beyond did. They "
+            "are taken as mishaps of the solver, and left out. Retry them once the cause is mended."
         )
         yield Notice("failed_runs", text)

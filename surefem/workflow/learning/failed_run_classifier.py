@@ -68,12 +68,7 @@ def _propagate(
     precision, pull = np.zeros(len(u)), np.zeros(len(u))
     before = np.full(len(u), np.inf)
     for _ in range(60):
-        scale = np.sqrt(precision)
-        lower = cholesky(np.eye(len(u)) + scale[:, None] * prior * scale, lower=True)
-        root = solve_triangular(lower, np.diag(scale), lower=True)
-        white = root @ prior
-        weights = pull - root.T @ (white @ pull)
-        variance = np.maximum(1 - np.einsum("ij,ij->j", white, white), 1e-14)
+        root, weights, variance = _posterior(prior, precision, pull)
         # Each run's posterior without its own site, then the site that matches its moments.
         spread = 1 / np.maximum(1 / variance - precision, 1)
         centre = spread * (prior @ weights / variance - pull)
@@ -87,4 +82,21 @@ def _propagate(
         wanted = bend / (1 - spread * bend)
         precision += 0.5 * (wanted - precision)
         pull += 0.5 * (wanted * centre + signs * hazard / total * (1 + spread * wanted) - pull)
+    # Signs say nothing of the function's size, and a normal posterior would let that size pass
+    # through zero, against every run. Fixing its value at the most central result rules that out.
+    centre_run = np.argmin(np.where(signs > 0, np.sum(u**2, axis=1), np.inf))
+    _, weights, variance = _posterior(prior, precision, pull)
+    precision[centre_run] += 1e3 / variance[centre_run]
+    pull[centre_run] += 1e3 / variance[centre_run] * (prior[centre_run] @ weights)
+    root, weights, _ = _posterior(prior, precision, pull)
     return FailedRunClassifier(standard, length, u, root, weights, float(log_ndtr(z).mean()))
+
+
+def _posterior(prior: Array, precision: Array, pull: Array) -> tuple[Array, Array, Array]:
+    """The root and the weights for these sites, and the variance at each run."""
+    scale = np.sqrt(precision)
+    lower = cholesky(np.eye(len(prior)) + scale[:, None] * prior * scale, lower=True)
+    root = solve_triangular(lower, np.diag(scale), lower=True)
+    white = root @ prior
+    weights = pull - root.T @ (white @ pull)
+    return root, weights, np.maximum(1 - np.einsum("ij,ij->j", white, white), 1e-14)

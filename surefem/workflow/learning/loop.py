@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from surefem.core.function import Given
 from surefem.errors import SurefemError, check_count
 from surefem.reliability import Problem, Result
 from surefem.reliability.details import Details
+from surefem.reliability.diagnostics.field_truncation import truncation_warnings
 from surefem.reliability.result import with_warnings
 from surefem.sampling import Inputs
 from surefem.support.progress import progress
@@ -81,32 +82,32 @@ class Learner:
     def learn(self, problems: Mapping[str, Problem], aims: Mapping[str, Aim]) -> Learned:
         whole, source = self._problem, self._source
         asked = [(name, each.limit_states, each.cut_sets) for name, each in problems.items()]
-        task = asked, whole.quantities, whole.failed_runs, repr(whole.inputs), self._seed
+        task = asked, whole.quantities, whole.failed_runs, _described(whole.inputs), self._seed
         self._log = BatchLog(source.folder, [task, source.signature()])
         self._workers = min(source.workers, MOST_BATCH)
-        results = {}
-        if self._start():
-            named = Given(self._runs.y)
-            goals = [Goal(name, p.replace(model=named), aims[name]) for name, p in problems.items()]
-            posterior = self._improve(Trainer(whole.replace(model=named)), goals)
-            facts: Details = {
-                "budget": self.budget,
-                "stored_runs": self._stored,
-                "solved_runs": source.solved,
-            }
-            doubts = source.doubts(self._runs.table[list(self.inputs.names)])
+        results = self._results(problems, aims) if self._start() else {}
+        waiting = pd.concat(self._waiting[1:] or self._waiting, ignore_index=True)
+        return Learned(results, self._points, waiting)
+
+    def _results(
+        self, problems: Mapping[str, Problem], aims: Mapping[str, Aim]
+    ) -> dict[str, Result]:
+        named = Given(self._runs.y)
+        goals = [Goal(name, p.replace(model=named), aims[name]) for name, p in problems.items()]
+        posterior = self._improve(Trainer(self._problem.replace(model=named)), goals)
+        facts: Details = {
+            "budget": self.budget,
+            "stored_runs": self._stored,
+            "solved_runs": self._source.solved,
+        }
+        doubts, results = self._source.doubts(self._points), {}
+        for goal in goals:
             with ThreadpoolController().limit(limits=1):
-                for goal in goals:
-                    result = answer(
-                        goal, posterior, self._runs, self._seed, facts, self._is_waiting
-                    )
-                    results[goal.name] = with_warnings(
-                        result, [*problems[goal.name].warnings, *doubts]
-                    )
-        points = self._runs.table[list(self.inputs.names)]
-        return Learned(
-            results, points, pd.concat(self._waiting[1:] or self._waiting, ignore_index=True)
-        )
+                result = answer(goal, posterior, self._runs, self._seed, facts, self._is_waiting)
+            problem = problems[goal.name]
+            lost = truncation_warnings(problem, replace(result, pf=result.best_guess))
+            results[goal.name] = with_warnings(result, [*lost, *problem.warnings, *doubts])
+        return results
 
     def _start(self) -> bool:
         """Runs a first design, until there are enough results that vary in every direction."""
@@ -159,7 +160,9 @@ class Learner:
     ) -> Batch | None:
         """The goals take turns."""
         planner = Planner(self._runs, posterior, self._whole_rounds, self._room, rng)
-        count = self._batch or self._whole_rounds(min(max(1, len(self._runs) // 16), MOST_BATCH))
+        near_the_end = all(r.error <= 0.1 * r.now.pf for goal in goals for r in goal.readings)
+        share = len(self._runs) // (32 if near_the_end else 16)
+        count = self._batch or self._whole_rounds(min(max(1, share), MOST_BATCH))
         turn = self._steps % len(goals)
         batches = (planner.batch_for(goal, count) for goal in goals[turn:] + goals[:turn])
         return next((batch for batch in batches if batch is not None), None)
@@ -222,6 +225,10 @@ class Learner:
         return budget - len(self._runs)
 
     @property
+    def _points(self) -> pd.DataFrame:
+        return self._runs.table[list(self.inputs.names)]
+
+    @property
     def _is_waiting(self) -> bool:
         return len(self._waiting) > 1
 
@@ -231,6 +238,14 @@ class Learner:
     def _whole_rounds(self, count: int) -> int:
         size = self._batch or self._workers
         return int(-(-count // size) * size)
+
+
+def _described(inputs: Inputs) -> list[Any]:
+    """The inputs to nine digits, which are the same on any machine."""
+    marks = np.array([-4.0, -1.0, 0.0, 1.0, 4.0])
+    numbers = [each.from_standard(marks) for each in inputs.distributions.values()]
+    texts = [f"{value:.9g}" for row in numbers for value in row]
+    return [inputs.names, texts, inputs.constants, inputs.pairs]
 
 
 def _part_of(inputs: Inputs, names: Collection[str]) -> Inputs:

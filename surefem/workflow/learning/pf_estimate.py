@@ -19,28 +19,32 @@ from surefem.reliability.simulation.mixture import Mixture, fitted
 from surefem.reliability.simulation.proposals import effective_size, propose
 from surefem.workflow.learning.posterior import Posterior, Signs
 
-_POOL, _DOUBTFUL, _DRAWS = 5000, 250, 400
+_POOL, _DOUBTFUL, _NEAREST, _DRAWS = 5000, 300, 50, 400
 _CAUTION = 1.25
 """A further factor on the errors. Their size is itself an estimate, and their tails are heavy."""
-_NOISE_DOUBT = 0.3
-"""The sd of the logarithm of the noise's size."""
 
 
 @dataclass(frozen=True, eq=False)
 class PfEstimate:
     pf: float
+    offset: float
+    """The share that the surrogates' errors add to Pf on average, since a tail is convex."""
+    noise_share: float
+    """The share of Pf that comes from the scatter of single runs."""
     low: float
     high: float
     """95% of the joint draws lie between these."""
     misjudged: float
     """The expected probability of the points whose sign is wrong."""
     bounds: tuple[float, float]
-    """Pf if every point erred by two sds in the same direction."""
+    """Pf if every point erred by two sds in the same direction, with less or more noise."""
     earlier: float
     """Pf at the same samples, by an earlier posterior."""
     density: Mixture
     """Fitted to these samples, for the next ones."""
     well_sampled: bool
+    typical: Array
+    """A random sample of the failure region or, if that is the larger, of the safe one."""
     x: dict[str, Array]
     """The doubtful points, with the probability that each stands for."""
     masses: Array
@@ -78,24 +82,31 @@ def estimate_pf(
     points, masses = {name: x[name][rows] for name in x}, weights[rows] / chances
     doubtful = signs.take(rows)
     correlation = posterior.correlation(points, doubtful)
-    noise_factors = np.exp(_NOISE_DOUBT * rng.standard_normal((_DRAWS, 1)))
+    doubt = max((posterior.processes[name].noise_doubt for name in problem.outputs), default=0)
+    noise_factors = np.exp(doubt * rng.standard_normal((_DRAWS, 1)))
     drawn = doubtful.failing(_CAUTION * _errors(correlation, rng), noise_factors)
-    down, up = np.quantile((drawn - failing[rows]) @ masses, [0.025, 0.975])
+    down, up = _spread_of((drawn - failing[rows]) * masses)
+    blurred = ndtr(-signs.index / np.hypot(1 / _CAUTION, signs.noise))
+    offset = float(np.clip(_probability(weights, blurred) - pf, -0.1 * pf, 0.1 * pf))
     moved = (signs.failing(-0.8) - signs.failing(0.8)) / 2  # the mean of |error| is 0.8 sds
-    change = _probability(weights, posterior.g(problem, x) <= 0) - _probability(
-        weights, earlier.g(problem, x) <= 0
-    )
+    now, before = (_probability(weights, each.g(problem, x) <= 0) for each in (posterior, earlier))
+    # What looks like noise may be a jump or a kink that lies elsewhere.
+    extremes = [signs.failing(shift, factor) for shift in (-2, 2) for factor in (0, 1 + 2 * doubt)]
+    bounds = [_probability(weights, chances) for chances in extremes]
     return PfEstimate(
-        pf=pf,
-        low=max(0.0, pf + min(down, 0)),
-        high=min(1.0, pf + max(up, 0)),
+        pf=pf + offset,
+        offset=offset / (pf or 1),
+        noise_share=abs(pf - now) / (pf or 1),
+        low=max(0.0, pf + min(down, offset)),
+        high=min(1.0, pf + max(up, offset)),
         misjudged=float(weights @ moved),
-        bounds=(_probability(weights, signs.failing(2)), _probability(weights, signs.failing(-2))),
-        earlier=float(np.clip(pf - change, 0, 1)),
+        bounds=(min(bounds), max(bounds)),
+        earlier=float(np.clip(pf + offset + before - now, 0, 1)),
         density=density,
         well_sampled=worth >= 0.02 * _POOL,
         x=points,
         masses=masses,
+        typical=_typical(u, weights, index <= 0 if pf < 0.5 else index > 0, rng),
         signs=doubtful,
         correlation=correlation,
     )
@@ -135,6 +146,24 @@ def _refitted(
     return fitted(u[rows], np.ones(count), min(worth, 600), rng), worth
 
 
+def _typical(u: Array, weights: Array, event: np.ndarray, rng: np.random.Generator) -> Array:
+    chances = weights * event
+    if not chances.any():
+        return u[:0]
+    return u[np.unique(rng.choice(len(u), 40, p=chances / chances.sum()))]
+
+
+def _spread_of(changes: Array) -> Array:
+    """The 2.5% and 97.5% points of the change in Pf, from its parts by (draw, point).
+
+    Each point stands for many whose errors are not quite its own, so its own variance is left out.
+    """
+    total = changes.sum(axis=1)
+    shared = 1 - changes.var(axis=0).sum() / (total.var() + 1e-300)
+    ends = np.quantile(total, [0.025, 0.975])
+    return total.mean() + np.sqrt(max(shared, 0.25)) * (ends - total.mean())
+
+
 def _probability(weights: Array, chances: np.ndarray) -> float:
     """From the rarer of the event and its opposite, which is the better sampled."""
     inside, outside = weights @ chances, weights @ (1.0 - chances)
@@ -144,7 +173,7 @@ def _probability(weights: Array, chances: np.ndarray) -> float:
 def _thin(sizes: Array, index: Array, rng: np.random.Generator) -> tuple[np.ndarray, Array]:
     """Rows drawn in proportion to their sizes, and their chances. The least sure are always in."""
     chances = np.zeros(len(sizes))
-    chances[np.argsort(np.abs(index))[: _DOUBTFUL // 5]] = 1
+    chances[np.argsort(np.abs(index))[:_NEAREST]] = 1
     for _ in range(4):
         free = chances < 1
         if (total := sizes[free].sum()) > 1e-200:

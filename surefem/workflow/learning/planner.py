@@ -7,9 +7,9 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from surefem.core.columns import Array, Columns, to_columns
+from surefem.core.columns import Array, Columns, count_rows, to_columns
 from surefem.workflow.learning import exploration
-from surefem.workflow.learning.acquisition import is_stuck, most_informative
+from surefem.workflow.learning.acquisition import is_stuck, least_tested, most_informative
 from surefem.workflow.learning.batch_log import Batch, Purpose
 from surefem.workflow.learning.confirmation import actual_margins, surprises
 from surefem.workflow.learning.posterior import Posterior
@@ -54,20 +54,26 @@ class Planner:
         unsettled = [r for r in goal.readings if not (r.tight or r.stuck)] or goal.readings[-1:]
         reading = max(unsettled, key=lambda each: each.error)
         side = goal.evidence.missing_side if len(goal.evidence.failing) >= 2 else 0
+        near_the_end = reading.streak or goal.clear_of_target
+        if near_the_end and count and not side and len(reading.now.typical):
+            x = least_tested(reading.problem, reading.now, self._posterior, self._runs, count)
+            if count_rows(x):
+                return pd.DataFrame(x)
         return pd.DataFrame(most_informative(reading.now, self._posterior, count, side))
 
     def _repeat(self, goal: Goal) -> Batch | None:
         """Tries again just beyond a run that failed where the structure should be safe.
 
-        Two failures of that kind in a row show a region without results, and end these tries.
+        Tries that fail too show a region without results, and end this.
         """
         runs = self._runs
         if len(goal.readings) == 1:
             return None
         safe = self._posterior.g(goal.problem, runs.at_means(goal.problem)) > 0
-        unexplained = np.flatnonzero(~runs.done & ~runs.sporadic & safe & ~runs.tried_beyond)
+        suspect = ~runs.done & ~runs.tried_beyond & (safe | runs.sporadic.any())
+        unexplained = np.flatnonzero(suspect)
         repeats_failed = np.sum(~runs.done & ~runs.sporadic & runs.tried_beyond)
-        if not len(unexplained) or repeats_failed > runs.sporadic.sum():
+        if not len(unexplained) or repeats_failed >= 2 + runs.sporadic.sum():
             return None
         return self._batch(goal, "repeat", just_beyond(runs.u[unexplained[-1:]]))
 
@@ -135,7 +141,10 @@ def record(
         ].tolist()
     evidence.leads += [len(runs) + int(row) for row in np.argsort(g) if unexpected[row]]
     predicted_safe = posterior.g(problem, probes.at_means(problem)) > 0
-    if np.any(probes.done & (g <= 0) & predicted_safe):
+    found = np.any(probes.done & (g <= 0) & predicted_safe)
+    if found or evidence.leads:
+        evidence.foreseen.clear()  # the surrogate was wrong, and must prove itself again
+    if found:
         evidence.leads.clear()  # the runs at the limit state take over, and probes follow again
         evidence.probed_radius = 0.0
     elif batch.radius and len(probes) == sought:

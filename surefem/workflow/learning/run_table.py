@@ -54,15 +54,16 @@ class RunTable:
     @cached_property
     def sporadic(self) -> np.ndarray:
         """The failed runs with a result just beyond them: mishaps, not the edge of a collapse."""
-        return ~self.done & self._has_run_beyond(self.done)
+        by_second_try = self._has_run_beyond(self.done, 2) & self.tried_beyond
+        return np.asarray(~self.done & (self._has_run_beyond(self.done, 1) | by_second_try))
 
     @cached_property
     def tried_beyond(self) -> np.ndarray:
         """The runs with another just beyond them."""
-        return self._has_run_beyond(slice(None))
+        return self._has_run_beyond(slice(None), 1)
 
-    def _has_run_beyond(self, among: np.ndarray | slice) -> np.ndarray:
-        gaps = cdist(just_beyond(self.u), self.u[among]).min(axis=1, initial=np.inf)
+    def _has_run_beyond(self, among: np.ndarray | slice, tries: int) -> np.ndarray:
+        gaps = cdist(just_beyond(self.u, tries), self.u[among]).min(axis=1, initial=np.inf)
         return np.asarray(gaps < BESIDE / 2)
 
     def at_means(self, problem: Problem) -> dict[str, Array]:
@@ -84,10 +85,10 @@ class RunTable:
         return [d.from_standard(np.array([-7.0, 7.0])) for d in self.inputs.distributions.values()]
 
 
-def just_beyond(u: Array) -> Array:
-    """Each row moved outwards by ``BESIDE``."""
+def just_beyond(u: Array, tries: int = 1) -> Array:
+    """Each row moved outwards by ``BESIDE`` for each try."""
     outwards = u + 1e-6
-    return u + BESIDE * outwards / np.linalg.norm(outwards, axis=1, keepdims=True)
+    return u + tries * BESIDE * outwards / np.linalg.norm(outwards, axis=1, keepdims=True)
 
 
 def with_means(problem: Problem, x: Columns, count: int) -> dict[str, Array]:

@@ -21,8 +21,11 @@ _WIDEST_CONFIRMED = 1.0
 """In β. A surrogate that is less sure than this has predicted nothing, whatever the runs give."""
 _SAMPLING = 0.1
 """The share of the tolerance that is left to the last sampling."""
-_CANCELLING = 0.4
+_CANCELLING = 0.25
 """However well the errors seem to cancel, this share of them is taken to remain."""
+_SWING = 0.15
+"""Successive estimates may differ by this share because they come from other samples."""
+_LEAST_STREAK = 2
 _ROUGH = 0.3
 """The tolerance that will do once the two readings of the failed runs are known to differ."""
 
@@ -53,11 +56,13 @@ class Reading:
         self.history: list[list[float]] = []
         """Rows of the runs, Pf, and the ends of its interval."""
         self.streak = 0
-        """The fits in a row at which the interval was within the tolerance."""
+        """1 when the interval comes within the tolerance, and 1 more for each run that it stays."""
         self.stuck = False
         """Whether the doubt lies where the solver would give no result."""
         self._density: Mixture | None = None
         self._searched = 0
+        self._room = 0.0
+        self._after_tests: list[tuple[int, float]] = []
 
     def update(self, posterior: Posterior, earlier: Posterior, rng: np.random.Generator) -> None:
         density = self._density
@@ -71,10 +76,14 @@ class Reading:
         self._density = self.now.density if len(self.now.density.shares) <= 32 else None
         self.history.append([posterior.runs, self.now.pf, self.now.low, self.now.high])
 
-    def judge(self, tolerance: float) -> None:
+    def judge(self, tolerance: float, tests: int) -> None:
+        """``tests`` counts the runs that have been placed at the limit state."""
         now = self.now
+        new = tests - self._after_tests[-1][0] if self._after_tests else 0
+        self._after_tests.append((tests, now.pf))
         self._room = (1 - _SAMPLING) * tolerance * now.pf
-        self.streak = self.streak + 1 if now.pf and self.error <= self._room else 0
+        within = now.pf and self.error <= self._room
+        self.streak = (self.streak + new if self.streak else 1) if within else 0
 
     @property
     def error(self) -> float:
@@ -84,8 +93,11 @@ class Reading:
 
     @property
     def tight(self) -> bool:
-        """Within the tolerance twice in a row, and stable over the latest runs."""
-        return self.streak >= 2 and abs(self.now.earlier - self.now.pf) <= self._room
+        """Within the tolerance, and stable, over the latest runs at the limit state."""
+        now, tests = self.now, self._after_tests[-1][0]
+        recent = [pf for count, pf in self._after_tests if count >= tests - max(4, tests // 8)]
+        calm = max(recent) - min(recent) <= _SWING * now.pf + 2 * self._room
+        return self.streak > _LEAST_STREAK and calm and abs(now.earlier - now.pf) <= self._room
 
     @property
     def cautious_range(self) -> tuple[float, float]:
@@ -94,7 +106,11 @@ class Reading:
         recent = [row for row in self.history[-3:] if row[0] >= 0.9 * runs]
         low = min(now.earlier, now.bounds[0], *(row[2] for row in recent))
         high = max(now.earlier, now.bounds[1], NEGLIGIBLE, *(row[3] for row in recent))
-        return low / 1.08, min(1.0, 1.08 * high)  # the samples are few, too
+        low = min(low, now.pf * np.sqrt(now.pf / high))  # much doubt one way is doubt both ways
+        if now.noise_share > 0.5:  # a jump that is taken for noise can make up all of Pf
+            low = 0.0
+        spare = 0.08 * min(low, 1 - low), 0.08 * min(high, 1 - high)  # the samples are few, too
+        return float(low - spare[0]), float(high + spare[1])
 
 
 class Goal:
@@ -117,9 +133,10 @@ class Goal:
             self.readings.append(Reading(self.counted))
         for reading in self.readings:
             reading.update(posterior, earlier, rng)
+        tests = len(self.evidence.failing)
         for reading in self.readings:
             tolerance = self.aim.tolerance_at(reading.now.pf)
-            reading.judge(max(tolerance, _ROUGH) if self._readings_differ else tolerance)
+            reading.judge(max(tolerance, _ROUGH) if self._readings_differ else tolerance, tests)
 
     @property
     def cautious_range(self) -> tuple[float, float]:
@@ -129,6 +146,11 @@ class Goal:
     @property
     def negligible(self) -> bool:
         return all(max(r.now.high, r.now.bounds[1]) < NEGLIGIBLE for r in self.readings)
+
+    @property
+    def certain(self) -> bool:
+        """Whether it fails everywhere, as far as the runs can tell."""
+        return self.readings[0].now.bounds[0] > 1 - NEGLIGIBLE and len(self.evidence.failing) >= 2
 
     @property
     def radius(self) -> float:
@@ -144,7 +166,7 @@ class Goal:
     def knows_where_to_probe(self) -> bool:
         now = self.readings[-1].now
         roughly_known = now.high - now.low <= now.pf or now.high < NEGLIGIBLE
-        return roughly_known or self._clear_of_target or all(r.stuck for r in self.readings)
+        return roughly_known or self.clear_of_target or all(r.stuck for r in self.readings)
 
     @property
     def confirmed(self) -> bool:
@@ -164,12 +186,12 @@ class Goal:
 
     @property
     def decided(self) -> bool:
-        return self.confirmed and self._clear_of_target
+        return self.confirmed and self.clear_of_target
 
     @property
     def finished(self) -> bool:
-        if self.negligible:
-            return self.explored
+        if self.negligible or self.certain:
+            return self.certain or self.explored
         return (
             self.decided
             or (self.confirmed and all(r.tight or r.stuck for r in self.readings))
@@ -177,7 +199,7 @@ class Goal:
         )
 
     @property
-    def _clear_of_target(self) -> bool:
+    def clear_of_target(self) -> bool:
         low, high = self.cautious_range
         return self.aim.target is not None and not low <= self.aim.target <= high
 

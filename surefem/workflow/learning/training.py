@@ -9,7 +9,8 @@ import numpy as np
 from surefem.core.columns import Columns
 from surefem.reliability import Problem
 from surefem.workflow.learning.failed_run_classifier import fit_classifier
-from surefem.workflow.learning.output_process import OutputProcess, choose_process
+from surefem.workflow.learning.model_choice import choose_process, refit_process
+from surefem.workflow.learning.output_process import OutputProcess
 from surefem.workflow.learning.posterior import Posterior
 from surefem.workflow.learning.run_table import RunTable
 
@@ -33,7 +34,7 @@ class Trainer:
         solved = new.take(new.done)
         for name, process in self._processes.items() if len(solved) else ():
             tested = process.tested(solved.x, solved.y[name])
-            if np.abs(tested.errors[-len(solved) :]).max() > _SURPRISE:
+            if max(tested.errors[-len(solved) :]) > _SURPRISE:
                 self._surprised.add(name)
             if calibrate:
                 self._processes[name] = tested
@@ -44,7 +45,11 @@ class Trainer:
         for name in self._problem.outputs:
             x, y, old = solved.x, solved.y[name], self._processes.get(name)
             growth = _SOONER if afresh or name in self._surprised else _GROWTH
-            new = old.refitted(x, y) if old and len(y) < growth * self._chosen_at[name] else None
+            new = (
+                refit_process(old, x, y)
+                if old and len(y) < growth * self._chosen_at[name]
+                else None
+            )
             if new is None:
                 one_signed = self._fails_without_changing_sign(
                     name, solved.at_means(self._problem), solved.y

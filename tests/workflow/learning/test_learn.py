@@ -8,7 +8,6 @@ from scipy.special import ndtr
 import surefem as sf
 from surefem.core.model import Model
 from surefem.errors import RunFailed
-from surefem.workflow.learning.output_process import choose_response
 
 U = sf.Normal(0, sd=1)
 PLANE = sf.Inputs({"a": U, "b": U})
@@ -44,6 +43,8 @@ def check(result, truth):
     assert result.pf == pytest.approx(truth, rel=0.05)
     assert result.interval[0] <= truth <= result.interval[1]
     assert result.total_interval == result.interval
+    assert result.best_guess == result.pf and result.details["confirmation"]["confirmed"]
+    assert sum(result.importance.values()) == pytest.approx(1)
 
 
 @pytest.mark.parametrize(
@@ -70,11 +71,14 @@ def test_inputs_and_modes_beyond_the_model_need_no_runs():
     assert result.calls == len(model.points) <= 30
 
 
-def test_out_of_budget_gives_only_an_interval():
+def test_out_of_budget_gives_an_interval_and_a_best_guess():
     result = sf.learn(problem_on(Logged()), budget=7, seed=1)
     assert (result.converged, result.pf, result.beta, result.calls) == (False, None, None, 7)
     assert result.interval[0] <= ndtr(-2.5) <= result.interval[1]
     assert "Not converged" in result.warnings[0]
+    assert not result.details["confirmation"]["confirmed"]
+    assert result.best_guess == pytest.approx(ndtr(-2.5), rel=0.5)
+    assert result.design_point == pytest.approx(dict.fromkeys("ab", 2.5 / np.sqrt(2)), abs=0.3)
 
 
 def test_a_limit_state_that_cannot_fail_gets_a_bound_and_few_runs():
@@ -118,12 +122,42 @@ def test_failed_runs_count_as_failures():
     assert "count as failures" in result.warnings[0]
 
 
-def test_failed_runs_are_left_out_and_not_asked_for_again():
-    model = Logged(lambda a, b: a + b > 3.7 or a < -2.5)
-    result = sf.learn(problem_on(model), budget=60, seed=1)
+def test_left_out_runs_that_would_matter_give_an_interval_over_both_readings():
+    result = sf.learn(problem_on(Logged(lambda a, b: a < -2.3)), budget=100, seed=1)
+    assert (result.converged, result.details["stopped"]) == (False, "failed runs")
+    assert result.interval[0] <= ndtr(-2.5) and ndtr(-2.5) + ndtr(-2.3) <= result.interval[1]
+    assert result.details["failed_runs"]["probability"] == pytest.approx(ndtr(-2.3), rel=0.3)
+    assert result.calls < 100
+
+
+def test_left_out_runs_that_would_fail_anyway_change_nothing():
+    result = sf.learn(problem_on(Logged(lambda a, b: a + b > 4)), budget=60, seed=1)
     check(result, ndtr(-2.5))
-    assert 0 < result.details["failed_runs"]["count"] <= 8
-    assert "left out" in result.warnings[0]
+    assert result.details["failed_runs"]["count"] and not result.warnings
+
+
+def test_a_mishap_of_the_solver_is_told_from_a_collapse():
+    model = Logged(lambda a, b: len(model.points) == 1)
+    result = sf.learn(problem_on(model), budget=40, seed=1)
+    check(result, ndtr(-2.5))
+    assert [text.code for text in result.warnings] == ["failed_runs"]
+
+
+def test_a_limit_state_that_always_fails_gets_few_runs():
+    result = sf.learn(sf.Problem(PLANE, "a - 30"), seed=1)
+    assert (result.details["stopped"], result.calls < 15) == ("all failed", True)
+
+
+def test_a_function_can_be_learned_twice():
+    problem = sf.Problem(PLANE, "3 - y", model=lambda a, b: a)
+    assert len({sf.learn(problem, seed=1, tolerance=0.2).pf for _ in range(2)}) == 1
+
+
+def test_resuming_keeps_to_the_logged_points_whatever_it_would_choose_now(tmp_path):
+    model = Logged()
+    first = sf.learn(problem_on(model), budget=12, seed=1, folder=tmp_path)
+    again = sf.learn(problem_on(model), budget=12, seed=1, folder=tmp_path, batch=5)
+    assert again.calls == first.calls == len(model.points)
 
 
 @pytest.mark.parametrize(
@@ -134,7 +168,7 @@ def test_failed_runs_are_left_out_and_not_asked_for_again():
         (problem_on(Logged()), {"budget": 3}, "budget"),
         (problem_on(Logged()), {"tolerance": 0}, "tolerance"),
         (problem_on(Logged()), {"batch": 0}, "batch"),
-        (sf.Problem(sf.Inputs({f"x{i}": U for i in range(31)}), "3 - x1"), {}, "up to 30"),
+        (sf.Problem(sf.Inputs({f"x{i}": U for i in range(201)}), "3 - x1"), {}, "up to 200"),
         ("3 - a", {}, "sf.Problem"),
     ],
 )
@@ -148,15 +182,6 @@ def test_refuses_a_surrogate():
     surface = sf.fit(x, {"y": x["a"] + x["b"]}, "response_surface")
     with pytest.raises(sf.SurefemError, match="true model"):
         sf.learn(problem_on(surface), budget=40)
-
-
-def test_correlation_of_errors_matches_posterior_draws():
-    x = {name: column.to_numpy() for name, column in sf.lhs(PLANE, 9, seed=1).items()}
-    y = np.abs(x["a"]) + np.sin(x["b"])
-    response = choose_response(PLANE, x, y, one_signed=False, old=None)
-    at = {"a": np.array([2.0, 2.2, -2.0]), "b": np.array([1.0, 1.5, 2.0])}
-    draws = [response.process.sample(seed).predict(response.axes(at)) for seed in range(400)]
-    assert response.correlation(at) == pytest.approx(np.corrcoef(np.transpose(draws)), abs=0.15)
 
 
 STUDY = """

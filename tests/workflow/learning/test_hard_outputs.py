@@ -1,0 +1,93 @@
+"""Outputs that a smooth surrogate gets wrong, each with an exact Pf."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.special import ndtr
+from scipy.stats import gamma
+
+import surefem as sf
+from surefem.workflow.learning.rounding import find_rounding
+
+U = sf.Normal(0, sd=1)
+
+
+def learned(function, dimension, limit_state, law=U, **options):
+    inputs = sf.Inputs({f"x{i}": law for i in range(dimension)})
+
+    def y(**x):
+        return function(np.array([x[name] for name in inputs.names]))
+
+    return sf.learn(sf.Problem(inputs, limit_state, model=y), seed=1, **options)
+
+
+def assert_holds(result, truth):
+    assert result.converged
+    assert result.interval[0] <= truth <= result.interval[1]
+
+
+def test_noise_is_averaged_out():
+    def noisy(x):
+        return x[0] + 0.05 * np.random.default_rng(x.view(np.uint32)).standard_normal()
+
+    result = learned(noisy, 2, "3 - y", tolerance=0.1, budget=150)
+    assert_holds(result, ndtr(-3 / np.hypot(1, 0.05)))
+    assert result.details["surrogates"]["y"]["noise"] > 0.01
+
+
+@pytest.mark.parametrize(
+    ("steps", "limit", "edge"),
+    [
+        (lambda fs: np.round(fs, 1), 1.1, 1.15),  # 1.1 itself fails, since g is then 0
+        (
+            lambda fs: 0.5 + np.floor((fs - 0.5) * 16) / 16,
+            1.1,
+            1.125,
+        ),  # the safe end of a bisection
+    ],
+)
+def test_steps_fail_from_their_own_edge(steps, limit, edge):
+    result = learned(
+        lambda x: steps(1.7 + 0.16 * x[0] - 0.12 * x[1]),
+        2,
+        f"y - {limit}",
+        tolerance=0.15,
+        budget=120,
+    )
+    assert_holds(result, ndtr((edge - 1.7) / 0.2))
+
+
+@given(st.integers(0, 2**32), st.sampled_from([1e-3, 0.05, 2.5 / 64, 25]), st.floats(-3, 3))
+def test_steps_are_found_where_they_are_and_nowhere_else(seed, step, offset):
+    y = step * np.random.default_rng(seed).normal(offset * 40, 15, 20)
+    rounded = step * (offset + np.round(y / step))
+    assert find_rounding(y) is None
+    assert find_rounding(rounded).step_at(rounded).max() == pytest.approx(step)
+
+
+def test_a_mode_that_governs_only_in_an_oblique_tail_is_found():
+    def least(x):
+        return min(3 - (x[0] + x[1]) / np.sqrt(2), 2.5 * (3 - (x[2] - x[3]) / np.sqrt(2)))
+
+    assert_holds(learned(least, 5, "y", tolerance=0.15), 1 - ndtr(3) ** 2)
+
+
+def test_a_jump_is_not_given_a_false_answer():
+    result = learned(lambda x: 1e6 if x[0] > 2.5 else 1 + 0.1 * x[1], 2, "5 - y", budget=40)
+    assert result.interval[0] <= ndtr(-2.5) <= result.interval[1]
+
+
+def test_forty_skewed_inputs():
+    result = learned(np.sum, 40, "50 - y", sf.Gamma(1, cov=0.5), tolerance=0.1)
+    assert_holds(result, gamma.sf(50, 160, scale=0.25))
+    assert result.calls < 120
+    assert result.design_point == pytest.approx(dict.fromkeys(result.design_point, 1.25), rel=0.02)
+
+
+def test_a_field():
+    field = sf.RandomField(
+        sf.Normal(10, sd=2), length=0.3, covariance="gaussian", points=np.linspace(0, 1, 20)
+    )
+    problem = sf.Problem(sf.Inputs({"f": field}), "y - 6", model=lambda f: f.mean())
+    assert_holds(sf.learn(problem, seed=1), sf.form(problem).pf)  # g is linear, so FORM is exact
