@@ -35,4 +35,5 @@ def describe_cost(study: Study, context: Context) -> str | None:
     if campaign.client:
         return f"{text}, of about {duration(each)} each, on the cluster."
     total = duration(each * math.ceil(count / campaign.jobs))
-    return f"{text}: about {total}, at {duration(each)} a run and {campaign.jobs} at a time."
+    pace = f"{duration(each)} a run, {campaign.jobs} at a time"
+    return f"{text}: about {total} of solving ({pace})."

@@ -13,6 +13,7 @@ from surefem.core.function import Given
 from surefem.reliability import Problem
 from surefem.workflow.campaign import Campaign, Runs
 from surefem.workflow.campaign.absence import SolverAbsent, WaryCampaign
+from surefem.workflow.campaign.inventory import expect
 from surefem.workflow.campaign.store import open_store
 from surefem.workflow.learning.api import TOLERANCE, Margins
 from surefem.workflow.learning.loop import Learned, Learner
@@ -42,7 +43,9 @@ def learn_with_solver(
     source = CampaignSource(campaign, retry=context.retry)
     with _undone_if_absent(context.folder):
         learned = _learn(study, source, context)
-    return learned, _all_runs(campaign, learned.points, designed, source.solved)
+    runs = _all_runs(campaign, learned.points, designed, source.solved)
+    expect(campaign, runs.table[list(runs.input_names)])
+    return learned, runs
 
 
 def learn_from_store(
@@ -132,12 +135,14 @@ def _learn(study: Study, source: RunSource, context: Context) -> Learned:
 def _undone_if_absent(folder: Path) -> Iterator[None]:
     """A batch that was planned for a solver on this machine is too small to solve by hand."""
     with open_store(folder) as store:
-        before = store.note_names()
+        before, latest = store.note_names(), store.note("latest")
     try:
         yield
     except SolverAbsent:
         with open_store(folder) as store:
             store.drop_notes(store.note_names() - before)
+            if latest is not None:
+                store.save_note("latest", latest)
         raise
 
 

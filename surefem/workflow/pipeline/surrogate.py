@@ -15,7 +15,7 @@ from surefem.workflow.study.parsing import within
 from surefem.workflow.study.schema import SurrogateSection
 
 _FILE = "surrogate.npz"
-_QUICK_PROCESS = 1500
+_QUICK_PROCESS = 600
 """Up to this many runs times inputs, a Gaussian process is cross-validated in a few seconds."""
 
 
@@ -35,7 +35,7 @@ def prepare_model(study: Study, found: StudyResult, context: Context) -> Model |
         found.surrogate = _fit(runs, outputs, options, context)
         return found.surrogate
     try:
-        found.surrogate = _fit(runs, outputs, options | {"method": _smooth_kinds(runs)}, context)
+        found.surrogate = _fit(runs, outputs, options | _quick_choice(runs), context)
     except SurefemError as error:
         if study.calls_surrogate:
             raise
@@ -52,12 +52,12 @@ def _options(section: SurrogateSection, outputs: list[str], context: Context) ->
     return options | {"method": section.kind, "seed": context.seed}
 
 
-def _smooth_kinds(runs: Runs) -> list[str]:
-    """The verdict does not rest on this surrogate, so only the quick kinds are compared."""
+def _quick_choice(runs: Runs) -> dict[str, Any]:
+    """The verdict does not rest on this surrogate, so only quick and smooth kinds are compared."""
     varied = int((runs.x.nunique() > 1).sum())
     if len(runs.x) * varied <= _QUICK_PROCESS:
-        return ["response_surface", "gaussian_process"]
-    return ["response_surface"] if len(runs.x) > 1.5 * varied else ["chaos"]
+        return {"method": ["response_surface", "gaussian_process"], "transform": "auto"}
+    return {"method": "response_surface" if len(runs.x) > 1.5 * varied else "chaos"}
 
 
 def _fit(runs: Runs, outputs: list[str], options: dict[str, Any], context: Context) -> Surrogate:

@@ -13,6 +13,7 @@ from surefem.sampling import Inputs
 from surefem.support.plotting import with_unit
 from surefem.workflow.report.blocks import Block, Words, grid, pictures, relabel
 from surefem.workflow.report.learning import learning_blocks
+from surefem.workflow.verdict.judging import is_aside
 
 
 def result_blocks(
@@ -31,7 +32,7 @@ def result_blocks(
         )
         yield grid(table, "Pf on other surrogates that the runs cannot rule out")
     for result in results.values():
-        if best.method == "learn" and result is not best and "confirmation" not in result.details:
+        if is_aside(result, best) and "confirmation" not in result.details:
             own = (text for text in result.warnings if text not in best.warnings)
             yield from (Words(f"On {TITLES[result.method]} only: {text}") for text in own)
         yield from _tables(result)

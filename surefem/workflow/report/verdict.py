@@ -8,25 +8,28 @@ from surefem.errors import code_of
 from surefem.reliability import Result
 from surefem.reliability.result import TITLES, on_surrogate
 from surefem.workflow.verdict import Verdict
+from surefem.workflow.verdict.judging import is_aside
 
 
 def methods_table(results: Mapping[str, Result], verdict: Verdict) -> pd.DataFrame:
     """A row of text for each method but learning, of which the verdict says all."""
     others = [r for r in results.values() if "confirmation" not in r.details]
-    table = pd.DataFrame([_row(result, verdict) for result in others])
+    table = pd.DataFrame([_row(result, results[verdict.method]) for result in others])
     return table.loc[:, (table != "").any()]
 
 
-def _row(result: Result, verdict: Verdict) -> dict[str, str]:
+def _row(result: Result, best: Result) -> dict[str, str]:
     """On a surrogate, the interval of a sample would pass for the accuracy of the answer."""
     fitted = on_surrogate(result)
     ends = None if fitted else result.interval
     differs = any(code_of(text) == "methods_disagree" for text in result.warnings)
+    own = set(result.warnings) - set(best.warnings)
+    note = "see the report" if own and is_aside(result, best) else ""
     return {
         "method": TITLES[result.method],
         "Pf": "no answer" if result.pf is None else f"{result.pf:.3e}",
         "β": "" if result.beta is None else f"{result.beta:.3f}",
         "95% interval": "{:.2e} to {:.2e}".format(*ends) if ends else "",
         "surrogate calls" if fitted else "calls": f"{result.calls:,}",
-        "note": "differs: do not use" if differs and result.method != verdict.method else "",
+        "note": "differs: do not use" if differs and result is not best else note,
     }

@@ -106,16 +106,24 @@ def _surrogate_calls(result: Result) -> int:
     return result.calls if on_surrogate(result) else 0
 
 
-def _warnings(best: Result, results: Collection[Result]) -> Iterator[str]:
-    """A learned answer does not rest on the other methods, so their doubts stay with them.
+def is_aside(result: Result, best: Result) -> bool:
+    """Whether the answer owes nothing to this result, so that its doubts stay with it.
 
-    The exception is a sample of the true model that contradicts it.
+    A learned answer owes nothing to any other, nor does a plain sample of the true model to an
+    approximation.
     """
+    if best.method == "learn":
+        return result is not best
+    is_plain_sample = best.method in ("estimate", "monte_carlo") and best.interval is not None
+    return is_plain_sample and not on_surrogate(best) and result.interval is None
+
+
+def _warnings(best: Result, results: Collection[Result]) -> Iterator[str]:
     if best.method != "learn":
-        yield from _each_once(results, best)
+        yield from _each_once([r for r in results if not is_aside(r, best)], best)
         return
     yield from (text for text in best.warnings if code_of(text) not in _SAID_BY_THE_VERDICT)
-    for result in results:
+    for result in results:  # a sample of the true model may contradict it
         if result is not best and result.interval and not on_surrogate(result):
             yield from (text for text in result.warnings if code_of(text) == "methods_disagree")
 

@@ -71,16 +71,16 @@ def solved(path):
 def test_the_loop_with_rounded_rows_a_partial_batch_and_a_failed_run(tmp_path, model):
     desk = Desk(tmp_path, model)
     first = solved(desk.export())
-    desk.take(first[:2])
+    desk.take(first.nsmallest(2, "y"))
     with pytest.raises(sf.SurefemError, match=f"{len(first) - 2} of the first runs"):
         sf.run_study(desk.path)
     assert len(pd.read_csv(desk.export())) == len(first) - 2
-    desk.take(first)
-    verdict = sf.run_study(desk.path).verdicts["g"]
-    assert not verdict.confirmed and "surefem export" in verdict.next_step
+    desk.take(first.assign(status=np.where(first.y == first.y.max(), "failed", "")))
+    found = sf.run_study(desk.path)
+    assert len(found.runs.failed) == 1 and "surefem export" in found.verdicts["g"].next_step
+    desk.take(first)  # the failed run was solved again
     second = solved(desk.export())
     assert len(second) >= 5
-    second.loc[(second.y).idxmax(), ["y", "status"]] = np.nan, "failed"
     desk.take(second)
     desk.finish(desk.take)
     assert not (tmp_path / "mine.csv").exists()
@@ -126,8 +126,9 @@ def test_the_default_design_of_release_1_imports_and_runs_unconfirmed(tmp_path, 
     assert len(pd.read_csv(desk.export())) >= 5
 
 
-def test_a_named_design_goes_out_first(tmp_path):
-    desk = Desk(tmp_path, EXTERNAL + '[design]\nkind = "lhs"\nn = 8\n[surrogate]\nkind = "chaos"')
+@pytest.mark.parametrize("model", [EXTERNAL, TABLE], ids=["external", "table"])
+def test_a_named_design_goes_out_first(tmp_path, model):
+    desk = Desk(tmp_path, model + '[design]\nkind = "lhs"\nn = 8\n[surrogate]\nkind = "chaos"')
     design = pd.read_csv(desk.export())
     assert len(design) == 8
     desk.take(design.assign(y=design.a + design.b))

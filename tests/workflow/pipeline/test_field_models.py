@@ -103,7 +103,7 @@ def test_a_study_shows_one_row_for_each_field(tmp_path, capsys, monkeypatch):
     assert sum(form["importance"].values()) == pytest.approx(1)
     assert form["importance"]["c"] > 0.1
     assert any("uses spare." in text for text in results["warnings"])
-    monkeypatch.setattr("surefem.workflow.cli.solve._PLOTS", {})
+    monkeypatch.setattr("surefem.workflow.cli.solve._write_files", lambda *_: None)
     assert solve_at_means(load_study(path), tmp_path / "out", mesh_study=False)
     assert "c[0]" not in capsys.readouterr().out
     path.write_text(STUDY + '[[sweep]]\nvalues = { "c.length" = [10, 20] }\n')
