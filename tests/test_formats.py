@@ -2,6 +2,7 @@
 
 import importlib
 import json
+import runpy
 import shutil
 import sys
 
@@ -46,6 +47,24 @@ def test_saved_surrogates(old, kind):
     assert np.allclose(surrogate.y.y, surrogate.x.a * surrogate.x.b) and len(surrogate.x) == 14
     assert surrogate.leaderboard.cv_r2[0] == surrogate.scores.cv_r2["y"]
     assert bool(surrogate.selection) == (kind == "selected")
+
+
+def test_a_surrogate_of_format_1_is_saved_again_as_format_2(old):
+    first = sf.load(old / "response_surface.npz")
+    first.save(old / "again.npz")
+    with np.load(old / "again.npz") as arrays:
+        assert json.loads(arrays["contents"].tobytes())["format_version"] == 2
+    assert sf.load(old / "again.npz").predict(first.x).equals(first.predict(first.x))
+
+
+def test_a_surrogate_of_format_2_remembers_its_field_and_its_failed_run(root):
+    inputs = runpy.run_path(str(root / "fixtures/formats/2/made_by.py"))["inputs"]
+    surrogate = sf.load(root / "fixtures/formats/2/field.npz")
+    result = sf.fosm(sf.Problem(inputs(100), "y", model=surrogate))
+    assert result.details["mean"] == pytest.approx(40)
+    assert result.details["failed_runs"]["count"] == 1
+    with pytest.raises(sf.SurefemError, match="only for the random field 'R'"):
+        sf.Problem(inputs(80), "y", model=surrogate)
 
 
 def test_results(old):

@@ -8,9 +8,6 @@ from numpy.typing import NDArray
 from surefem.core.columns import Array, Columns, count_rows
 from surefem.errors import listing
 
-FAILED_RUNS = "failed_runs"
-"""The key in a DataFrame's ``attrs`` under which the inputs of failed runs reach ``fit``."""
-
 _MARGIN = 0.02
 """A point this share of the range past the last run still counts as inside."""
 

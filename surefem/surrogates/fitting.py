@@ -10,6 +10,7 @@ from surefem.core.columns import Array
 from surefem.errors import SurefemError
 from surefem.support.workers import count_jobs
 from surefem.surrogates import selection
+from surefem.surrogates.arguments import split_arguments
 from surefem.surrogates.options import Options
 from surefem.surrogates.output_fit import OutputFit
 from surefem.surrogates.polynomial.chaos import Chaos
@@ -26,7 +27,7 @@ _EXACT = 1e-9
 
 def fit(
     x: Any,
-    y: Any,
+    y: Any = None,
     method: Any = "auto",
     *,
     transform: str | Mapping[str, str] | None = None,
@@ -37,7 +38,11 @@ def fit(
     seed: int | None = None,
     jobs: int | None = None,
 ) -> Surrogate:
-    """Fits each column of ``y`` to the columns of ``x``.
+    """Fits each output of a campaign's ``Runs``, or each column of ``y`` to the columns of ``x``.
+
+    ``x`` may be ``Runs`` or a list of them. ``y`` is then not needed; it may name the outputs to
+    fit, or the method. The surrogate keeps their failed runs and remembers their random fields. So
+    it does with ``runs.x`` and ``runs.y``, which are refused if they no longer match those runs.
 
     ``method`` is ``"response_surface"`` (with ``terms``), ``"gaussian_process"``, ``"chaos"``, a
     name such as ``"extra_trees"``, a scikit-learn regressor, a list of these to compare, or
@@ -46,6 +51,7 @@ def fit(
     ``select`` is True for RFECV or ``"vote"`` for the panel's; ``tune`` is True for a Bayesian
     search, or a dict of ranges for it. Both are repeated inside each fold, on ``jobs`` processes.
     """
+    x, y, method = split_arguments(x, y, method)
     options = Options(method, transform, terms, select, tune, holdout, seed, jobs)
     training = check_training(x, y)
     options.check(training.y)

@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from surefem.errors import SurefemError, newer_format
+from surefem.sampling.fields.definitions import FieldDefinition
 from surefem.surrogates.gaussian_process.process import GaussianProcess
 from surefem.surrogates.output_fit import OutputFit
 from surefem.surrogates.polynomial.chaos import Chaos
@@ -29,7 +30,8 @@ from surefem.surrogates.training import Training
 from surefem.surrogates.transforms import Transform
 from surefem.tables.writing import replacing
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 adds the random fields of the runs. In a file of version 1 they are not known."""
 MAX_BYTES = 4 * 10**9
 _FORMAT = "surefem surrogate"
 # The names of these classes and of their fields are part of the format.
@@ -68,7 +70,9 @@ def read(path: Path) -> tuple[Training, dict[str, OutputFit]]:
                 raise ValueError("it is of another kind")
             if document["format_version"] > FORMAT_VERSION:
                 raise SurefemError(newer_format(path, document["format_version"], FORMAT_VERSION))
-            return _decode(document["training"], arrays), _decode(document["fits"], arrays)
+            training = _decode(document["training"], arrays)
+            fields = {name: FieldDefinition(*each) for name, each in training.fields.items()}
+            return dataclasses.replace(training, fields=fields), _decode(document["fits"], arrays)
     except SurefemError:
         raise
     except OSError as error:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import os
 from collections.abc import Collection, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -11,11 +12,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from surefem.core.columns import Array, Columns, count_rows, to_columns
+from surefem.core.columns import Array, Columns, count_rows, field_of, to_columns
 from surefem.core.model import Model
 from surefem.core.region import Region
-from surefem.errors import SurefemError, check_choice, check_count, check_seed, listing
+from surefem.errors import (
+    Notice,
+    SurefemError,
+    check_choice,
+    check_count,
+    check_seed,
+    code_of,
+    listing,
+)
 from surefem.sampling import Inputs
+from surefem.sampling.fields.definitions import FieldDefinition, definitions_of
+from surefem.sampling.origin import Origin, with_origin
 from surefem.support.display import Shown
 from surefem.support.workers import count_jobs
 from surefem.surrogates import saving
@@ -53,12 +64,12 @@ class Surrogate(Model, Shown):
     @property
     def x(self) -> pd.DataFrame:
         """The inputs of the runs that it was fitted to."""
-        return pd.DataFrame(self._training.x)
+        return with_origin(self._training.x, self._origin())
 
     @property
     def y(self) -> pd.DataFrame:
         """The outputs of those runs."""
-        return pd.DataFrame({name: self._training.y[name] for name in self.output_names})
+        return with_origin({n: self._training.y[n] for n in self.output_names}, self._origin())
 
     @property
     def scores(self) -> pd.DataFrame:
@@ -112,7 +123,7 @@ class Surrogate(Model, Shown):
         """First-order and total Sobol indices: exact for a chaos, else from ``n`` base samples."""
         if not isinstance(inputs, Inputs):
             raise SurefemError("Sobol indices need the distributions: pass the sf.Inputs.")
-        self.reads(inputs.names)
+        inputs.bind(self).reads(inputs.names)
         count = check_count("n", n, least=16, most=2**22)
         return sobol_indices(self._fit_of(output)[1], inputs, count, check_seed(seed))
 
@@ -157,7 +168,29 @@ class Surrogate(Model, Shown):
     def only(self, outputs: Collection[str]) -> Surrogate:
         part = Surrogate(self._training, {name: self._fits[name] for name in outputs})
         part._variants = self._variants
+        part.warnings += tuple(text for text in self.warnings if code_of(text) == "unknown_field")
         return part
+
+    def bound(self, fields: Any, available: Collection[str], *, again: bool) -> Surrogate:
+        """It sees only a field's coordinates, so it is refused for any other field of that name."""
+        fitted = self._training.fields
+        for name, then in fitted.items():
+            if name in fields.fields:
+                _check_same_field(name, then, definitions_of(fields, [name])[name])
+            elif name in available:
+                _check_same_field(name, then, FieldDefinition("", "no random field"))
+        read = {field_of(name) for name in self.input_names}
+        unknown = [name for name in fields.fields if name in read and name not in fitted]
+        if not unknown:
+            return self
+        text = (
+            f"The surrogate does not know with which random field {listing(map(repr, unknown))} "
+            "its runs were made, and is wrong for any other. To have that checked, fit it to the "
+            "Runs of a campaign."
+        )
+        doubted = copy.copy(self)
+        doubted.warnings = tuple(dict.fromkeys([*self.warnings, Notice("unknown_field", text)]))
+        return doubted
 
     def variants(self, columns: Columns) -> Iterator[tuple[str, dict[str, Array]]]:
         """One output at a time takes another form, since their errors need not cancel."""
@@ -190,6 +223,9 @@ class Surrogate(Model, Shown):
             parts = list(pool.map(self.evaluate, blocks))
         return {name: np.concatenate([part[name] for part in parts]) for name in self._fits}
 
+    def _origin(self) -> Origin:
+        return Origin(self._training.x, self._training.failed, self._training.fields)
+
     def _fit_of(self, output: str | None) -> tuple[str, OutputFit]:
         if output is None and len(self._fits) > 1:
             raise SurefemError(f"Say which output: {listing(self._fits)}.")
@@ -206,6 +242,15 @@ class Surrogate(Model, Shown):
             )
         squares = LeastSquares(self._training.matrix(fit.features), fit.features, fit.terms)
         return squares, fit.transform.forward(self._training.y[name])
+
+
+def _check_same_field(name: str, fitted: FieldDefinition, given: FieldDefinition) -> None:
+    if fitted.digest != given.digest:
+        raise SurefemError(
+            f"The surrogate holds only for the random field '{name}' that it was fitted with, "
+            f"{fitted.description}. Here '{name}' is {given.description}, or differs in its place "
+            "or correlations. Run the model with these inputs, and fit again."
+        )
 
 
 def load(path: str | os.PathLike[str]) -> Surrogate:

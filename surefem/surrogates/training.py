@@ -1,15 +1,17 @@
 """The runs that a surrogate is fitted to, checked."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from surefem.core.columns import Array, count_rows, to_columns
-from surefem.core.region import FAILED_RUNS
 from surefem.errors import SurefemError, listing
+from surefem.sampling.fields.definitions import FieldDefinition, fields_of_design
+from surefem.sampling.origin import origins_of
+from surefem.surrogates.matching import failed_points, merged_fields
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,8 @@ class Training:
     y: dict[str, Array]
     failed: dict[str, Array]
     """The inputs of the runs that gave no result; empty if there are none."""
+    fields: dict[str, FieldDefinition] = field(default_factory=dict)
+    """The random fields that the runs were made with, as far as they are known."""
 
     @property
     def varied(self) -> tuple[str, ...]:
@@ -53,21 +57,16 @@ def check_training(x: Any, y: Any) -> Training:
                 f"'{name}' is missing or infinite in row(s) {listing(bad)} (from 0). Decide what "
                 "those runs mean, then leave them out: a run that broke down may be a collapse."
             )
-    training = Training(
-        *({n: v.copy() for n, v in part.items()} for part in (inputs, outputs, _failed(x, inputs)))
-    )
-    if not training.varied:
+    if not any(np.ptp(values) > 0 for values in inputs.values()):
         raise SurefemError("All runs are at the same point. A fit needs distinct points.")
-    return training
-
-
-def _failed(x: Any, inputs: dict[str, Array]) -> dict[str, Array]:
-    """The failed runs that a campaign attached to ``x``. An added column is at its mean."""
-    failed = getattr(x, "attrs", {}).get(FAILED_RUNS)
-    if not failed:
-        return {}
-    count = len(next(iter(failed.values())))
-    return to_columns({n: failed.get(n, np.full(count, v.mean())) for n, v in inputs.items()})
+    from_x = origins_of(x.values() if isinstance(x, dict) else [x])
+    origins = origins_of(parts)
+    return Training(
+        {name: values.copy() for name, values in inputs.items()},
+        {name: values.copy() for name, values in outputs.items()},
+        failed_points(inputs, from_x or origins),
+        merged_fields([origin.fields for origin in origins] or [fields_of_design(x)]),
+    )
 
 
 def _check_order(x: Any, y: Any) -> None:

@@ -20,6 +20,7 @@ from surefem.core.function import as_model
 from surefem.core.hooks import bind_table
 from surefem.core.model import Model
 from surefem.errors import RunFailed, SurefemError
+from surefem.sampling.fields.definitions import fields_of_model
 from surefem.support.progress import progress
 from surefem.support.workers import check_client, connected, count_jobs
 from surefem.workflow.campaign import offline
@@ -96,6 +97,7 @@ class Campaign:
             self._model.output_names,
             solved=solved,
             reused=len(plan.first_rows) - solved,
+            fields=fields_of_model(self._model),
         )
 
     def export_runs(self, design: pd.DataFrame, path: PathLike) -> int:

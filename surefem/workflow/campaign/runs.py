@@ -1,15 +1,16 @@
 """The table of runs that a campaign returns."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
-from surefem.core.columns import Columns, stack_rows
-from surefem.core.region import FAILED_RUNS
+from surefem.core.columns import Columns, stack_rows, to_columns
 from surefem.errors import Notice, SurefemError, about, check_choice, code_of, listing
+from surefem.sampling.fields.definitions import FieldDefinition
+from surefem.sampling.origin import Origin, with_origin
 from surefem.support.display import Shown
 from surefem.support.plotting import BLUE, GREY, axes_for, label
 from surefem.workflow.campaign.attempt import Outcome
@@ -33,6 +34,10 @@ class Runs(Shown):
     """What the runs themselves warned of."""
     reason_codes: tuple[str, ...] = ()
     """The code of each row's ``reason``; empty for a run that is done."""
+    row_doubts: tuple[tuple[str, ...], ...] = ()
+    """What each row's run warned of."""
+    fields: Mapping[str, FieldDefinition] = field(default_factory=dict)
+    """The random fields whose coordinates the model read."""
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -47,16 +52,13 @@ class Runs(Shown):
 
     @property
     def x(self) -> pd.DataFrame:
-        """The inputs of the runs that are done. The others travel in ``attrs``, for ``fit``."""
-        x = self.table.loc[self.table["status"] == "done", list(self.input_names)]
-        if len(x) < len(self.table):
-            x.attrs[FAILED_RUNS] = self.failed[list(self.input_names)].to_dict("list")
-        return x
+        """The inputs of the runs that are done. It remembers the others and the fields."""
+        return with_origin(self._done(self.input_names), self._origin)
 
     @property
     def y(self) -> pd.DataFrame:
         """The outputs of the runs that are done."""
-        return self.table.loc[self.table["status"] == "done", list(self.output_names)]
+        return with_origin(self._done(self.output_names), self._origin)
 
     @property
     def failed(self) -> pd.DataFrame:
@@ -79,6 +81,14 @@ class Runs(Shown):
             ax.plot(failed[x], heights, "x", color=GREY, label="no result", **edge)
             ax.legend(frameon=False)
         return label(ax, x, y)
+
+    def _done(self, names: Sequence[str]) -> pd.DataFrame:
+        return self.table.loc[self.table["status"] == "done", list(names)]
+
+    @property
+    def _origin(self) -> Origin:
+        failed = to_columns(self.failed, self.input_names) if len(self.failed) else {}
+        return Origin(to_columns(self._done(self.input_names)), failed, self.fields)
 
     def __repr__(self) -> str:
         return "\n".join([f"Runs: {headline(self)}", *(f"  warning: {w}" for w in self.warnings)])
@@ -107,6 +117,7 @@ def tabulate(
     *,
     solved: int,
     reused: int,
+    fields: Mapping[str, FieldDefinition] | None = None,
 ) -> Runs:
     outputs = stack_rows([outcome.outputs for outcome in outcomes], output_names)
     check_names(list(design), list(outputs))
@@ -114,7 +125,17 @@ def tabulate(
     reasons = [str(outcome.reason) for outcome in outcomes]
     codes = tuple("" if each.status == "done" else code_of(each.reason) for each in outcomes)
     table = pd.DataFrame({**design, **outputs, "status": status, "reason": reasons}, index=index)
-    return Runs(table, tuple(design), tuple(outputs), solved, reused, _doubts(outcomes), codes)
+    return Runs(
+        table,
+        tuple(design),
+        tuple(outputs),
+        solved=solved,
+        reused=reused,
+        doubts=_doubts(outcomes),
+        reason_codes=codes,
+        row_doubts=tuple(outcome.warnings for outcome in outcomes),
+        fields=fields or {},
+    )
 
 
 def _doubts(outcomes: Sequence[Outcome]) -> tuple[str, ...]:

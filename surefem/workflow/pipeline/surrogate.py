@@ -63,13 +63,13 @@ def _quick_choice(runs: Runs) -> dict[str, Any]:
 def _fit(runs: Runs, outputs: list[str], options: dict[str, Any], context: Context) -> Surrogate:
     """Fitted once for these runs and options, and then read from its file."""
     path = context.folder / _FILE
-    key = fingerprint([runs.table, outputs, options, surefem.__version__])
+    key = fingerprint([runs.table, runs.fields, outputs, options, surefem.__version__])
     with open_store(context.folder) as store:
         if path.is_file() and store.note("surrogate") == {key: fingerprint(path.read_bytes())}:
             return load(path)
         context.say(f"Fitting {listing(outputs)}")
         with within("[surrogate]"):
-            surrogate = fit(runs.x, runs.y[outputs], jobs=context.jobs, **options)
+            surrogate = fit(runs, outputs, jobs=context.jobs, **options)
         surrogate.save(path)
         store.save_note("surrogate", {key: fingerprint(path.read_bytes())})
     return surrogate

@@ -92,7 +92,9 @@ def _blank(runs: Runs) -> np.ndarray:
 def _rows(runs: Runs, kept: np.ndarray) -> Runs:
     codes = tuple(code for code, keep in zip(runs.reason_codes, kept, strict=True) if keep)
     table = runs.table[kept].reset_index(drop=True)
-    return dataclasses.replace(runs, table=table, reason_codes=codes, reused=len(table))
+    return dataclasses.replace(
+        runs, table=table, reason_codes=codes, row_doubts=(), reused=len(table)
+    )
 
 
 def _joined(study: Study, first: Runs, second: Runs, source: Path) -> Runs:
