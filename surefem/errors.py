@@ -15,6 +15,8 @@ class Notice(str):
     """A warning or a reason. It is its own text, and has a ``code`` for programs to test."""
 
     code: str
+    subject: str = ""
+    """The mode, field or runs that it is about, where ``about`` has put one in front."""
 
     def __new__(cls, code: str, text: str) -> Notice:
         notice = super().__new__(cls, text)
@@ -30,9 +32,16 @@ def code_of(text: object) -> str:
     return getattr(text, "code", "other")
 
 
+def subject_of(text: object) -> str:
+    """What ``about`` has put in front of a notice; empty if nothing."""
+    return getattr(text, "subject", "")
+
+
 def about(subject: str, text: str) -> Notice:
     """The notice with its subject in front, and the same code."""
-    return Notice(code_of(text), f"{subject}: {text}")
+    notice = Notice(code_of(text), f"{subject}: {text}")
+    notice.subject = f"{subject} {subject_of(text)}".strip()
+    return notice
 
 
 @contextmanager

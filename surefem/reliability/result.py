@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 from scipy.special import ndtri
 
-from surefem.errors import Notice, SurefemError, code_of
+from surefem.errors import Notice, SurefemError
 from surefem.reliability import plots
 from surefem.reliability.details import Details
 from surefem.reliability.diagnostics.extrapolation import TOLERATED_OUTSIDE
@@ -97,11 +97,19 @@ class Result(Shown):
             lines.append(f"  not confirmed by the solver; with the surrogate's error: {ends}")
         lines += [f"  {step}" for step in self.details.get("steps", ())]
         if self.design_point:
-            shown = sorted(self.design_point, key=lambda n: -(self.importance or {}).get(n, 0))[:8]
-            point = (f"{name} = {self.design_point[name]:.4g}" for name in shown)
+            importance = self.importance or {}
+            shown = sorted(self.design_point, key=lambda n: -(importance.get(n) or 0))[:8]
+            point = (f"{name} = {_coordinate(self.design_point[name])}" for name in shown)
             lines.append(f"  design point: {', '.join(point)}")
         lines += [f"  warning: {text}" for text in self.warnings]
         return "\n".join(lines)
+
+
+def _coordinate(value: float | list[float] | None) -> str:
+    """In results.json a field has a list of its coordinates, and an infinite value is None."""
+    if isinstance(value, list):
+        return f"a field of {len(value):,} coordinates"
+    return "not finite" if value is None else f"{value:.4g}"
 
 
 def on_surrogate(result: Result) -> bool:
@@ -143,4 +151,5 @@ def beta_of(pf: float) -> float | None:
 
 def with_warnings(result: Result, warnings: Iterable[str]) -> Result:
     distinct = dict.fromkeys([*result.warnings, *warnings])
-    return dataclasses.replace(result, warnings=tuple(Notice(code_of(w), w) for w in distinct))
+    notices = (text if isinstance(text, Notice) else Notice("other", text) for text in distinct)
+    return dataclasses.replace(result, warnings=tuple(notices))

@@ -12,6 +12,7 @@ from surefem.workflow.learning.loop import Learner
 from surefem.workflow.learning.sources import CampaignSource
 from surefem.workflow.learning.stopping_rule import Aim
 from surefem.workflow.verdict import Verdict, judge
+from surefem.workflow.verdict.far_runs import far_out_doubts
 
 
 def confirm(
@@ -63,8 +64,16 @@ def confirm(
     target = None if beta is None and pf is None else target_pf(beta, pf)
     with campaign_for(problem, folder, jobs, client) as (problem, campaign):
         learner = Learner(problem, CampaignSource(campaign), seed=fixed_seed(seed), budget=budget)
-        result = learner.learn({"": problem}, {"": Aim(target=target)}).results[""]
-    return judge({"learn": result}, target=target, solver_runs=result.calls, setting="python")
+        learned = learner.learn({"": problem}, {"": Aim(target=target)})
+        far_out = far_out_doubts(problem, campaign.run(learned.points))
+    result = learned.results[""]
+    return judge(
+        {"learn": result},
+        target=target,
+        solver_runs=result.calls,
+        setting="python",
+        far_out=far_out,
+    )
 
 
 def target_pf(beta: float | None, pf: float | None) -> float:

@@ -17,6 +17,7 @@ from surefem.workflow.pipeline.result import StudyResult
 from surefem.workflow.study import Context, Study
 from surefem.workflow.study.parsing import within
 from surefem.workflow.verdict import Verdict, judge
+from surefem.workflow.verdict.far_runs import far_out_doubts
 from surefem.workflow.verdict.wording import Setting, heading
 
 _MOOT = ("extrapolation", "surrogate_spread")
@@ -52,7 +53,17 @@ def apply_methods(
 def verdict_of(study: Study, name: str, found: StudyResult, setting: Setting) -> Verdict:
     results = found.limit_states[name]
     runs = _solver_runs(study, results, found)
-    return judge(results, target=study.target_of(name), solver_runs=runs, setting=setting)
+    far_out: set[str] = set()
+    if "learn" in results and study.model is not None and found.runs is not None:
+        far_out = far_out_doubts(study.problem(study.model, name), found.runs)
+    return judge(
+        results,
+        target=study.target_of(name),
+        solver_runs=runs,
+        setting=setting,
+        undefined_fails=study.spec.campaign.failed_runs == "count",
+        far_out=far_out,
+    )
 
 
 def _apply(study: Study, method: str, problem: Problem, context: Context) -> Result:

@@ -9,11 +9,14 @@ from typing import Any
 import pandas as pd
 
 from surefem.errors import Notice
-from surefem.reliability import Result
+from surefem.reliability import Convergence, DesignResult, OutputDistribution, Result
 from surefem.sampling import Inputs
 from surefem.support.display import Shown
 from surefem.surrogates import Surrogate
+from surefem.workflow.borehole.mud_window import MudWindow
+from surefem.workflow.borehole.yield_map import YieldMap
 from surefem.workflow.campaign import Runs
+from surefem.workflow.parameter_sweep import Sweep
 from surefem.workflow.pipeline.registry import SECTIONS
 from surefem.workflow.study import StudySection, Summary
 from surefem.workflow.verdict import Verdict
@@ -33,7 +36,7 @@ class StudyResult(Shown):
     ``limit_states[name][method]`` is the ``Result`` of each method behind it.
 
     What each optional section found is the attribute of its name in results.json, such as
-    ``sweeps`` or ``convergence``.
+    ``sweeps`` or ``convergence``. A section needs no field here, but editors see only those.
     """
 
     title: str
@@ -44,10 +47,20 @@ class StudyResult(Shown):
     surrogate: Surrogate | None = None
     warnings: list[str] = field(default_factory=list)
     """Doubts about the study as a whole. Each Result has its own as well."""
+    designs: list[DesignResult] = field(default_factory=list)
+    sweeps: list[Sweep] = field(default_factory=list)
+    convergence: Convergence | None = None
+    distributions: dict[str, OutputDistribution] = field(default_factory=dict)
+    yield_map: YieldMap | None = None
+    mud_window: MudWindow | None = None
     wall_profile: pd.DataFrame | None = None
     """For the built-in tunnel, the wall displacement at the means of the inputs."""
     verdicts: dict[str, Verdict] = field(default_factory=dict)
     _findings: list[tuple[StudySection, Any]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        for name, absent in by_section([]).items():
+            vars(self).setdefault(name, absent)
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each limit state and method."""
@@ -64,6 +77,12 @@ class StudyResult(Shown):
         table = [shown.to_string(index=False)] if self.limit_states else []
         own = [str(found) for section, found in self._findings if section.standalone]
         return "\n".join([self.title, *verdicts, *table, *own])
+
+    def _add(self, section: StudySection, value: Any) -> None:
+        """Keeps what a section found, also as the attribute of its name."""
+        self._findings.append((section, value))
+        setattr(self, section.saved_as, by_section(self._findings)[section.saved_as])
+        self.warnings += section.warnings(value)
 
     def _heading(self) -> str:
         verdicts = (f"{name}: {heading(verdict)}" for name, verdict in self.verdicts.items())
@@ -87,12 +106,3 @@ def by_section(findings: Iterable[tuple[StudySection, Any]]) -> dict[str, Any]:
         name = section.saved_as
         named[name] = [*named[name], value] if section.several else value
     return named
-
-
-def _attribute(kind: type[StudySection]) -> property:
-    doc = f"What [{kind.key}] found."
-    return property(lambda result: by_section(result._findings)[kind.saved_as], doc=doc)
-
-
-for _kind in SECTIONS:
-    setattr(StudyResult, _kind.saved_as, _attribute(_kind))

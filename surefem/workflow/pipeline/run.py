@@ -60,9 +60,7 @@ def run_loaded(study: Study, context: Context) -> StudyResult:
             found.verdicts[name] = verdict_of(study, name, found, setting)
         for section in sections_of(study.spec):
             with within(f"[{section.key}]"):
-                value = section.run(study, model, context)
-            found._findings.append((section, value))
-            found.warnings += section.warnings(value)
+                found._add(section, section.run(study, model, context))
         _warn_of_unused_inputs(study, found)
         found.wall_profile = wall_profile(study, context)
     write_text(render_results(study, found), context.folder / "results.json")

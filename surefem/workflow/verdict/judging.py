@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping
 
-from surefem.errors import about, code_of
+from surefem.errors import about, code_of, subject_of
 from surefem.reliability import Result
 from surefem.reliability.diagnostics.agreement import most_trustworthy
 from surefem.reliability.result import TITLES, beta_of, on_surrogate
@@ -14,6 +14,7 @@ _SAID_BY_THE_VERDICT = ("budget_spent", "runs_awaited", "no_failure", "blocked_b
 """Warnings of learning that the verdict's own lines replace."""
 _LIKELY_A_SLIP = 0.6
 _ROUGH_COV = 0.05
+_APPROXIMATIONS = ("fosm", "form", "sorm")
 
 
 def judge(
@@ -22,13 +23,24 @@ def judge(
     target: float | None = None,
     solver_runs: int = 0,
     setting: Setting = "study",
+    undefined_fails: bool = False,
+    far_out: Collection[str] = (),
 ) -> Verdict:
-    """``results`` are by method, all for one limit state or system. ``target`` is a Pf."""
+    """``results`` are by method, all for one limit state or system. ``target`` is a Pf.
+
+    ``undefined_fails`` says that points without a result are failures. ``far_out`` are doubts of
+    single runs, which a confirmed answer is free of.
+    """
     best = most_trustworthy(results)
     support = support_of(best, results)
+    warnings = tuple(_warnings(best, results.values()))
+    if support.basis == "confirmed":
+        warnings = tuple(text for text in warnings if not text.endswith(tuple(far_out)))
     outcome = _outcome(support, target)
     pf = _value(best)
     step = _step(best, support, pf, outcome, solver_runs)
+    if outcome not in ("pass", "fail") and not undefined_fails and _rests_on_undefined(best):
+        step = "mend runs" if solver_runs else "check the formula"
     return Verdict(
         pf=pf,
         lower=support.lower,
@@ -44,7 +56,7 @@ def judge(
         surrogate_calls=sum(map(_surrogate_calls, results.values())),
         method=best.method,
         next_step=next_step(step, setting, solver_runs),
-        warnings=tuple(_warnings(best, results.values())),
+        warnings=warnings,
     )
 
 
@@ -56,6 +68,14 @@ def _value(best: Result) -> float | None:
     if best.details.get("stopped") == "no failure":
         return None
     return best.pf if best.pf is not None else best.best_guess or None
+
+
+def _rests_on_undefined(best: Result) -> bool:
+    """Whether points without a result make up much of a sampled Pf, and so widen its range."""
+    details = best.details
+    counted = details.get("undefined", 0) / details.get("samples", 1)
+    probability = details.get("undefined_probability", counted)
+    return not on_surrogate(best) and probability > _ROUGH_COV * (best.pf or 1)
 
 
 def _outcome(support: Support, target: float | None) -> Outcome | None:
@@ -84,7 +104,7 @@ def _step(
         return "learn instead" if solver_runs else "sample"
     if stopped == "no failure":
         return "check it can fail"
-    decided = outcome in ("pass", "fail") and support.basis != "unfinished"
+    decided = outcome == "fail" or (outcome == "pass" and support.basis != "unfinished")
     if stopped == "failed runs" and not decided:
         return "mend runs"
     if stopped == "budget" and not decided:
@@ -96,7 +116,7 @@ def _step(
     if support.upper is None or (pf is None and outcome != "pass"):
         return "check it can fail" if best.method == "estimate" else "sample"
     if outcome == "undecided" or (outcome is None and (best.cov or 0) > _ROUGH_COV):
-        return "more samples"
+        return "sample" if best.method in _APPROXIMATIONS else "more samples"
     return "none"
 
 
@@ -131,14 +151,16 @@ def _warnings(best: Result, results: Collection[Result]) -> Iterator[str]:
 def _each_once(results: Collection[Result], best: Result) -> Iterator[str]:
     """Each kind of warning in the words of one method, after the methods that give it.
 
-    That is the method with most warnings of the kind, which are then about different subjects, or
-    else the best one. Texts without a code are of one kind only if they are equal.
+    That is the method with most warnings of the kind, or else the best one. Each mode or field
+    has its own kinds. Texts without a code are of one kind only if they are equal.
     """
-    kinds: dict[str, dict[str, list[str]]] = {}
+    kinds: dict[tuple[str, str], dict[str, list[str]]] = {}
     for result in results:
         for text in result.warnings if result.method != "fosm" or result is best else ():
             kind = text if code_of(text) == "other" else code_of(text)
-            kinds.setdefault(kind, {}).setdefault(result.method, []).append(text)
+            kinds.setdefault((subject_of(text), kind), {}).setdefault(result.method, []).append(
+                text
+            )
     for given in kinds.values():
         chosen = max(given, key=lambda method: (len(given[method]), method == best.method))
         methods = ", ".join(TITLES[method] for method in given)

@@ -1,7 +1,7 @@
 """What an answer rests on, and which ends of a range for Pf that supports."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from surefem.errors import code_of
@@ -43,7 +43,8 @@ def support_of(best: Result, results: Mapping[str, Result]) -> Support:
         return Support("no answer")
     if beyond_runs(best) and not samples:
         return Support("beyond runs")
-    if not samples:
+    best = _with_its_check(best)
+    if not samples and not best.interval:
         return Support("within runs" if on_surrogate(best) else "approximation")
     sample = best if best.interval else min(samples, key=lambda r: r.cov or 1e9)
     lower, upper = _spanning(best, [sample, *(r for r in samples if disagree(r, sample))])
@@ -51,6 +52,21 @@ def support_of(best: Result, results: Mapping[str, Result]) -> Support:
         return _of_fitted(sample, lower, upper)
     incomplete = any(code_of(text) in _MAY_MISS_FAILURES for text in sample.warnings)
     return Support("true model", lower, None if incomplete else upper)
+
+
+def _with_its_check(result: Result) -> Result:
+    """An approximation that a sample has borne out, with the interval of that sample."""
+    check = result.details.get("check")
+    if result.interval or not result.pf or check is None or check["interval"] is None:
+        return result
+    failed = result.details.get("failed_runs", {})
+    added = failed.get("probability", 0) if failed.get("policy") == "count" else 0
+    low, high = (min(1.0, end + added) for end in check["interval"])
+    total = result.total_interval
+    if total is not None:
+        lowest, highest = (end / result.pf for end in total)
+        total = min(total[0], low * lowest), min(1.0, max(total[1], high * highest))
+    return replace(result, interval=(low, high), total_interval=total)
 
 
 def _is_learned(result: Result) -> bool:
@@ -64,7 +80,9 @@ def _of_learning(learned: Result, true_samples: list[Result]) -> Support:
     if shown["confirmed"]:
         return Support("confirmed", lower, upper)
     if learned.details["stopped"] == "no failure":
-        return Support("no failure", lower, upper)
+        return Support("no failure", lower, upper if upper < 1 else None)
+    if learned.details["stopped"] == "all failed":
+        return Support("unfinished", lower)
     if not shown["both_sides"]:
         return Support("unfinished")
     return Support("unfinished", lower, upper if shown["probed"] else None, shown["predicted"])

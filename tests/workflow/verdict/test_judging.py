@@ -7,6 +7,9 @@ import pytest
 from scipy.special import ndtr
 
 import surefem as sf
+from surefem.errors import Notice, about, warn_of_run
+from surefem.reliability.result import with_warnings
+from surefem.reliability.sampled_check import check_approximation
 from surefem.workflow import confirming
 from surefem.workflow.cli.run import exit_status
 from surefem.workflow.verdict import judge
@@ -43,6 +46,53 @@ def test_no_failure_after_probing_passes():
     verdict = judge({"learn": learned("no failure", (0, 1e-10), both_sides=False)}, target=1e-6)
     assert (verdict.outcome, verdict.pf, verdict.confirmed) == ("pass", None, False)
     assert exit_status([verdict]) == 0
+
+
+def test_no_failure_without_a_bound_is_undecided():
+    verdict = judge({"learn": learned("no failure", (0, 1), both_sides=False)}, target=1e-6)
+    assert (verdict.outcome, verdict.upper) == ("undecided", None)
+
+
+def test_failure_in_every_run_fails():
+    verdict = judge({"learn": learned("all failed", (0.99, 1), both_sides=False)}, target=1e-3)
+    assert verdict.outcome == "fail" and "sign" in verdict.next_step
+
+
+def test_form_gets_the_range_of_the_sample_that_bore_it_out():
+    problem = sf.Problem(INPUTS, "2 - a")
+    results = {"form": check_approximation(problem, sf.form(problem))}
+    clear, near = (judge(results, target=pf) for pf in (0.04, ndtr(-2)))
+    assert (clear.confirmed, clear.outcome) == (True, "pass")
+    assert 0.8 * ndtr(-2) < clear.lower <= ndtr(-2) + 1e-6 <= clear.upper + 2e-6 < 1.25 * ndtr(-2)
+    assert near.outcome == "undecided" and '"estimate"' in near.next_step
+
+
+def test_runs_without_a_result_are_to_be_mended_before_more_are_sampled():
+    problem = sf.Problem(INPUTS, "2.5 + a + 0*sqrt(1 - a)")
+    results = {"monte_carlo": sf.monte_carlo(problem, n=999, seed=1)}
+    left_out = judge(results, target=0.01, solver_runs=999)
+    assert left_out.outcome == "undecided" and "no result" in left_out.next_step
+
+
+def test_a_warning_about_another_mode_stays():
+    def result(method, mode):
+        bare = sf.Result(method=method, converged=True, pf=0.01, beta=2.33)
+        return with_warnings(bare, [about(f"Mode '{mode}'", Notice("noisy", "It is noisy."))])
+
+    shown = judge({"form": result("form", "a"), "sorm": result("sorm", "b")}).warnings
+    assert shown == ("FORM: Mode 'a': It is noisy.", "SORM: Mode 'b': It is noisy.")
+
+
+def test_only_a_doubt_deep_in_the_failure_region_is_left_out():
+    def margin(a):
+        if a > 3.2:
+            warn_of_run("Deep.")
+        if a < -3:
+            warn_of_run("Safe.")
+        return 1 - a
+
+    verdict = sf.confirm(sf.Problem(INPUTS, margin), beta=0.1, seed=1)
+    assert verdict.confirmed and [text.split()[-1] for text in verdict.warnings] == ["Safe."]
 
 
 def test_a_sample_of_the_true_model_overrules_learning():
