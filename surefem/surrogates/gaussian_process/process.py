@@ -90,19 +90,13 @@ class GaussianProcess:
         x = check_points(x, self.dimension)
         share = np.empty(x.shape[1])
         for start in range(0, len(share), 512):
-            _, white, gap = self._factors(x[:, start : start + 512])
+            white, gap = self._factors(x[:, start : start + 512])
             explained = np.einsum("ij,ij->i", white, white) - np.einsum("ij,ij->i", gap, gap)
             share[start : start + 512] = 1 - explained
         return self.sd * np.sqrt(np.maximum(share, 0))
 
-    def unit_covariance(self, x: Array) -> Array:
-        """The posterior covariance of the smooth response between the points, divided by sd²."""
-        coded, white, gap = self._factors(x)
-        prior = correlations(np.ascontiguousarray(coded.T), coded, self._matern)
-        return np.asarray(prior - white @ white.T + gap @ gap.T)
-
-    def _factors(self, x: Array) -> tuple[Array, Array, Array]:
-        """The points as u, and W and G of the posterior covariance sd²·(prior − WWᵀ + GGᵀ).
+    def _factors(self, x: Array) -> tuple[Array, Array]:
+        """W and G of the posterior covariance sd²·(prior − WWᵀ + GGᵀ).
 
         WWᵀ = kᵀK⁻¹k, and GGᵀ = gᵀ(FᵀK⁻¹F)⁻¹g, where g = f − FᵀK⁻¹k carries the trend's error.
         """
@@ -112,7 +106,7 @@ class GaussianProcess:
         white = blas.dtrsm(1.0, system.lower, near, side=1, lower=1, trans_a=1, overwrite_b=1)
         gap = blas.dtrsm(1.0, system.r, _basis(coded.T, self.directions), side=1)
         gap -= white @ system.q
-        return coded, white, gap
+        return white, gap
 
     def left_out(self) -> tuple[Array, Array]:
         """The mean and sd (with noise) of each of ``values``, given the others.

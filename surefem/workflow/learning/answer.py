@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from surefem.errors import Notice
+from surefem.errors import Notice, listing
 from surefem.reliability import Result
 from surefem.reliability.details import Details
 from surefem.reliability.result import beta_of
@@ -106,10 +106,19 @@ def _shortfall(goal: Goal, stopped: str, runs: int, low: float, high: float) -> 
     span = f"Pf lies between {low:.2e} and {high:.2e}"
     if not goal.explored:
         span += ", unless there is a failure region that no run has met"
+    if goal.evidence.flat and stopped != "waiting":
+        text = (
+            f"No run failed, but {listing(goal.evidence.flat)} had one value in most runs, which "
+            "gives no hint of where failure lies. Check that it is read rightly, or use an output "
+            "that moves before failure, such as a stress or a factor of safety."
+        )
+        yield Notice("flat_output", text)
+        return
     if stopped == "no failure":
         text = (
-            f"No failure was found within {goal.evidence.probed_radius:.1f} standard deviations, "
-            f"so Pf is below about {high:.0e}. Check that the limit state can fail."
+            f"No probe failed, though each input went {goal.evidence.probed_radius:.1f} standard "
+            f"deviations out, and the surrogate puts Pf below {high:.0e}. Check that the limit "
+            "state can fail."
         )
         yield Notice("no_failure", text)
     elif stopped == "all failed":

@@ -28,6 +28,8 @@ class Evidence:
     probed_radius: float = 0.0
     leads: list[int] = field(default_factory=list)
     """The runs that were much less safe than predicted, and are yet to be followed up."""
+    flat: list[str] = field(default_factory=list)
+    """The outputs that give no hint of where failure lies."""
 
     @property
     def missing_side(self) -> int:
@@ -67,6 +69,15 @@ def actual_margins(
     """g of each mode in the runs. It is far below zero in a run without a result."""
     outputs = {name: runs.y.get(name, np.full(len(runs), np.nan)) for name in problem.outputs}
     return finite_margins(problem, runs.at_means(problem) | {**(others or {})}, outputs)
+
+
+def flat_outputs(problem: Problem, runs: RunTable) -> list[str]:
+    """Those that have one value in most runs, as a plastic strain may, while no run fails."""
+    solved = runs.take(runs.done)
+    if np.any(problem.combine(actual_margins(problem, solved)) <= 0):
+        return []
+    counts = {name: np.unique(solved.y[name], return_counts=True)[1] for name in problem.outputs}
+    return [name for name, each in counts.items() if 2 * each.max() > len(solved)]
 
 
 def surprises(

@@ -16,8 +16,8 @@ from surefem.core.columns import Array
 START_RADIUS = 3.7
 SLACK = 0.6
 """A tail is covered by a run that comes this near to the radius."""
-_SCATTER = 1.2
-"""How far the other inputs move, while one is in its tail."""
+_SCATTER = 0.31
+"""How far the other inputs move while one is in its tail, as a share of the radius."""
 _MOST_PROBES, _GAPS = 24, 4
 _NEAR = 0.5
 """A gap needs no probe if a run lies within this share of the radius."""
@@ -59,7 +59,7 @@ def probes(seen: Array, radius: float, safety: Safety, rng: np.random.Generator)
     choices = [rows[safety(rows) > 0] for rows in choices]
     outer = seen[np.linalg.norm(seen, axis=1) >= radius - SLACK]
     points = _spread([rows for rows in choices if len(rows)], outer)
-    reach = np.hypot(radius, _SCATTER * np.sqrt(max(dimension - 2, 0)))
+    reach = radius * np.hypot(1, _SCATTER * np.sqrt(max(dimension - 2, 0)))
     sphere = reach * _directions(rng.standard_normal((500, dimension)))
     sphere = sphere[safety(sphere) > 0]
     for _ in range(_GAPS if len(sphere) else 0):
@@ -88,11 +88,18 @@ def follow_ups(
     return points
 
 
+def blind_probes(dimension: int, count: int, rng: np.random.Generator) -> Array:
+    """For an output that does not move: random points, far out in every direction at once."""
+    reach = max(5, 2.3 * np.sqrt(dimension))
+    return np.clip(reach * _directions(rng.standard_normal((count, dimension))), -6.5, 6.5)
+
+
 def _in_tails(
     tails: list[tuple[int, int]], dimension: int, radius: float, rng: np.random.Generator
 ) -> Array:
     """Several choices of a point that has each of these inputs in its tail on that side."""
-    rows = _SCATTER * rng.choice([-1, 1], (30, dimension)) * rng.uniform(0.6, 1.4, (30, dimension))
+    sizes = _SCATTER * radius * rng.uniform(0.6, 1.4, (30, dimension))
+    rows = rng.choice([-1, 1], sizes.shape) * sizes
     for i, side in tails:
         rows[:, i] = side * radius
     return rows

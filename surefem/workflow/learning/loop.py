@@ -132,7 +132,8 @@ class Learner:
         hopeless = not len(solved) and len(runs) >= 3 * wanted
         if missing <= 0 or hopeless or self._room <= 0:
             return None
-        u = starting_points(runs.u, self._whole_rounds(missing), rng)[: self._room]
+        count = self._whole_rounds(missing) if self._source.solves else missing
+        u = starting_points(runs.u, count, rng)[: self._room]
         if not runs.done.all():  # results are likelier near the centre
             u *= rng.uniform(0.1, 0.7, (len(u), 1))
         return Batch("start", pd.DataFrame(self.inputs.to_physical(u)))
@@ -172,16 +173,11 @@ class Learner:
     ) -> bool:
         """Goes on until a batch brings runs. False if there are no more."""
         while (batch := self._next(planned, stored_first=not self._source.solves)) is not None:
-            new = self._run(batch)
-            for goal in goals:
-                if (
-                    goal.name == batch.goal
-                    and batch.purpose not in ("stored", "start")
-                    and len(new)
-                ):
-                    tests = record(goal, batch, new, self._runs, posterior)
-                    trainer.test(tests, calibrate=True)
+            new = self._run(batch, needed=planned is not None)
             if len(new):
+                if batch.purpose not in ("stored", "start"):
+                    goal = next(goal for goal in goals if goal.name == batch.goal)
+                    trainer.test(record(goal, batch, new, self._runs, posterior), calibrate=True)
                 trainer.test(new, calibrate=False)
                 self._runs = self._runs.followed_by(new)
                 return True
@@ -189,7 +185,7 @@ class Learner:
 
     def _next(self, planned: Batch | None, *, stored_first: bool) -> Batch | None:
         """The batch from the log; else stored runs that are not yet used; else the planned one."""
-        batch = self._log.next()
+        batch = self._log.next(self._runs)
         if batch is not None:
             return batch
         batch = None if self._is_waiting else planned
@@ -198,12 +194,13 @@ class Learner:
             unused = self._source.unused(self.inputs).tail(max(MOST_RUNS - len(self._runs), 0))
             batch = Batch("stored", unused.reset_index(drop=True)) if len(unused) else batch
         if batch is not None:
-            self._log.add(batch)
+            self._log.add(batch, self._runs)
         return batch
 
-    def _run(self, batch: Batch) -> RunTable:
+    def _run(self, batch: Batch, *, needed: bool = True) -> RunTable:
+        """Of a logged batch that is no longer ``needed``, only the stored runs are taken."""
         points = batch.points[list(self.inputs.names)]
-        most = 0 if batch.purpose == "stored" else max(self._room, 0)
+        most = max(self._room, 0) if needed and batch.purpose != "stored" else 0
         new = RunTable(self.inputs, self._source.run(points, self.inputs, most=most))
         self._steps += 1
         if batch.purpose == "stored":

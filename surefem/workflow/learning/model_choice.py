@@ -34,8 +34,7 @@ def choose_process(
     ``one_signed`` allows the transforms under which the output can never change its sign.
     """
     codings, transforms = _codings(inputs, x), _transforms(y, one_signed)
-    if old is None or old.coding.floors:
-        codings.reverse()
+    codings.sort(key=lambda each: old is not None and each.floors != old.coding.floors)
     tried = [_fit(codings[0], transform, x, y, None, 25) for transform in transforms]
     transform = min(tried, key=_cost).transform
     tried += [_fit(coding, transform, x, y, None, 25) for coding in codings[1:]]
@@ -135,10 +134,17 @@ def _transforms(y: Array, one_signed: bool) -> list[Transform | Asinh]:
 
 
 def _codings(inputs: Inputs, x: Columns) -> list[Coding]:
-    """The inputs as they are, and with logarithms of those that have a lower bound only."""
-    floors = {
+    """Logarithms of the inputs with a lower bound only; also of those that stay positive; none."""
+    laws = inputs.distributions
+    bounded = {
         name: each.lower
-        for name, each in inputs.distributions.items()
+        for name, each in laws.items()
         if each.upper == np.inf and each.mean - 50 * each.sd < each.lower < x[name].min()
     }
-    return [Coding(inputs, {}), Coding(inputs, floors)] if floors else [Coding(inputs, {})]
+    least = {
+        name: min(x[name].min(), *each.from_standard(np.array([-8.0])))
+        for name, each in laws.items()
+    }
+    positive = {name: 0.0 for name in laws if least[name] > 0} | bounded
+    choices = {len(floors): floors for floors in (bounded, positive, {})}
+    return [Coding(inputs, floors) for floors in choices.values()]

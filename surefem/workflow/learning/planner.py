@@ -11,7 +11,7 @@ from surefem.core.columns import Array, Columns, count_rows, to_columns
 from surefem.workflow.learning import exploration
 from surefem.workflow.learning.acquisition import is_stuck, least_tested, most_informative
 from surefem.workflow.learning.batch_log import Batch, Purpose
-from surefem.workflow.learning.confirmation import actual_margins, surprises
+from surefem.workflow.learning.confirmation import actual_margins, flat_outputs, surprises
 from surefem.workflow.learning.posterior import Posterior
 from surefem.workflow.learning.run_table import RunTable, just_beyond, with_means
 from surefem.workflow.learning.stopping_rule import Goal
@@ -35,10 +35,13 @@ class Planner:
 
     def batch_for(self, goal: Goal, count: int) -> Batch | None:
         """None if the goal needs no runs, or can have none. ``count`` go to the limit state."""
+        goal.evidence.flat = flat_outputs(goal.problem, self._runs)
         for reading in goal.readings:
             reading.stuck = is_stuck(reading.now, self._posterior)
         if goal.finished or self._room <= 0:
             return None
+        if goal.evidence.flat and goal.evidence.probed_radius:
+            return self._probe_blindly(goal)
         if goal.evidence.leads:
             return self._follow_up(goal)
         batch = self._repeat(goal)
@@ -87,9 +90,19 @@ class Planner:
             nearest = runs.standard(now.x)[np.argsort(now.signs.index)[:20]].mean(axis=0)
             u = np.vstack([radius * nearest / (np.linalg.norm(nearest) or 1), u])
         if not len(u):
+            _review(goal, runs, self._posterior)
             goal.evidence.probed_radius = radius
-            return None
+            return self._follow_up(goal) if goal.evidence.leads else None
         return self._batch(goal, "probe", u, radius if len(u) <= self._room else 0.0)
+
+    def _probe_blindly(self, goal: Goal) -> Batch:
+        """If a run has moved the output, one probe goes farther that way."""
+        solved = self._runs.take(self._runs.done)
+        g = goal.problem.combine(actual_margins(goal.problem, solved))
+        u = exploration.blind_probes(solved.u.shape[1], max(6, len(solved) // 4), self._rng)
+        if g.min() < np.median(g):
+            u[0] = np.clip(self._rng.uniform(1.1, 1.5) * solved.u[np.argmin(g)], -6.5, 6.5)
+        return self._batch(goal, "probe", u)
 
     def _follow_up(self, goal: Goal) -> Batch:
         centre = self._runs.u[goal.evidence.leads[0]]
@@ -113,6 +126,14 @@ class Planner:
         return lambda u: self._posterior.g(goal.counted, self._physical(goal, u))
 
 
+def _review(goal: Goal, runs: RunTable, posterior: Posterior) -> None:
+    """The runs from before the first probes may hold surprises too."""
+    if not goal.evidence.probed_radius:
+        solved = np.flatnonzero(runs.done)
+        unexpected = surprises(goal.problem, posterior, runs.take(solved), left_out=True)
+        goal.evidence.leads += solved[unexpected].tolist()
+
+
 def record(
     goal: Goal, batch: Batch, new: RunTable, runs: RunTable, posterior: Posterior
 ) -> RunTable:
@@ -134,11 +155,8 @@ def record(
     if batch.purpose == "follow-up" and evidence.leads:  # a lead is followed only while g falls
         lead = runs.take(np.array([evidence.leads.pop(0)]))
         unexpected &= g < problem.combine(actual_margins(problem, lead))
-    elif batch.purpose == "probe" and not evidence.probed_radius:
-        solved = np.flatnonzero(runs.done)
-        evidence.leads += solved[
-            surprises(problem, posterior, runs.take(solved), left_out=True)
-        ].tolist()
+    elif batch.purpose == "probe":
+        _review(goal, runs, posterior)
     evidence.leads += [len(runs) + int(row) for row in np.argsort(g) if unexpected[row]]
     predicted_safe = posterior.g(problem, probes.at_means(problem)) > 0
     found = np.any(probes.done & (g <= 0) & predicted_safe)

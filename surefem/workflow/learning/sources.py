@@ -42,17 +42,18 @@ class RunSource(Protocol):
 
 
 class CampaignSource:
-    """``solves=False`` takes only what is stored. ``retry`` solves stored failures again."""
+    """``retry`` solves stored failures again."""
 
-    def __init__(self, campaign: Campaign, *, solves: bool = True, retry: bool = False) -> None:
+    solves = True
+
+    def __init__(self, campaign: Campaign, *, retry: bool = False) -> None:
         self.campaign, self.folder = campaign, campaign.folder
-        self.solves, self._retry = solves, retry and solves
-        self.solved = 0
+        self.solved, self._retry = 0, retry
         self._given: set[str] = set()
 
     @property
     def workers(self) -> int:
-        return self.campaign.workers if self.solves else 1
+        return self.campaign.workers
 
     def signature(self) -> Any:
         return self.campaign.model.signature()
@@ -65,7 +66,6 @@ class CampaignSource:
         return stored[[key not in self._given for key in _keys(stored)]].reset_index(drop=True)
 
     def run(self, points: pd.DataFrame, inputs: Inputs, *, most: int) -> pd.DataFrame:
-        most = most if self.solves else 0
         if most < len(points):
             stored = set(_keys(self.campaign.stored_points(inputs.names)))
             new = np.array([key not in stored for key in _keys(points)])

@@ -23,6 +23,9 @@ _SAMPLING = 0.1
 """The share of the tolerance that is left to the last sampling."""
 _CANCELLING = 0.25
 """However well the errors seem to cancel, this share of them is taken to remain."""
+_CALIBRATED = 1.5
+"""A process that needs a larger factor on its sd may be wrong about where its errors lie, too.
+They are then trusted less to cancel, and it has to hold through more runs."""
 _SWING = 0.15
 """Successive estimates may differ by this share because they come from other samples."""
 _LEAST_STREAK = 2
@@ -61,10 +64,12 @@ class Reading:
         """Whether the doubt lies where the solver would give no result."""
         self._density: Mixture | None = None
         self._searched = 0
-        self._room = 0.0
+        self._room, self._overconfidence = 0.0, 1.0
         self._after_tests: list[tuple[int, float]] = []
 
     def update(self, posterior: Posterior, earlier: Posterior, rng: np.random.Generator) -> None:
+        factors = [posterior.processes[name].inflation for name in self.problem.outputs]
+        self._overconfidence = max([*factors, _CALIBRATED]) / _CALIBRATED
         density = self._density
         search = density is None or self.streak == 1 or posterior.runs >= 1.5 * self._searched
         if density is not None and not search:
@@ -89,7 +94,8 @@ class Reading:
     def error(self) -> float:
         """How far off Pf may be."""
         now = self.now
-        return max(now.high - now.pf, now.pf - now.low, _CANCELLING * now.misjudged)
+        remaining = min(1, _CANCELLING * self._overconfidence**2)
+        return max(now.high - now.pf, now.pf - now.low, remaining * now.misjudged)
 
     @property
     def tight(self) -> bool:
@@ -97,7 +103,8 @@ class Reading:
         now, tests = self.now, self._after_tests[-1][0]
         recent = [pf for count, pf in self._after_tests if count >= tests - max(4, tests // 8)]
         calm = max(recent) - min(recent) <= _SWING * now.pf + 2 * self._room
-        return self.streak > _LEAST_STREAK and calm and abs(now.earlier - now.pf) <= self._room
+        least = max(_LEAST_STREAK, min(self._overconfidence - 1, 1) * tests / 3)
+        return self.streak > least and calm and abs(now.earlier - now.pf) <= self._room
 
     @property
     def cautious_range(self) -> tuple[float, float]:
@@ -160,7 +167,8 @@ class Goal:
     @property
     def explored(self) -> bool:
         far_enough = self.evidence.probed_radius >= self.radius - SLACK
-        return not self.problem.outputs or (far_enough and not self.evidence.leads)
+        nothing_open = not (self.evidence.leads or self.evidence.flat)
+        return not self.problem.outputs or (far_enough and nothing_open)
 
     @property
     def knows_where_to_probe(self) -> bool:
@@ -186,17 +194,18 @@ class Goal:
 
     @property
     def decided(self) -> bool:
-        return self.confirmed and self.clear_of_target
+        """A miss by far needs no narrow range, and so may stay unconfirmed."""
+        target, evidence = self.aim.target or 1.0, self.evidence
+        tested = self.explored and evidence.predicted and not evidence.missing_side
+        far_above = tested and self.cautious_range[0] > 3 * target
+        return far_above or (self.confirmed and self.clear_of_target)
 
     @property
     def finished(self) -> bool:
         if self.negligible or self.certain:
             return self.certain or self.explored
-        return (
-            self.decided
-            or (self.confirmed and all(r.tight or r.stuck for r in self.readings))
-            or not self.problem.outputs
-        )
+        can_do_no_more = all(reading.tight or reading.stuck for reading in self.readings)
+        return self.decided or (self.confirmed and can_do_no_more) or not self.problem.outputs
 
     @property
     def clear_of_target(self) -> bool:

@@ -91,3 +91,13 @@ def test_a_field():
     )
     problem = sf.Problem(sf.Inputs({"f": field}), "y - 6", model=lambda f: f.mean())
     assert_holds(sf.learn(problem, seed=1), sf.form(problem).pf)  # g is linear, so FORM is exact
+
+
+def test_an_output_that_is_flat_until_a_threshold_is_not_called_safe():
+    result = learned(lambda x: max(0, x.sum() / np.sqrt(12) - 3.3), 12, "0.3 - y", budget=62)
+    assert result.interval[1] >= ndtr(-3.6)
+
+
+def test_an_output_that_never_moves_gives_no_upper_end():
+    result = learned(lambda x: 1.0, 2, "y", budget=25)
+    assert (result.interval[1], [text.code for text in result.warnings]) == (1, ["flat_output"])
