@@ -4,6 +4,7 @@ from .closed_form import ConvergenceConfinement as ConvergenceConfinement
 from .closed_form import GroundCurve as GroundCurve
 from .closed_form import Lining as Lining
 from .closed_form import SteelBeam as SteelBeam
+from .core.function import Function as Function
 from .core.model import Model as Model
 from .errors import RunFailed as RunFailed
 from .errors import SurefemError as SurefemError

@@ -1,5 +1,6 @@
 """The contract that joins the parts: a Model maps named input columns to named output columns."""
 
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -14,8 +15,13 @@ from surefem.core.columns import (
     stack_rows,
     to_columns,
 )
+from surefem.core.failures import check_outputs, note_failure
 from surefem.core.hooks import ModelHooks, bind_table
-from surefem.errors import RunFailed, listing
+from surefem.core.whole_numbers import with_whole_numbers
+from surefem.errors import RunFailed, code_of, listing
+
+_OF_CALLS = ("row_by_row", "nothing_succeeded")
+"""The codes of a function's warnings. A table cannot carry them, so ``predict`` issues them."""
 
 
 class Model(ModelHooks):
@@ -46,7 +52,11 @@ class Model(ModelHooks):
         )
         columns = to_columns(x, names)
         index = x.index if isinstance(x, pd.DataFrame) else pd.RangeIndex(count_rows(columns))
+        known = self.warnings
         outputs = self._evaluate_or_raise(columns)
+        for notice in self.warnings:
+            if notice not in known and code_of(notice) in _OF_CALLS:
+                warnings.warn(notice, UserWarning, stacklevel=2)
         return pd.DataFrame(
             {name: np.broadcast_to(values, len(index)) for name, values in outputs.items()},
             index=index,
@@ -62,11 +72,13 @@ class Model(ModelHooks):
     def run(self, point: Mapping[str, float], folder: Path | None = None) -> dict[str, float]:
         """The outputs at one point, or ``RunFailed`` with the reason.
 
-        A campaign offers ``folder``, not yet created, for any files of this run.
+        A whole number in ``point`` is a float that ``range`` also takes. A campaign offers
+        ``folder``, not yet created, for any files of this run.
         """
         if not self.vectorised or type(self).evaluate is Model.evaluate:
             raise NotImplementedError(f"{type(self).__name__} must define run() or evaluate().")
         outputs = self._evaluate_or_raise(to_columns(point))
+        check_outputs(self, "evaluate", outputs)
         return {name: float(np.ravel(values)[0]) for name, values in outputs.items()}
 
     def signature(self) -> Any:
@@ -83,12 +95,15 @@ class Model(ModelHooks):
         rows: list[dict[str, float]] = []
         count = count_rows(columns)
         for i in range(count):
+            point = {name: float(values[i]) for name, values in columns.items()}
             try:
-                rows.append(self.run({name: float(values[i]) for name, values in columns.items()}))
+                rows.append(self.run(with_whole_numbers(point)))
             except RunFailed as error:
                 if strict:
                     located = type(error)(f"Row {i}: {error}" if count > 1 else error)
                     located.code = error.code
                     raise located from None
+                note_failure(str(error))
                 rows.append({})
+            check_outputs(self, "run", rows[-1])
         return stack_rows(rows, self.output_names)

@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 
 from surefem.core.columns import Array, Columns, collapse, count_rows
-from surefem.core.function import Function
+from surefem.core.failures import failure_reasons, nothing_succeeded
+from surefem.core.function import Function, LimitStateFunction
 from surefem.core.model import Model
 from surefem.core.region import Region
 from surefem.errors import SurefemError, check_choice, check_inputs
 from surefem.formula import Expression, Formula
 from surefem.sampling import Inputs
 
-LimitState = str | Callable[..., Any]
+LimitState = str | Callable[..., Any] | Function
 
 FAILED_RUNS = ("leave_out", "count", "stop")
 _STOPPED = (
@@ -64,6 +65,8 @@ class Problem:
         self._modes = {name: _Mode(name, state) for name, state in self.limit_states.items()}
         self._formulas = Formula(self.quantities)
         self._model: Model | None = self.model
+        self._gave_result = False
+        self._failure = ""
         self._reads = self.model.reads(inputs.names) if self.model else ()
         if self.model is None or self.model.output_names:
             self._connect(self.model.output_names if self.model else ())
@@ -75,7 +78,11 @@ class Problem:
     def mode(self, name: str) -> Problem:
         """The problem of one limit state alone."""
         check_choice("limit state", name, self.limit_states)
-        return self.replace(limit_state={name: self.limit_states[name]}, system="series")
+        alone = self.replace(limit_state={name: self.limit_states[name]}, system="series")
+        own, other = self._modes[name], alone._modes[name]
+        if isinstance(own.rule, Function) and isinstance(other.rule, Function):
+            other.rule = own.rule  # so that the system has the warnings of its modes' calls
+        return alone
 
     def replace(self, **changes: Any) -> Problem:
         """The same problem with some of the constructor's arguments changed."""
@@ -108,7 +115,16 @@ class Problem:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return (*(self._model.warnings if self._model else ()), *self.inputs.warnings)
+        return (*self.model_warnings, *self.inputs.warnings)
+
+    @property
+    def model_warnings(self) -> tuple[str, ...]:
+        """Those of the model and of limit states that are functions. Calls may add to them."""
+        models = [rule for rule in self.rules() if isinstance(rule, Model)]
+        texts = tuple(text for model in models for text in model.warnings)
+        if self._failure and not self._gave_result:
+            return (*texts, nothing_succeeded("the model", self._failure))
+        return texts
 
     @property
     def staircases(self) -> Mapping[str, tuple[float, float]]:
@@ -125,7 +141,7 @@ class Problem:
         """
         values = dict(x)
         if self._model is not None and instead is None:
-            outputs = self._model.evaluate({name: x[name] for name in self._reads})
+            outputs = self._evaluate(self._model, {name: x[name] for name in self._reads})
             if self.failed_runs == "stop" and self.costly and _any_failed(outputs):
                 raise SurefemError(f"A run gave no result. {_STOPPED}")
             if not self._connected:
@@ -175,6 +191,17 @@ class Problem:
     def point(self, u: Array) -> dict[str, float]:
         """The physical values of one standard normal point, constants included."""
         return {name: float(x[0]) for name, x in self.inputs.to_physical(u[None, :]).items()}
+
+    def _evaluate(self, model: Model, columns: Columns) -> dict[str, Array]:
+        """The model's outputs. Until a run gives some, the reason for that is kept."""
+        if self._gave_result:
+            return model.evaluate(columns)
+        with failure_reasons() as reasons:
+            outputs = model.evaluate(columns)
+        self._gave_result = any(not np.all(np.isnan(values)) for values in outputs.values())
+        if reasons:
+            self._failure = reasons[-1]
+        return outputs
 
     def _connect(self, outputs: Collection[str]) -> None:
         """Checks every name, and drops the work that no limit state needs."""
@@ -248,8 +275,8 @@ class _Mode:
                     f'{self.label} is a comparison: "{state}". Write it as a margin that is '
                     "positive when safe, such as 'limit - demand'."
                 )
-        elif callable(state):
-            self.rule = Function(state, numbers_only=True)
+        elif callable(state) or isinstance(state, Function):
+            self.rule = LimitStateFunction(state)
         else:
             raise SurefemError(f"{self.label} must be a formula or a function, not {state!r:.60}.")
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from surefem.core.columns import Array
-from surefem.errors import Notice, check_choice
+from surefem.errors import Notice, check_choice, code_of
 from surefem.reliability.details import Details, Histogram, Trace
 from surefem.reliability.diagnostics import assessment
 from surefem.reliability.diagnostics.extrapolation import Outside, failure_sample_warnings
@@ -99,6 +99,8 @@ class _Tally:
     blocks: Replicates = field(default_factory=Replicates)
     defined_blocks: Replicates = field(default_factory=Replicates)
     """Of the failures without the undefined samples."""
+    model_warnings: tuple[str, ...] = ()
+    """A worker of a cluster calls its own copy of a function, so these travel with the tally."""
 
     @property
     def cov(self) -> float:
@@ -127,6 +129,7 @@ class _Tally:
         self.g += other.g
         self.blocks += other.blocks
         self.defined_blocks += other.defined_blocks
+        self.model_warnings = other.model_warnings or self.model_warnings
 
 
 def _sample(problem: Problem, sampling: str, chunk: Chunk) -> _Tally:
@@ -144,6 +147,7 @@ def _sample(problem: Problem, sampling: str, chunk: Chunk) -> _Tally:
     if chunk.start < HISTOGRAM_SAMPLES:
         tally.g = [np.array(g)]
     tally.outside = Outside.among(problem, u, x, failed)
+    tally.model_warnings = tuple(w for w in problem.model_warnings if code_of(w) == "row_by_row")
     return tally
 
 
@@ -205,7 +209,7 @@ def _result(
         interval=interval,
         cov=total.cov if converged else None,
         calls=n,
-        warnings=tuple(warnings),
+        warnings=(*warnings, *total.model_warnings),
         seed=seed,
         details=details,
     )

@@ -114,7 +114,11 @@ class FieldModel(Model):
         self.input_names = (*plain, *self._coordinates)
         self.output_names = inner.output_names
         self.vectorised, self.concurrent = inner.vectorised, inner.concurrent
-        self.noise, self.warnings = inner.noise, inner.warnings
+        self.noise = inner.noise
+
+    @property
+    def warnings(self) -> tuple[str, ...]:  # type: ignore[override]
+        return self.inner.warnings
 
     def bound(self, fields: FieldSet, available: Collection[str], *, again: bool) -> Model:
         if not again or fields is self._source:

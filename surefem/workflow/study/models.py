@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from surefem import closed_form
-from surefem.core.function import as_model
+from surefem.core.function import Function, as_model
 from surefem.core.model import Model
 from surefem.errors import SurefemError, check_choice, suggest
 from surefem.fe_adapters import Borehole, Tunnel
@@ -41,8 +41,13 @@ def build_model(section: Mapping[str, Any], folder: Path) -> Model:
     return call_with_keys(from_files[kind], keys, folder=folder)
 
 
-def _python(folder: Path, file: str, function: str) -> Model:
-    return as_model(load_function(folder, file, function))
+def _python(folder: Path, file: str, function: str, vectorised: bool | None = None) -> Model:
+    model = as_model(load_function(folder, file, function))
+    if vectorised is None:
+        return model
+    if not isinstance(model, Function):
+        raise SurefemError(f"'vectorised' is for a function, and '{function}' is not one.")
+    return Function(model.function, vectorised=vectorised)
 
 
 def load_function(folder: Path, file: str, function: str) -> Any:
