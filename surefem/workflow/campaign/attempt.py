@@ -1,13 +1,16 @@
 """One attempt at one point, and its outcome."""
 
+import functools
 import math
 import time
 from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from surefem.core.failures import BadReturn, as_failed_run, check_outputs, is_disk_full
 from surefem.core.model import Model
-from surefem.errors import Notice, RunFailed, RunTimeout, code_of, run_doubts
+from surefem.core.whole_numbers import with_whole_numbers
+from surefem.errors import Notice, RunFailed, RunTimeout, SurefemError, code_of, run_doubts
 
 CRASHED = Notice("crash", "The worker process died: the model crashed, or memory ran out.")
 
@@ -38,8 +41,37 @@ class _CannotTell(Exception):
 
 
 def attempt(model: Model, task: Task) -> tuple[Task, Outcome]:
-    """Runs the model. ``RunFailed`` is the run's own failure; other errors stop the campaign."""
-    return task, _outcome_of(model.run, task)
+    """Runs the model. An exception fails this run alone, unless it :func:`stops_campaign`."""
+    return task, _outcome_of(functools.partial(_run, model), task)
+
+
+def stops_campaign(model: Model, error: BaseException) -> bool:
+    """Whether an error is a mistake in the model or a fault of the machine, and not a run's."""
+    if isinstance(error, RunFailed):
+        return False
+    if isinstance(error, BadReturn | NotImplementedError) or is_disk_full(error):
+        return True
+    # Our own models raise RunFailed for a run, and these for a missing solver or folder.
+    return isinstance(error, SurefemError | OSError) and not _runs_users_code(model)
+
+
+def _runs_users_code(model: Model) -> bool:
+    methods = (type(model).run, type(model).evaluate)
+    if not all(str(method.__module__).startswith("surefem.") for method in methods):
+        return True
+    inner = getattr(model, "inner", None)
+    return isinstance(inner, Model) and _runs_users_code(inner)
+
+
+def _run(model: Model, point: Mapping[str, float], folder: Path) -> Mapping[str, float]:
+    try:
+        outputs = model.run(point, folder)
+    except (Exception, SystemExit) as error:
+        if isinstance(error, RunFailed) or stops_campaign(model, error):
+            raise
+        raise as_failed_run(error) from error
+    check_outputs(model, "run", outputs)
+    return outputs
 
 
 def read_again(model: Model, task: Task) -> Outcome | None:
@@ -57,7 +89,7 @@ def _outcome_of(work: Callable[..., Mapping[str, float] | None], task: Task) -> 
     status, reason = "done", ""
     token = run_doubts.set(doubts)
     try:
-        found = work(task.point, task.folder)
+        found = work(with_whole_numbers(task.point), task.folder)
         if found is None:
             raise _CannotTell
         outputs = _finite(found)
@@ -74,6 +106,10 @@ def _finite(outputs: Mapping[str, float]) -> dict[str, float]:
     if not outputs:
         raise RunFailed("The model gave no output.", code="no_result")
     for name, value in outputs.items():
-        if not math.isfinite(value):
+        try:
+            is_finite = math.isfinite(value)
+        except TypeError:
+            raise BadReturn(f"The output '{name}' must be one number, not {value!r:.60}.") from None
+        if not is_finite:
             raise RunFailed(f"The output '{name}' is {value}.", code="not_finite")
     return {name: float(value) for name, value in outputs.items()}

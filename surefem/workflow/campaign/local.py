@@ -8,7 +8,7 @@ import threading
 import time
 import warnings
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import suppress
+from contextlib import closing, suppress
 
 import joblib
 import numpy as np
@@ -16,14 +16,37 @@ import psutil
 from threadpoolctl import threadpool_limits
 
 from surefem.core.columns import stack_rows
+from surefem.core.failures import check_outputs, note_failure
 from surefem.core.model import Model
 from surefem.errors import SurefemError
-from surefem.workflow.campaign.attempt import CRASHED, Finished, Outcome, Task, attempt
+from surefem.workflow.campaign.attempt import (
+    CRASHED,
+    Finished,
+    Outcome,
+    Task,
+    attempt,
+    stops_campaign,
+)
+
+_FEW_TASKS = 64
+"""So many tasks of a vectorised model are as quickly run one by one."""
 
 
 def run_locally(model: Model, tasks: list[Task], jobs: int) -> Finished:
-    if model.vectorised and model.concurrent:
+    with closing(_run(model, tasks, jobs)) as work:
+        for finished in work:
+            for _, outcome in finished:
+                if outcome.status != "done":
+                    note_failure(outcome.reason)
+            yield finished
+
+
+def _run(model: Model, tasks: list[Task], jobs: int) -> Finished:
+    is_cheap = model.vectorised and model.concurrent
+    if is_cheap and type(model).evaluate is not Model.evaluate:
         yield from _all_at_once(model, tasks)
+    elif is_cheap:
+        yield [attempt(model, task) for task in tasks]
     elif jobs == 1 or len(tasks) == 1:
         with threadpool_limits(1):
             for task in tasks:
@@ -34,8 +57,17 @@ def run_locally(model: Model, tasks: list[Task], jobs: int) -> Finished:
 
 def _all_at_once(model: Model, tasks: list[Task]) -> Finished:
     """A vectorised model needs no workers. A row without a value is run again for its reason."""
-    outputs = model.evaluate(stack_rows([task.point for task in tasks]))
-    table = np.column_stack(list(outputs.values()))
+    try:
+        outputs = model.evaluate(stack_rows([task.point for task in tasks]))
+    except (Exception, SystemExit) as error:
+        if stops_campaign(model, error):
+            raise
+        outputs = {}
+    check_outputs(model, "evaluate", outputs)
+    if len(outputs) == 0:
+        yield from _in_parts(model, tasks)
+        return
+    table = np.column_stack([values for _, values in outputs.items()])
     finite = np.flatnonzero(np.isfinite(table).all(axis=1))
     rows = dict(zip(finite.tolist(), table[finite].tolist(), strict=True))
     yield [
@@ -44,6 +76,16 @@ def _all_at_once(model: Model, tasks: list[Task]) -> Finished:
         else attempt(model, task)
         for i, task in enumerate(tasks)
     ]
+
+
+def _in_parts(model: Model, tasks: list[Task]) -> Finished:
+    """Halves tasks that raised together, until those at fault are alone."""
+    if len(tasks) <= _FEW_TASKS:
+        yield [attempt(model, task) for task in tasks]
+        return
+    middle = len(tasks) // 2
+    yield from _all_at_once(model, tasks[:middle])
+    yield from _all_at_once(model, tasks[middle:])
 
 
 def _surviving_crashes(model: Model, tasks: list[Task], jobs: int) -> Finished:
