@@ -26,6 +26,7 @@ from surefem.support.plotting import axes_for, label, literal
 from surefem.support.progress import progress
 from surefem.workflow.campaign import Campaign
 from surefem.workflow.campaign.campaign import StoredModel
+from surefem.workflow.campaign.retry import retrying
 from surefem.workflow.campaign.store import Store, open_store
 
 MAX_CASES = 100_000
@@ -97,6 +98,7 @@ def sweep(
     seed: int = 0,
     jobs: int | None = None,
     check_by_sampling: bool = True,
+    retry: bool = False,
     **options: Any,
 ) -> Sweep:
     """Analyses each limit state, and their system, for each of the ``values`` in each named case.
@@ -105,7 +107,8 @@ def sweep(
     (``"c.mean_factor"``, ``"c.cov_factor"``) or a correlation (``"c, phi"``); the name of a group
     stands for each of its inputs. ``combine`` is ``"grid"`` (every combination), ``"list"`` (the
     first of each, then the second) or ``"each"`` (one key at a time). With ``folder``, results and
-    solver runs are stored, and reused whenever they still apply. ``options`` go to the method.
+    solver runs are stored, and reused whenever they still apply; ``retry`` solves the stored
+    failures again. ``options`` go to the method.
 
     Unless the model is a solver or ``check_by_sampling`` is False, a short sample checks each row
     of FORM or SORM. A row that was wrong gets the sampled Pf, with its interval and a warning.
@@ -121,14 +124,17 @@ def sweep(
     )
     checking = check_by_sampling and is_checked(problem, method)
     checker = Checker(fixed_seed(seed or 0)) if checking else None
+    on_runs = any(isinstance(each, StoredModel) for each in (problem.model, *options.values()))
+    row_of = _row_from_runs if on_runs else _row
     rows, reused = [], 0
     with (
+        retrying(retry),
         nullcontext() if folder is None else open_store(Path(folder)) as store,
         progress("Sweep", len(planned)) as advance,
     ):
         for (shown, _), case in zip(planned, varied, strict=True):
             for name, part in _parts(case):
-                row, stored = _row(part, analyse, checker, store, common)
+                row, stored = row_of(part, analyse, checker, store, common)
                 rows.append({**shown, "limit_state": name, **row})
                 reused += stored
             advance(1)
@@ -207,6 +213,26 @@ def _row(
     if store is not None and row["converged"]:
         store.save_note(own_key, row)
     return row, reused
+
+
+def _row_from_runs(
+    problem: Problem,
+    analyse: Callable[[Problem], Result],
+    checker: Checker | None,
+    store: Store | None,
+    common: str,
+) -> tuple[Row, bool]:
+    """Runs can be retried or imported, so the row is worked out again from those that are stored.
+
+    It counts as reused if its Pf is as before.
+    """
+    row, _ = _row(problem, analyse, checker, None, common)
+    if store is None or not row["converged"]:
+        return row, False
+    key = _key(problem, common)
+    before = _stored(store, key)
+    store.save_note(key, row)
+    return row, before is not None and math.isclose(before["pf"], row["pf"], rel_tol=1e-9)
 
 
 def _checked_row(

@@ -117,6 +117,7 @@ def mud_window(
     folder: Folder = None,
     jobs: int | None = None,
     client: Any = None,
+    retry: bool = False,
 ) -> MudWindow:
     """The mud pressures at which a borehole neither fractures nor yields over ``plastic_area``.
 
@@ -124,6 +125,7 @@ def mud_window(
     window in which Pf is at most ``pf``. The search covers ``between``, by default from 0 to twice
     sigma_H plus the tensile strength. With ``folder`` and ``seed`` the realisations are kept, and
     reused for another target or a larger ``n``.
+    ``retry`` solves the stored failures again.
     """
     area, n = check_arguments(inputs, model, plastic_area, n)
     target = None if pf is None else check_number("pf", pf, above=0, below=1)
@@ -140,7 +142,9 @@ def mud_window(
         doubts.append(Notice("no_window_at_means", f"There is no window at the means. {error}"))
     sampled: dict[str, Any] = {}
     if target is not None:
-        runs = run_each(inputs, Limits(model, area, ends, expected), n, seed, folder, jobs, client)
+        runs = run_each(
+            inputs, Limits(model, area, ends, expected), n, seed, folder, jobs, client, retry
+        )
         limits = runs.table[[*Limits.output_names, "reason"]].copy()
         for name in ("low_cause", "high_cause"):
             limits[name] = limits[name].map(dict(enumerate(CAUSES))).fillna("")

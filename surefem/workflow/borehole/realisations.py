@@ -48,10 +48,18 @@ def at_means(inputs: Inputs, model: Model) -> dict[str, float]:
 
 
 def run_each(
-    inputs: Inputs, model: Model, n: int, seed: int, folder: Folder, jobs: int | None, client: Any
+    inputs: Inputs,
+    model: Model,
+    n: int,
+    seed: int,
+    folder: Folder,
+    jobs: int | None,
+    client: Any,
+    retry: bool,
 ) -> Runs:
     bound = inputs.bind(model)
     if not set(bound.reads(inputs.names)) & set(inputs.random_names):
         raise SurefemError("The borehole reads no random input. Check the names of the inputs.")
     with tempfile.TemporaryDirectory() if folder is None else nullcontext(folder) as place:
-        return Campaign(bound, place, jobs=jobs, client=client).run(inputs.sample(n, seed=seed))
+        campaign = Campaign(bound, place, jobs=jobs, client=client)
+        return campaign.run(inputs.sample(n, seed=seed), retry=retry)

@@ -87,17 +87,19 @@ def yield_map(
     folder: Folder = None,
     jobs: int | None = None,
     client: Any = None,
+    retry: bool = False,
 ) -> YieldMap:
     """Solves ``n`` realisations of a borehole, and counts where and how they fail.
 
     The mode "yield" is a plastic area of ``plastic_area`` or more, and "fracture" a largest
     stress that reaches the tensile strength. A run without a result counts as both, and as
     yielded everywhere. With ``folder`` and ``seed`` the runs are kept, and reused.
+    ``retry`` solves the stored failures again.
     """
     limit, n = check_arguments(inputs, model, plastic_area, n)
     p = check_map(inputs, model)
     seed = secrets.randbits(32) if (given := check_seed(seed)) is None else given
-    runs = run_each(inputs, _Mapped(model), n, seed, folder, jobs, client)
+    runs = run_each(inputs, _Mapped(model), n, seed, folder, jobs, client, retry)
     whole = any(name in p for name in inputs.fields)
     section = cut_section(p["radius"], model.options["mesh_density"], whole)
     times, table = times_of(p, model.options["steps"]), runs.table

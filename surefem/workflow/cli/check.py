@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from surefem.errors import check_choice
 from surefem.workflow.campaign.runs import headline
 from surefem.workflow.cli.terminal import say, say_stage, say_values, say_warning
 from surefem.workflow.pipeline.check import check_study
 from surefem.workflow.pipeline.cost import describe_cost
 from surefem.workflow.pipeline.exchange_log import gaps
+from surefem.workflow.pipeline.outdated import outdate_files
+from surefem.workflow.pipeline.outputs import check_outputs
+from surefem.workflow.pipeline.rehearsal import rehearse
 from surefem.workflow.pipeline.table_runs import read_runs
 from surefem.workflow.study import Context, Study
 from surefem.workflow.study.parsing import within
@@ -30,6 +32,8 @@ def check_and_try(study: Study, out: Path | None) -> bool:
             say(f"Runs: {headline(runs)}")
             for text in (*warnings, *runs.warnings):
                 say_warning(text)
+            if len(runs.x):
+                rehearse(study, runs.x)
             return not runs.x.empty
         if study.model is not None and not _try_one_run(study, context):
             return False
@@ -71,14 +75,15 @@ def _try_one_run(study: Study, context: Context) -> bool:
     shown = {f"{n} (average)" if callable(x) else n: _number(x) for n, x in given.items()}
     say_values("Trying one run", "input", shown, inputs.units)
     runs = campaign.run(point, retry=True)
+    if runs.solved:
+        outdate_files(study, context.folder)
     if len(runs.failed):
         say(f"\nThe run failed: {runs.failed['reason'].iloc[0]}", "red")
         return False
     say_values("Outputs", "output", runs.y.iloc[0].to_dict())
     for text in (*runs.warnings, *point.attrs.get("warnings", [])):
         say_warning(text)
-    for name in study.needed_outputs():
-        check_choice("model output", name, runs.output_names)
+    check_outputs(study, runs.output_names)
     if not runs.solved:
         say_stage("This run came from the store.")
     return True

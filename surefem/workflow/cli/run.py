@@ -5,9 +5,8 @@ from pathlib import Path
 
 from surefem.errors import SurefemError
 from surefem.workflow.cli.terminal import say, say_indented, say_stage, say_table, say_warning
-from surefem.workflow.pipeline.load import load_study
 from surefem.workflow.pipeline.result import StudyResult
-from surefem.workflow.pipeline.run import run_loaded
+from surefem.workflow.pipeline.run import load_to_run, run_loaded
 from surefem.workflow.report.verdict import methods_table
 from surefem.workflow.verdict import Verdict, wording
 
@@ -19,7 +18,7 @@ def run_and_summarise(
     path: Path, out: Path | None, jobs: int | None, retry: bool, require_pass: bool = False
 ) -> int:
     """Gives the exit status."""
-    study = load_study(path)
+    study = load_to_run(path, out)
     if require_pass and study.spec.target is None:
         raise SurefemError(f"{path}: --require-pass needs a [target], such as beta = 3.8.")
     found = run_loaded(study, study.context(out, jobs, retry, say_stage))

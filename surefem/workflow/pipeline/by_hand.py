@@ -16,6 +16,7 @@ from surefem.workflow.learning.sources import SAME_POINT
 from surefem.workflow.pipeline import table_runs
 from surefem.workflow.pipeline.exchange_log import ExchangeLog, gaps, unanswered
 from surefem.workflow.pipeline.learning import learn_from_store, learn_from_table, learns
+from surefem.workflow.pipeline.outdated import outdate_files
 from surefem.workflow.study import Context, Study
 from surefem.workflow.study.table import RunsTable
 
@@ -47,6 +48,13 @@ def export_batch(study: Study, context: Context, path: Path) -> int:
 
 def import_batch(study: Study, context: Context, path: Path) -> int:
     """Stores the results in a table or in run folders, and gives their number."""
+    count = _import(study, context, path)
+    if count:
+        outdate_files(study, context.folder)
+    return count
+
+
+def _import(study: Study, context: Context, path: Path) -> int:
     if study.table is not None:
         return table_runs.import_rows(study, study.table, path, context.folder)
     campaign, inputs = study.campaign(context), study.model_inputs()

@@ -1,18 +1,21 @@
 """Whatever can be refused in a study is refused here, before any run."""
 
-import numpy as np
+import pandas as pd
 
 from surefem.errors import SurefemError, check_choice
 from surefem.reliability.approximation.sensitivity import characteristic_values
 from surefem.reliability.diagnostics.assessment import NO_GRADIENT
 from surefem.reliability.studies.variations import check_same_fields
-from surefem.surrogates import fit
+from surefem.surrogates.fittable import check_fittable
 from surefem.surrogates.options import Options
 from surefem.surrogates.regressors.estimators import STAIRCASES
 from surefem.workflow.confirming import target_pf
 from surefem.workflow.learning.loop import MOST_INPUTS
 from surefem.workflow.pipeline.learning import learning_budget
+from surefem.workflow.pipeline.load import GRADIENT_METHODS
+from surefem.workflow.pipeline.outputs import check_outputs
 from surefem.workflow.pipeline.registry import sections_of
+from surefem.workflow.pipeline.rehearsal import rehearse
 from surefem.workflow.study.parsing import within
 from surefem.workflow.study.study import Study, cut_sets_of
 
@@ -40,26 +43,36 @@ def check_study(study: Study) -> None:
         if study.table.path.exists():  # else its first runs are yet to be exported
             with within("[model]"):
                 study.table.read(study.inputs, study.needed_outputs())
+        _check_surrogate(study, None)
+        rehearse(study, None)
         return
     others = [each for each in study.sections if not each.standalone]
     if study.only_standalone and not (spec.design or spec.surrogate or spec.learning or others):
         return
     study.problem(study.model)
-    section = study.surrogate
-    if section and section.kind in STAIRCASES and set(study.methods) <= {"fosm", "form", "sorm"}:
-        raise SurefemError(f"[reliability]: {NO_GRADIENT}")
+    if study.model is not None and study.model.output_names:
+        check_outputs(study, study.model.output_names)
     if study.learning is not None:
         _check_learning(study, study.learning.budget)
-    if section is None or study.model is None:
+    design = study.design() if study.runs_design and study.model is not None else None
+    _check_surrogate(study, None if study.learning else design)
+    rehearse(study, design if study.surrogate else None)
+
+
+def _check_surrogate(study: Study, design: pd.DataFrame | None) -> None:
+    """``design`` holds all the runs that there will be, where that is known."""
+    section = study.surrogate
+    if section is None:
         return
-    design = study.design() if study.runs_design else None
-    options = Options(section.kind, **section.options("kind"))
+    if section.kind in STAIRCASES and study.methods and set(study.methods) <= set(GRADIENT_METHODS):
+        raise SurefemError(f"[reliability]: {NO_GRADIENT}")
+    if not study.needed_outputs():
+        raise SurefemError("No limit state uses an output of the model. Check their names.")
     with within("[surrogate]"):
-        options.check(study.model.output_names)
-        must_suffice = section.kind == "response_surface" and not (section.select or study.learning)
-        if must_suffice and design is not None:
-            stand_in = {"stand-in output": np.arange(len(design))}
-            fit(design, stand_in, section.kind, terms=section.terms)
+        options = Options(section.kind, **section.options("kind"))
+        options.check(())
+        if design is not None:
+            check_fittable(design, options)
 
 
 def _check_target(study: Study) -> None:

@@ -4,13 +4,14 @@ import dataclasses
 
 import pandas as pd
 
-from surefem.errors import SurefemError, check_choice
+from surefem.errors import SurefemError
 from surefem.tables import write_table
 from surefem.workflow.campaign import Campaign, Runs
 from surefem.workflow.campaign.inventory import has_run
 from surefem.workflow.campaign.runs import headline
 from surefem.workflow.learning.loop import Learned
 from surefem.workflow.pipeline import learning
+from surefem.workflow.pipeline.outputs import check_outputs
 from surefem.workflow.pipeline.result import StudyResult
 from surefem.workflow.pipeline.table_runs import read_runs, without_awaited
 from surefem.workflow.study import Context, Study
@@ -94,16 +95,16 @@ def _run_design(study: Study, design: pd.DataFrame, context: Context) -> Runs | 
         campaign = learning.learning_campaign(study, context)
     where = "on the cluster" if campaign.client else f"{campaign.jobs} at a time"
     context.say(f"Running the model at {len(design.drop_duplicates()):,} points, {where}")
-    return _solve(study, campaign, design, context.retry)
+    return _solve(study, campaign, design)
 
 
-def _solve(study: Study, campaign: Campaign, design: pd.DataFrame, retry: bool) -> Runs:
+def _solve(study: Study, campaign: Campaign, design: pd.DataFrame) -> Runs:
     """A function shows its outputs at its first run, which goes alone so that they are checked."""
     if campaign.model.output_names:
-        return campaign.run(design, retry=retry)
+        return campaign.run(design)
     first = campaign.run(design.head(1))
-    for name in study.needed_outputs() if len(first.y) else ():
-        check_choice("model output", name, first.output_names)
-    runs = campaign.run(design, retry=retry)
+    if len(first.y):
+        check_outputs(study, first.output_names)
+    runs = campaign.run(design)
     fresh = min(first.solved, runs.reused)
     return dataclasses.replace(runs, solved=runs.solved + fresh, reused=runs.reused - fresh)

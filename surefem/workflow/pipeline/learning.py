@@ -11,15 +11,18 @@ import pandas as pd
 
 from surefem.core.function import Given
 from surefem.reliability import Problem
+from surefem.sampling import Inputs
 from surefem.workflow.campaign import Campaign, Runs
 from surefem.workflow.campaign.absence import SolverAbsent, WaryCampaign
 from surefem.workflow.campaign.inventory import expect
+from surefem.workflow.campaign.runs import RESERVED
 from surefem.workflow.campaign.store import open_store
 from surefem.workflow.learning.api import TOLERANCE, Margins
 from surefem.workflow.learning.loop import Learned, Learner
 from surefem.workflow.learning.sources import CampaignSource, RunSource, TableSource
 from surefem.workflow.learning.stopping_rule import Aim
 from surefem.workflow.pipeline.exchange_log import ExchangeLog
+from surefem.workflow.pipeline.outputs import check_outputs
 from surefem.workflow.study import Context, Study
 from surefem.workflow.study.parsing import within
 from surefem.workflow.study.schema import LearningSection
@@ -40,7 +43,7 @@ def learn_with_solver(
 ) -> tuple[Learned, Runs]:
     """What was learned, and all the runs. ``designed`` are those of the study's design."""
     campaign = learning_campaign(study, context)
-    source = CampaignSource(campaign, retry=context.retry)
+    source = _Solver(campaign, study)
     with _undone_if_absent(context.folder):
         learned = _learn(study, source, context)
     runs = _all_runs(campaign, learned.points, designed, source.solved)
@@ -70,6 +73,20 @@ def learning_campaign(study: Study, context: Context) -> Campaign:
     if study.model is None:
         return Campaign(Margins(study.problem(None)), context.folder)
     return study.campaign(context, WaryCampaign)
+
+
+class _Solver(CampaignSource):
+    """A function shows its outputs only in its first batch, and they are checked there."""
+
+    def __init__(self, campaign: Campaign, study: Study) -> None:
+        super().__init__(campaign)
+        self._study = study
+
+    def run(self, points: pd.DataFrame, inputs: Inputs, *, most: int) -> pd.DataFrame:
+        table = super().run(points, inputs, most=most)
+        if self._study.model is not None and (table["status"] == "done").any():
+            check_outputs(self._study, list(table.columns.drop([*points, *RESERVED])))
+        return table
 
 
 class _StoredRuns(TableSource):

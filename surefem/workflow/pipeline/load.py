@@ -4,8 +4,10 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from surefem.errors import Notice, SurefemError, caught_warnings
+from surefem.errors import Notice, SurefemError, about, caught_warnings
+from surefem.reliability.diagnostics.assessment import NO_GRADIENT
 from surefem.support.workers import count_jobs
+from surefem.surrogates.regressors.estimators import STAIRCASES
 from surefem.workflow.pipeline.registry import SCHEMA, sections_of
 from surefem.workflow.study.inputs import build_inputs
 from surefem.workflow.study.models import build_model
@@ -14,6 +16,8 @@ from surefem.workflow.study.schema import StudyFile
 from surefem.workflow.study.study import Study
 from surefem.workflow.study.table import RunsTable
 
+GRADIENT_METHODS = ("fosm", "form", "sorm")
+
 
 def load_study(path: str | os.PathLike[str]) -> Study:
     file = Path(path)
@@ -21,7 +25,9 @@ def load_study(path: str | os.PathLike[str]) -> Study:
         text, spec = read_study_file(file, SCHEMA)
         with caught_warnings() as caught:
             inputs, notes = build_inputs(spec.inputs, spec.correlation, file.absolute().parent)
-        doubts = tuple(dict.fromkeys([*notes, *caught, *_idle_options(spec)]))
+        doubts = tuple(
+            dict.fromkeys([*notes, *caught, *_idle_options(spec), *_without_gradient(spec)])
+        )
         for key in spec.inputs:
             if "," in key and all(name.strip() in spec.inputs for name in key.split(",")):
                 raise SurefemError(f'[inputs]: "{key}" belongs under [correlation].')
@@ -42,6 +48,14 @@ def load_study(path: str | os.PathLike[str]) -> Study:
         with within("[campaign]"):
             count_jobs(spec.campaign.jobs)
         return Study(file, text, spec, inputs, model, sections_of(spec), table, doubts)
+
+
+def _without_gradient(spec: StudyFile) -> Iterator[str]:
+    """Such a section will have no answer, though the rest of the study may."""
+    if spec.surrogate is not None and spec.surrogate.kind in STAIRCASES:
+        for section in sections_of(spec):
+            if getattr(section, "method", None) in GRADIENT_METHODS:
+                yield about(f"[{section.key}]", NO_GRADIENT)
 
 
 def _idle_options(spec: StudyFile) -> Iterator[str]:

@@ -2,18 +2,22 @@
 
 import dataclasses
 import os
+from contextlib import ExitStack
+from pathlib import Path
 
 from surefem.core.columns import collapse
 from surefem.errors import Notice, SurefemError, listing
 from surefem.tables import write_text
 from surefem.workflow.campaign.absence import SolverAbsent
 from surefem.workflow.campaign.inventory import has_run, run_times
+from surefem.workflow.campaign.retry import retrying
 from surefem.workflow.pipeline.check import check_study
 from surefem.workflow.pipeline.cost import describe_cost
 from surefem.workflow.pipeline.exchange_log import ExchangeLog
 from surefem.workflow.pipeline.gathering import gather_runs
 from surefem.workflow.pipeline.load import load_study
 from surefem.workflow.pipeline.methods import apply_methods, verdict_of
+from surefem.workflow.pipeline.outdated import drop_replaced, outdate_answers, outdate_files
 from surefem.workflow.pipeline.registry import sections_of
 from surefem.workflow.pipeline.report import render_report
 from surefem.workflow.pipeline.result import StudyResult
@@ -36,20 +40,34 @@ def run_study(
     """Runs a study file, and writes results.json, runs.csv and report.html to ``out``.
 
     ``out`` also holds the campaign, so that running again resumes. It defaults to a folder beside
-    the file, with ``.run`` in place of ``.toml``. ``retry`` solves failed runs again.
+    the file, with ``.run`` in place of ``.toml``. ``retry`` solves failed runs again. The
+    files of an earlier call wait in ``outdated/`` until they are replaced.
     """
-    study = load_study(path)
+    study = load_to_run(path, out)
     return run_loaded(study, study.context(out, jobs, retry))
 
 
+def load_to_run(path: str | os.PathLike[str], out: str | os.PathLike[str] | None) -> Study:
+    """If the file has a mistake, its earlier answers are not left to pass for new ones."""
+    try:
+        return load_study(path)
+    except SurefemError:
+        if Path(path).is_file():
+            outdate_answers(Path(path).with_suffix(".run") if out is None else Path(out))
+        raise
+
+
 def run_loaded(study: Study, context: Context) -> StudyResult:
-    with within(study.path):
+    with within(study.path), ExitStack() as retries:
+        outdate_files(study, context.folder)
         check_study(study)
         if cost := describe_cost(study, context):
             context.say(cost)
+        retries.enter_context(retrying(context.retry))
         try:
             found = _with_runs(study, context)
         except SolverAbsent as reason:
+            retries.close()
             context = dataclasses.replace(context, solves=False)
             study = _without_solver(study, context, str(reason))
             found = _with_runs(study, context)
@@ -66,6 +84,7 @@ def run_loaded(study: Study, context: Context) -> StudyResult:
     write_text(render_results(study, found), context.folder / "results.json")
     context.say("Writing the report")
     write_text(render_report(study, found), context.folder / "report.html")
+    drop_replaced(context.folder)
     return found
 
 

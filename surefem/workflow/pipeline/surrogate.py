@@ -9,6 +9,7 @@ from surefem.errors import Notice, SurefemError, check_choice, listing
 from surefem.surrogates import Surrogate, fit, load
 from surefem.workflow.campaign import Runs
 from surefem.workflow.campaign.store import open_store
+from surefem.workflow.pipeline.outdated import OUTDATED
 from surefem.workflow.pipeline.result import StudyResult
 from surefem.workflow.study import Context, Study
 from surefem.workflow.study.parsing import within
@@ -39,7 +40,6 @@ def prepare_model(study: Study, found: StudyResult, context: Context) -> Model |
     except SurefemError as error:
         if study.calls_surrogate:
             raise
-        (context.folder / _FILE).unlink(missing_ok=True)
         text = f"No surrogate was saved. The verdict does not need one. {error}"
         found.warnings.append(Notice("no_surrogate", text))
     return found.surrogate
@@ -61,12 +61,13 @@ def _quick_choice(runs: Runs) -> dict[str, Any]:
 
 
 def _fit(runs: Runs, outputs: list[str], options: dict[str, Any], context: Context) -> Surrogate:
-    """Fitted once for these runs and options, and then read from its file."""
+    """Fitted once for these runs and options, and then taken back from the outdated files."""
     path = context.folder / _FILE
     key = fingerprint([runs.table, runs.fields, outputs, options, surefem.__version__])
     with open_store(context.folder) as store:
-        if path.is_file() and store.note("surrogate") == {key: fingerprint(path.read_bytes())}:
-            return load(path)
+        old = context.folder / OUTDATED / _FILE
+        if old.is_file() and store.note("surrogate") == {key: fingerprint(old.read_bytes())}:
+            return load(old.replace(path))
         context.say(f"Fitting {listing(outputs)}")
         with within("[surrogate]"):
             surrogate = fit(runs, outputs, jobs=context.jobs, **options)

@@ -24,7 +24,7 @@ def wall_profile(study: Study, context: Context) -> pd.DataFrame | None:
     name = f"wall profile {fingerprint([model, means])}"
     with open_store(context.folder) as store:
         profile = store.note(name)
-        if profile is None:
+        if profile is None or (context.retry and not profile):
             point = inputs.subset(means).realise(means)
             try:
                 profile = tunnel.solve(**point).wall_profile.to_dict("list")

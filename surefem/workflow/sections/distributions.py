@@ -29,6 +29,9 @@ class DistributionsSection(StudySection):
     def needed_names(self) -> list[str]:
         return self.names
 
+    def parts(self, study: Study) -> list[StudySection]:
+        return [self.model_copy(update={"names": [name]}) for name in self.names]
+
     def run(self, study: Study, model: Model | None, context: Context) -> Found:
         options = {"seed": context.seed, "jobs": context.jobs, **self.options("names")}
         found = {}

@@ -48,7 +48,15 @@ class StudySection(Section):
         return ()
 
     def check(self, study: Study) -> None:
-        """Refuses, before any run, what would go wrong in ``run``."""
+        """Refuses, before any run, what would go wrong in ``run``.
+
+        Unless it is standalone, ``run`` is also started without the model, and stopped at its first
+        call of g. What it has refused by then needs no check here.
+        """
+
+    def parts(self, study: Study) -> Iterable["StudySection"]:
+        """Sections that between them start all that this one does, each before it calls g."""
+        return [self]
 
     def run(self, study: Study, model: Model | None, context: Context) -> Any:
         """``model`` is what the methods call: the surrogate, or else the study's own model."""

@@ -188,10 +188,15 @@ class Study:
             self.inputs,
             {mode: spec.limit_states[mode] for cut in cuts for mode in cut},
             model=model,
-            quantities=spec.quantities,
+            quantities=spec.quantities if model is self.model else self._used_quantities(),
             system=cuts,
             failed_runs="leave_out" if all_done else spec.campaign.failed_runs,
         )
+
+    def _used_quantities(self) -> dict[str, Any]:
+        """A surrogate lacks the outputs that only the others would need."""
+        used = self.formula_names()
+        return {name: text for name, text in self.spec.quantities.items() if name in used}
 
     def target_of(self, name: str) -> float | None:
         """The greatest Pf that is acceptable for this limit state or system."""
