@@ -1,229 +1,50 @@
-"""A digest of everything that decides a model's results, the same in every process.
+"""A digest of everything that decides a result, the same in every process.
 
-It errs towards seeing a change: solving again costs time, and reusing a stale run costs the answer.
+It errs towards seeing a change: working again costs time, and a stale result costs the answer.
+The runs of a model are found by ``Campaign.fingerprint``, which also knows the files they read.
 """
 
-import dataclasses
-import dis
-import functools
-import hashlib
-import os
-import sys
-import sysconfig
 import types
-from collections.abc import Iterator, Mapping
-from pathlib import Path, PurePath
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from surefem.core.model import Model
-from surefem.core.released_keys import released_form
-
-_LIBRARIES = tuple(
-    {sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")}
-    | {str(Path(__file__).parents[1])}
+from surefem.core.identity.own_state import as_before_runs
+from surefem.core.identity.user_code import (
+    file_digest,
+    is_users_class,
+    is_users_module,
+    is_users_scope,
+    short_digest,
 )
-_LOADS = ("LOAD_GLOBAL", "LOAD_DEREF", "LOAD_NAME")
-_COLLECTING = ("append", "add", "extend")
+from surefem.core.identity.walk import take_snapshot
+from surefem.core.model import Model
+from surefem.core.released_fingerprint import released_stream
+
+
+class _UsersCode(Exception):
+    pass
 
 
 def fingerprint(value: Any) -> str:
-    """A hex digest of data, or of a function with its code and the values and helpers it uses."""
-    digest = hashlib.sha256()
-    for part in _Walk().parts(value):
-        data = part if isinstance(part, bytes) else part.encode("utf-8", "backslashreplace")
-        digest.update(len(data).to_bytes(8, "little") + data)
-    return digest.hexdigest()[:20]
+    """A hex digest of data, or of code with the helpers, values and named files that it reaches.
 
-
-def _is_ours(value: Any) -> bool:
-    """A function or method of surefem. A closure has values of its own, and is walked."""
-    if not isinstance(value, types.FunctionType) or "<" in value.__qualname__:
-        return False
-    return value.__globals__.get("__name__", "").startswith("surefem.")
-
-
-def _is_library(module: Any) -> bool:
-    file = getattr(module, "__file__", None)
-    if file is None:
-        return module is not None and module.__name__ != "__main__"
-    return str(file).startswith(_LIBRARIES) or "site-packages" in Path(file).parts
-
-
-def _codes(code: types.CodeType) -> Iterator[types.CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _codes(constant)
-
-
-def _names_read(function: types.FunctionType) -> list[str]:
-    """The outer names that a function reads, less its tallies (``calls.append(x)``, ``n += 1``)."""
-    read: dict[str, None] = {}
-    tallies: set[str] = set()
-    for code in _codes(function.__code__):
-        steps = list(dis.get_instructions(code))
-        grown = {
-            (step.positions.lineno, step.positions.col_offset)
-            for step in steps
-            if step.positions
-            and (
-                (step.opname in ("LOAD_METHOD", "LOAD_ATTR") and step.argval in _COLLECTING)
-                or (step.opname == "BINARY_OP" and step.argrepr == "+=")
-            )
-        }
-        for step in steps:
-            if step.opname in _LOADS and step.positions:
-                read[step.argval] = None
-                if (step.positions.lineno, step.positions.col_offset) in grown:
-                    tallies.add(step.argval)
-    return [name for name in read if name not in tallies]
-
-
-class _Walk:
-    def __init__(self) -> None:
-        self.open: list[int] = []
-
-    def parts(self, value: Any) -> Iterator[str | bytes]:
-        if isinstance(value, np.generic):
-            value = value.item()
-        if isinstance(value, bytes):
-            yield value
-        elif value is None or isinstance(value, bool | int | float | complex | str | PurePath):
-            yield repr(value)
-        elif id(value) in self.open or len(self.open) > 60:
-            yield "…"
-        else:
-            self.open.append(id(value))
-            yield from self._compound(value)
-            self.open.pop()
-
-    def _compound(self, value: Any) -> Iterator[str | bytes]:
-        if isinstance(value, Model) and (signature := value.signature()) is not value:
-            yield from self.parts([signature, value.readers()])
-        elif isinstance(value, Mapping):
-            yield from self.parts([(key, value[key]) for key in sorted(value, key=repr)])
-        elif isinstance(value, set | frozenset):
-            yield from sorted(fingerprint(item) for item in value)
-        elif isinstance(value, list | tuple):
-            yield f"[{len(value)}"
-            for item in value:
-                yield from self.parts(item)
-        elif isinstance(value, pd.DataFrame | pd.Series):
-            yield from self.parts([[list(axis) for axis in value.axes], value.to_numpy()])
-        elif isinstance(value, np.ndarray):
-            yield f"{value.dtype}{value.shape}"
-            yield from self.parts(value.tolist() if value.dtype.hasobject else value.tobytes())
-        elif isinstance(value, types.CodeType):
-            arguments = value.co_varnames[: value.co_argcount + value.co_kwonlyargcount]
-            yield from self.parts([value.co_code, value.co_consts, value.co_names, arguments])
-        elif _is_ours(value):
-            yield from self._ours(value, None)
-        elif isinstance(value, types.FunctionType):
-            yield from self._function(value)
-        elif isinstance(value, types.MethodType):
-            yield "[2"
-            if _is_ours(value.__func__):
-                yield from self._ours(value.__func__, value.__self__)
-            else:
-                yield from self.parts(value.__func__)
-            yield from self.parts(value.__self__)
-        elif isinstance(value, functools.partial):
-            yield from self.parts([value.func, value.args, value.keywords])
-        elif isinstance(value, property):
-            yield from self.parts(value.fget)
-        elif isinstance(value, types.ModuleType | type):
-            yield from self._namespace(value)
-        elif hasattr(value, "__wrapped__"):  # cached, compiled and static functions
-            yield from self.parts(value.__wrapped__)
-        else:
-            yield from self.parts([type(value), self._state(value)])
-
-    def _ours(self, function: Any, owner: Any) -> Iterator[str | bytes]:
-        name, code = released_form(function, owner)
-        yield name
-        yield from self.parts(code)
-
-    def _function(self, function: types.FunctionType) -> Iterator[str | bytes]:
-        cells = {}
-        for name, cell in zip(
-            function.__code__.co_freevars, function.__closure__ or (), strict=True
-        ):
-            try:
-                cells[name] = cell.cell_contents
-            except ValueError:
-                continue
-        module = sys.modules.get(function.__globals__.get("__name__", ""))
-        if _is_library(module) and vars(module) is function.__globals__:
-            yield f"{function.__module__}.{function.__qualname__}"
-            yield from self.parts([function.__code__, cells])
-            return
-        scope = {**function.__globals__, **cells}
-        used = {name: scope[name] for name in _names_read(function) if name in scope}
-        for code in _codes(function.__code__):  # modules imported inside the function
-            for step in dis.get_instructions(code):
-                if step.opname == "IMPORT_NAME":
-                    used[f"import {step.argval}"] = _source_of(step.argval)
-        names = {name for code in _codes(function.__code__) for name in code.co_names}
-        if names & {"environ", "getenv"}:
-            texts = (c for code in _codes(function.__code__) for c in code.co_consts)
-            used["environment"] = {t: os.environ.get(t) for t in texts if isinstance(t, str)}
-        if function.__name__ in used or function.__name__ not in (*names, *cells):  # no tally
-            used["attributes"] = vars(function)
-        yield function.__name__
-        yield from self.parts(
-            [function.__code__, function.__defaults__, function.__kwdefaults__, used]
-        )
-
-    def _namespace(self, value: types.ModuleType | type) -> Iterator[str | bytes]:
-        yield value.__name__
-        module = sys.modules.get(value.__module__) if isinstance(value, type) else value
-        if not _is_library(module):
-            skipped = (
-                "__builtins__",
-                "__cached__",
-                "__file__",
-                "__path__",
-                "__loader__",
-                "__spec__",
-            )
-            members = {
-                name: member
-                for name, member in vars(value).items()
-                if name not in skipped and (callable(member) or not name.startswith("__"))
-            }
-            yield from self.parts([members, getattr(value, "__bases__", ())])
-
-    @staticmethod
-    def _state(value: Any) -> Any:
-        """What pickling would keep of an object. Locks, files and the like have nothing."""
-        if isinstance(value, types.BuiltinFunctionType | np.ufunc):
-            return value.__name__
-        if type(value).__module__.split(".")[0] in ("logging", "_io", "threading"):
-            return None
-        if dataclasses.is_dataclass(value):  # without what it has cached
-            return {f.name: getattr(value, f.name, None) for f in dataclasses.fields(value)}
-        try:
-            reduced = value.__reduce_ex__(4)
-        except Exception:
-            return getattr(value, "__dict__", None)
-        if isinstance(reduced, str):
-            return reduced
-        return [list(part) if isinstance(part, Iterator) else part for part in reduced[1:]]
-
-
-def _source_of(name: str) -> bytes | None:
-    """The text of one of the user's own modules, which need not have been imported yet."""
-    import importlib.util
-
+    Without any code of the user's, it is the digest that release 1 gave.
+    """
     try:
-        spec = importlib.util.find_spec(name)
-    except (ImportError, ValueError):
-        return None
-    if spec is None or not spec.has_location or spec.origin is None:
-        return None
-    if _is_library(types.SimpleNamespace(__file__=spec.origin)):
-        return None
-    return Path(spec.origin).read_bytes()
+        return released_stream(value, visit=_refuse_users_code).digest()
+    except _UsersCode:
+        snapshot = as_before_runs(take_snapshot(value))
+    files = sorted(file_digest(path) or "" for path in snapshot.named_files())
+    return short_digest(snapshot.digest, *files)
+
+
+def _refuse_users_code(value: Any) -> None:
+    if isinstance(value, types.FunctionType):
+        is_users = is_users_scope(value.__globals__)
+    elif isinstance(value, type):
+        is_users = is_users_class(value)
+    elif isinstance(value, Model):  # the signature of a built-in model hides a subclass
+        is_users = take_snapshot(value).has_user_code
+    else:
+        is_users = is_users_module(value)
+    if is_users:
+        raise _UsersCode

@@ -1,6 +1,7 @@
 """What the framework asks of a model besides its outputs. Most models keep these defaults."""
 
 from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar, cast
 
@@ -14,6 +15,22 @@ RUN_LABEL = "surefem-point.json"
 """The file that says which point an exported folder is for."""
 
 _Model = TypeVar("_Model", bound="ModelHooks")
+
+
+@dataclass(frozen=True)
+class VersionParts:
+    """What one of our models tells a campaign beside its signature, which is release 1's key."""
+
+    parts: Mapping[str, Any] = field(default_factory=dict)
+    """Values that decide its results, each under the words that name it to the user."""
+    is_fixed: bool = True
+    """Whether another signature is another model, whatever version the user declares."""
+    folder: str = ""
+    """For a model with a command, where its relative paths start."""
+    named_files: tuple[str, ...] = ()
+    """Files that its scripts name, and so may read."""
+    outdated: tuple[str, ...] = ()
+    """Files that were edited after the model had read them."""
 
 
 class ModelHooks:
@@ -35,6 +52,9 @@ class ModelHooks:
         """Which of the available columns the model takes. Refuses a set that will not do."""
         check_inputs("The model", self.input_names, available)
         return self.input_names
+
+    def _version_parts(self) -> VersionParts:
+        return VersionParts()
 
     # For a model that takes random fields.
 

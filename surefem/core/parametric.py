@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from surefem.core.columns import Array, Columns
+from surefem.core.hooks import VersionParts
 from surefem.core.model import Model
 from surefem.errors import RunFailed, SurefemError, check_number, suggest
 
@@ -95,6 +96,11 @@ class ParametricModel(Model):
     def __repr__(self) -> str:
         given = {**self.options, **self.fixed}
         return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in given.items())})"
+
+    def _version_parts(self) -> VersionParts:
+        given = {**self.options, **self.fixed}
+        parts = {f"the parameter {name}": value for name, value in given.items()}
+        return VersionParts({"surefem's revision of the model": self.revision, **parts})
 
     def _required(self, given: Collection[str]) -> Collection[str]:
         """The parameters that must have a value, knowing which ones were given."""

@@ -1,5 +1,6 @@
 """Parameter studies: one problem, analysed again for each change of its inputs."""
 
+import functools
 import itertools
 import math
 import os
@@ -26,8 +27,8 @@ from surefem.support.plotting import axes_for, label, literal
 from surefem.support.progress import progress
 from surefem.workflow.campaign import Campaign
 from surefem.workflow.campaign.campaign import StoredModel
+from surefem.workflow.campaign.derived import DerivedNotes, Digest, derived_notes
 from surefem.workflow.campaign.retry import retrying
-from surefem.workflow.campaign.store import Store, open_store
 
 MAX_CASES = 100_000
 _FIELDS = ("limit_state", "pf", "beta", "lower", "upper", "calls", "converged", "warnings")
@@ -119,21 +120,23 @@ def sweep(
     if folder is not None and problem.costly and not isinstance(problem.model, StoredModel):
         problem = problem.replace(model=Campaign(problem.model, folder, jobs=jobs).model)
     varied = [vary(problem, changes, groups) for _, changes in planned]
-    common = fingerprint(
-        [surefem.__version__, problem.model, problem.region, method, options, seed]
-    )
+    shared = [surefem.__version__, problem.model, problem.region, method, options, seed]
+    common = "" if folder is None else fingerprint(shared)
     checking = check_by_sampling and is_checked(problem, method)
     checker = Checker(fixed_seed(seed or 0)) if checking else None
     on_runs = any(isinstance(each, StoredModel) for each in (problem.model, *options.values()))
     row_of = _row_from_runs if on_runs else _row
+    code = [problem.model, problem.limit_states, problem.quantities]
     rows, reused = [], 0
     with (
         retrying(retry),
-        nullcontext() if folder is None else open_store(Path(folder)) as store,
+        nullcontext() if folder is None else derived_notes(Path(folder), code) as store,
         progress("Sweep", len(planned)) as advance,
     ):
         for (shown, _), case in zip(planned, varied, strict=True):
             for name, part in _parts(case):
+                if store is not None:
+                    store.adopt(functools.partial(_key_by, part, shared, common))
                 row, stored = row_of(part, analyse, checker, store, common)
                 rows.append({**shown, "limit_state": name, **row})
                 reused += stored
@@ -185,20 +188,25 @@ def _parts(problem: Problem) -> Iterator[tuple[str, Problem]]:
         yield "system", problem
 
 
-def _key(problem: Problem, common: str) -> str:
+def _key(problem: Problem, common: str, digest: Digest = fingerprint) -> str:
     """The name under which a row is stored."""
     inputs = problem.inputs
     shapes = {n: d.from_standard(np.linspace(-6, 6, 13)) for n, d in inputs.distributions.items()}
     states = [problem.limit_states, problem.quantities, problem.cut_sets, problem.failed_runs]
     states += [inputs.field_set.signature(inputs.fields)] if inputs.fields else []
-    return f"sweep {fingerprint([common, shapes, inputs.constants, inputs.correlation, states])}"
+    return f"sweep {digest([common, shapes, inputs.constants, inputs.correlation, states])}"
+
+
+def _key_by(problem: Problem, shared: list[Any], common: str, digest: Digest) -> str:
+    """The name of a row under today's digest, or under that of release 1."""
+    return _key(problem, common if digest is fingerprint else digest(shared), digest)
 
 
 def _row(
     problem: Problem,
     analyse: Callable[[Problem], Result],
     checker: Checker | None,
-    store: Store | None,
+    store: DerivedNotes | None,
     common: str,
 ) -> tuple[Row, bool]:
     """The result's fields, and whether they were stored. A checked row has a key of its own."""
@@ -219,7 +227,7 @@ def _row_from_runs(
     problem: Problem,
     analyse: Callable[[Problem], Result],
     checker: Checker | None,
-    store: Store | None,
+    store: DerivedNotes | None,
     common: str,
 ) -> tuple[Row, bool]:
     """Runs can be retried or imported, so the row is worked out again from those that are stored.
@@ -249,7 +257,7 @@ def _checked_row(
     return _fields(result), False
 
 
-def _stored(store: Store | None, key: str) -> Row | None:
+def _stored(store: DerivedNotes | None, key: str) -> Row | None:
     row = None if store is None else store.note(key)
     return {"warning_codes": ["other"] if row["warnings"] else [], **row} if row else None
 

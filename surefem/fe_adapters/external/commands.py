@@ -1,5 +1,6 @@
 """Argument lists with markers, and the scripts and programs that they name."""
 
+import itertools
 import os
 import re
 import shutil
@@ -9,11 +10,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from surefem.core.identity.imports import is_module_name
+from surefem.core.identity.user_code import is_script
 from surefem.errors import SurefemError
 from surefem.fe_adapters.external.files import Carried, Loader, Located
+from surefem.fe_adapters.external.scripts import modules_beside
 from surefem.fe_adapters.external.template import Template
 
-_SCRIPT = re.compile(r"\.(py|sh|bash|tcl|m|jl|r|pl|rb|js|lua|bat|cmd|ps1|jar)$", re.I)
 _IMPORT = re.compile(rb"^[ \t]*(?:from[ \t]+(\w+)|import[ \t]+([\w., \t]+))", re.M)
 
 
@@ -25,6 +28,8 @@ class _Named:
     name: str
     originals: dict[str, Located]
     copies: dict[str, Carried] = field(default_factory=dict)
+    unsigned: frozenset[str] = frozenset()
+    """The modules that release 1 did not know of, and so are no part of its key."""
 
     def place(self, folder: Path, portable: bool) -> str:
         in_place = not portable and all(file.is_unchanged() for file in self.originals.values())
@@ -38,7 +43,8 @@ class _Named:
         return self.prefix + os.path.join(os.curdir, self.name)
 
     def signature(self) -> object:
-        return self.prefix, {name: file.digest for name, file in self.originals.items()}
+        signed = self.originals.keys() - self.unsigned
+        return self.prefix, {name: self.originals[name].digest for name in signed}
 
 
 class Commands:
@@ -70,7 +76,11 @@ class Commands:
         self.digests = {p: Located.at(Path(p)).digest for p in self._data if os.path.isfile(p)}
         words_ = [word for line in self.lines for word in line]
         self.templates = [word for word in words_ if isinstance(word, Template)]
-        self.copied = {name for w in words_ if isinstance(w, _Named) for name in w.copies}
+        self.files = [word for word in words_ if isinstance(word, _Named)]
+        self.copied = {name for file in self.files for name in file.copies}
+        pairs = (pair for words in as_lines(command) for pair in itertools.pairwise(words))
+        self.modules = [name for option, name in pairs if option == "-m" and is_module_name(name)]
+        """The Python modules that are started by name."""
 
     def render(self, point: Mapping[str, float], folder: Path, portable: bool) -> list[list[str]]:
         return [
@@ -130,12 +140,13 @@ def _find(
     if is_program and not os.path.dirname(word) and shutil.which(word):
         return None
     with path.open("rb") as file:
-        is_script = bool(_SCRIPT.search(path.name)) or file.read(2) == b"#!"
-    if is_script or (is_program and not given.is_absolute()):
-        paths = _with_imports(path)
+        is_text = is_script(path.name) or file.read(2) == b"#!"
+    if is_text or (is_program and not given.is_absolute()):
+        signed = _with_imports(path)
+        paths = modules_beside(path) | signed
         originals = {name: Located.at(file) for name, file in paths.items()}
         copies = {name: loader.load(file) for name, file in paths.items()}
-        return _Named(prefix, path.name, originals, copies)
+        return _Named(prefix, path.name, originals, copies, frozenset(paths.keys() - signed.keys()))
     if given.is_absolute():
         return _Named(prefix, path.name, {path.name: Located.at(path)}) if is_program else None
     raise SurefemError(
@@ -145,7 +156,7 @@ def _find(
 
 
 def _with_imports(script: Path) -> dict[str, Path]:
-    """A script and, for Python, the modules beside it that it imports."""
+    """A script and, for Python, the modules beside it that release 1 saw it import."""
     found = [script]
     for path in found:
         if path.suffix == ".py":

@@ -11,7 +11,8 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from surefem.core.hooks import RUN_LABEL
+from surefem.core.hooks import RUN_LABEL, VersionParts
+from surefem.core.identity.user_code import source_digest
 from surefem.core.model import Model
 from surefem.errors import (
     Notice,
@@ -48,6 +49,7 @@ from surefem.fe_adapters.external.options import (
 from surefem.fe_adapters.external.process import execute
 from surefem.fe_adapters.external.readers.basic import Reader
 from surefem.fe_adapters.external.readers.pattern import compile_regex
+from surefem.fe_adapters.external.scripts import files_used
 from surefem.fe_adapters.external.template import Template, check_format, encoding_of
 from surefem.formula.operations import CONSTANTS
 
@@ -99,14 +101,18 @@ class External(Model):
 
         root, loader = Path(base).absolute(), Loader()
         self._templates: dict[str, tuple[Template, tuple[str, str], bool]] = {}
+        self._base, self._sources = root, dict[str, Located]()
         names = []
         for name, path in named_paths("templates", templates, root):
             source = loader.load(path)
+            self._sources[name] = Located.at(path)
             codec = encoding_of(source.data)
             template = Template(source.data.decode(*codec), name, pair, spec)
             self._templates[name] = template, codec, source.executable
             names.append(name)
         copies = [c for n, p in named_paths("files", files, root) for c in loader.load_tree(n, p)]
+        self._python = [copy.data for name, copy in copies if name.endswith(".py")]
+        self._python += [s.path.read_bytes() for n, s in self._sources.items() if n.endswith(".py")]
         links = [(name, Located.at(path)) for name, path in named_paths("shared", shared, root)]
         self._copies, self._shared = dict(copies), dict(links)
         names += [name for name, _ in (*copies, *links)] + self._generated()
@@ -203,6 +209,29 @@ class External(Model):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(self._programs)})"
+
+    def _version_parts(self) -> VersionParts:
+        parts: dict[str, Any] = {f"the variable {name}": text for name, text in self._env.items()}
+        for name, (template, _, _) in self._templates.items():
+            parts[f"the template {name}"] = template.signature()
+        parts |= {f"the file {name}": copy.data for name, copy in self._copies.items()}
+        parts |= {f"the file {name}": file.digest for name, file in self._shared.items()}
+        loaded = list(self._sources.values())
+        for named in self._commands.files:
+            loaded += named.originals.values()
+            for name, file in named.originals.items():
+                is_module = name in named.unsigned
+                digest = source_digest(named.copies[name].data) if is_module else file.digest
+                parts[f"the file {name} of {named.name}" if is_module else f"the file {name}"] = (
+                    digest
+                )
+        scripts = [file.path for named in self._commands.files for file in named.originals.values()]
+        local = {*self._templates, *self._results(), *self._generated()}
+        used = files_used(scripts, self._python, self._commands.modules, self._env, local)
+        edited = [
+            str(file.path) for file in loaded if file.path.exists() and not file.is_unchanged()
+        ]
+        return VersionParts(parts, False, str(self._base), tuple(map(str, used)), tuple(edited))
 
     # What a preset adds to.
 

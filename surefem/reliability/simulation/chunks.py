@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, Protocol, Self, TypeVar
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from surefem.core.identity.parcel import Parcel, pack_for_cluster
 from surefem.errors import check_seed
 from surefem.reliability.details import Trace
 from surefem.support.progress import progress
@@ -105,7 +106,8 @@ def in_order(
     chunks = itertools.chain([following], chunks)
     if client is not None:
         with connected(client) as cluster:
-            submit = functools.partial(cluster.submit, _each, share(cluster, work), pure=False)
+            parcel = share(cluster, pack_for_cluster(work))
+            submit = functools.partial(cluster.submit, _each, parcel, pure=False)
             batches = iter(lambda: list(itertools.islice(chunks, _CHUNKS_PER_TASK)), [])
             ahead = 3 * max(1, sum(cluster.nthreads().values()))
             for results in _ahead(submit, batches, ahead):
@@ -117,8 +119,9 @@ def in_order(
             yield from _ahead(lambda chunk: pool.submit(work, chunk), chunks, 4 * jobs)
 
 
-def _each(work: Callable[[Chunk], T], chunks: list[Chunk]) -> list[T]:
-    return [work(chunk) for chunk in chunks]
+def _each(parcel: Parcel[Callable[[Chunk], T]], chunks: list[Chunk]) -> list[T]:
+    with parcel.opened(fresh=False) as work:
+        return [work(chunk) for chunk in chunks]
 
 
 def _ahead(submit: Callable[[Any], Any], items: Iterator[Any], most: int) -> Iterator[Any]:

@@ -5,7 +5,6 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 
-from surefem.core.fingerprint import fingerprint
 from surefem.errors import SurefemError
 from surefem.workflow.campaign.attempt import Finished, Task
 from surefem.workflow.campaign.campaign import Campaign
@@ -25,12 +24,12 @@ class WaryCampaign(Campaign):
 
     _works = False
 
-    def _start(self, tasks: list[Task]) -> Finished:
+    def _start(self, tasks: list[Task], version: str) -> Finished:
         try:
-            with closing(super()._start(tasks)) as work:
+            with closing(super()._start(tasks, version)) as work:
                 for finished in work:
                     if not self._works and all(o.status != "done" for _, o in finished):
-                        self._try_a_known_point(finished[0][1].reason)
+                        self._try_a_known_point(finished[0][1].reason, version)
                     self._works = True
                     yield finished
         except (SurefemError, SolverAbsent) as error:
@@ -40,8 +39,7 @@ class WaryCampaign(Campaign):
                 shutil.rmtree(task.folder, ignore_errors=True)
             raise SolverAbsent(str(error)) from None
 
-    def _try_a_known_point(self, reason: str) -> None:
-        version = fingerprint(self._model.signature())
+    def _try_a_known_point(self, reason: str, version: str) -> None:
         with open_store(self.folder) as store:
             point = store.done_point(version)
             exported = version in (store.note("exports") or {})
@@ -50,6 +48,7 @@ class WaryCampaign(Campaign):
                 raise SolverAbsent(reason)
             return
         with tempfile.TemporaryDirectory(dir=self.folder, ignore_cleanup_errors=True) as scratch:
-            [[(_, outcome)]] = super()._start([Task("known", point, Path(scratch) / "run")])
+            known = Task("known", point, Path(scratch) / "run")
+            [[(_, outcome)]] = super()._start([known], version)
         if outcome.status != "done":
             raise SolverAbsent(outcome.reason)

@@ -1,5 +1,6 @@
 """One attempt at one point, and its outcome."""
 
+import dataclasses
 import functools
 import math
 import time
@@ -8,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from surefem.core.failures import BadReturn, as_failed_run, check_outputs, is_disk_full
+from surefem.core.identity.file_watch import FileUse, watching_files
 from surefem.core.model import Model
 from surefem.core.whole_numbers import with_whole_numbers
 from surefem.errors import Notice, RunFailed, RunTimeout, SurefemError, code_of, run_doubts
@@ -20,6 +22,8 @@ class Task:
     key: str
     point: dict[str, float]
     folder: Path
+    watch_since: int | None = None
+    """If the files that the run reads are wanted: when the campaign began, in nanoseconds."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,6 +34,8 @@ class Outcome:
     reason: str = ""
     warnings: tuple[str, ...] = ()
     seconds: float = 0.0
+    files: FileUse | None = field(default=None, compare=False)
+    """What it read and wrote outside its folder, if that was watched. It is not stored."""
 
 
 Finished = Generator[list[tuple[Task, Outcome]], None, None]
@@ -83,6 +89,14 @@ def read_again(model: Model, task: Task) -> Outcome | None:
 
 
 def _outcome_of(work: Callable[..., Mapping[str, float] | None], task: Task) -> Outcome:
+    if task.watch_since is None:
+        return _timed(work, task)
+    with watching_files(task.folder, task.watch_since) as files:
+        outcome = _timed(work, task)
+    return dataclasses.replace(outcome, files=files)
+
+
+def _timed(work: Callable[..., Mapping[str, float] | None], task: Task) -> Outcome:
     started = time.perf_counter()
     outputs: dict[str, float] = {}
     doubts: list[str] = []

@@ -19,18 +19,21 @@ from surefem.core.columns import Array, Columns, count_rows, to_columns
 from surefem.core.function import as_model
 from surefem.core.hooks import bind_table
 from surefem.core.model import Model
-from surefem.errors import RunFailed, SurefemError
+from surefem.errors import Notice, RunFailed, SurefemError
 from surefem.sampling.fields.definitions import fields_of_model
 from surefem.support.progress import progress
 from surefem.support.workers import check_client, connected, count_jobs
-from surefem.workflow.campaign import offline
+from surefem.workflow.campaign import exports, offline
 from surefem.workflow.campaign.attempt import Finished, Outcome, Task, read_again
+from surefem.workflow.campaign.changes import warn
+from surefem.workflow.campaign.identity import Identifier, Identity
 from surefem.workflow.campaign.local import run_locally
 from surefem.workflow.campaign.lock import solving_lock
 from surefem.workflow.campaign.plan import Plan, plan_runs
 from surefem.workflow.campaign.remote import run_remotely
+from surefem.workflow.campaign.retry import is_due, note_tries
 from surefem.workflow.campaign.runs import Runs, tabulate
-from surefem.workflow.campaign.store import Store, open_store
+from surefem.workflow.campaign.store import FILE_NAME, Store, open_store
 
 _FULL_DISK_BYTES = 1_000_000
 """With less room than this, a failed run is the disk's fault and is not stored."""
@@ -42,13 +45,41 @@ class Campaign:
     """Runs a model on ``jobs`` processes and commits each finished run to ``folder`` at once.
 
     Running again solves only what is missing. Runs are reused only for the same model at the same
-    point; those of a model that has since changed stay in the store. ``jobs`` defaults to all cores
-    for the built-in models and to 1 for the user's own, which may need a licence or shared files.
-    With ``client``, a Dask client or a scheduler's address, the runs go to that cluster instead.
+    point. If its code or data has changed, a warning says what did before anything is solved, and
+    the earlier runs stay in the store.
+
+    Parameters
+    ----------
+    model : Model, function or formulas
+        What to run.
+    folder : path
+        Where the runs are kept.
+    jobs : int, optional
+        How many runs go at once. By default all cores for the built-in models, and 1 for the
+        user's own, which may need a licence or shared files.
+    client : Dask client or str, optional
+        A cluster, or its scheduler's address, to which the runs go instead.
+    version : str or int, optional
+        Declares which version the model is. While it is the same, the runs are kept whatever
+        changes in the model's code and files. Another one starts afresh.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import surefem as sf
+    >>> campaign = sf.Campaign(lambda a: 2 * a, tempfile.mkdtemp())
+    >>> [campaign.run({"a": [1, 2, 3]}).solved for _ in range(2)]
+    [3, 0]
     """
 
     def __init__(
-        self, model: Any, folder: PathLike, *, jobs: int | None = None, client: Any = None
+        self,
+        model: Any,
+        folder: PathLike,
+        *,
+        jobs: int | None = None,
+        client: Any = None,
+        version: str | int | None = None,
     ) -> None:
         if not isinstance(folder, str | os.PathLike):
             raise SurefemError(f"The campaign folder must be a path, not {folder!r:.60}.")
@@ -56,6 +87,19 @@ class Campaign:
         self.folder = Path(folder).absolute()
         self.jobs = 1 if jobs is None and not self._model.concurrent else count_jobs(jobs)
         self.client = check_client(client)
+        self.version = _check_version(version)
+        self._identifier = Identifier(self.version)
+        self._is_pinned = False
+        self._identity: Identity | None = None
+
+    @property
+    def fingerprint(self) -> str:
+        """The key under which the store has the runs of the model as it is now.
+
+        It changes with any code, value or file that the model reaches, unless the user keeps the
+        runs. Whatever is derived from runs, and stored, should be keyed by it.
+        """
+        return self._identify().key
 
     @property
     def model(self) -> Model:
@@ -72,7 +116,7 @@ class Campaign:
 
     def stored_points(self, names: Sequence[str]) -> pd.DataFrame:
         """The points, in just these inputs, at which this model has a stored run. Oldest first."""
-        plan = plan_runs(self._model, dict.fromkeys(names, 0.0))
+        plan = self._plan(dict.fromkeys(names, 0.0))
         with open_store(self.folder) as store:
             points = [point for point in store.points(plan) if point.keys() == set(names)]
         return pd.DataFrame(points, columns=list(names), dtype=float)
@@ -81,14 +125,17 @@ class Campaign:
         """The runs at each row of ``design``. ``retry`` solves stored failures again."""
         if (model := bind_table(self._model, design)) is not self._model:
             return self._of(model).run(design, retry=retry)
-        plan, solved = plan_runs(self._model, design), 0
+        identity = self._identify()
+        plan, solved = self._plan(design, identity), 0
         with open_store(self.folder) as store:
             outcomes, stale = store.outcomes(plan, self._model.output_names)
             if stale or _missing(plan, outcomes, retry):
                 with solving_lock(self.folder):
-                    outcomes = self._current_outcomes(plan, store)  # another process may have ended
+                    # Another process may have ended meanwhile.
+                    outcomes = self._current_outcomes(plan, store, identity)
                     missing = _missing(plan, outcomes, retry)
-                    outcomes.update(self._solve(plan, store, missing))
+                    _warn_of_unread(len(stale.keys() - outcomes.keys()))
+                    outcomes.update(self._solve(plan, store, missing, identity))
                     solved = len(missing)
         return tabulate(
             plan.columns,
@@ -107,11 +154,15 @@ class Campaign:
         """
         if (model := bind_table(self._model, design)) is not self._model:
             return self._of(model).export_runs(design, path)
-        plan = plan_runs(self._model, design)
+        identity = self._identify()
+        plan = self._plan(design, identity)
+        offline.check_free(Path(path))
         with open_store(self.folder) as store, solving_lock(self.folder):
-            keys = _missing(plan, self._current_outcomes(plan, store), retry=True)
-            store.save_note("exports", {**(store.note("exports") or {}), plan.version: time.time()})
-        offline.export_runs(self._model, plan, keys, Path(path))
+            self._identifier.stored(identity, store)
+            keys = _missing(plan, self._current_outcomes(plan, store, identity), retry=True)
+            mark = exports.mark_for(store, identity.keys, identity.key)
+            exports.note_export(store, identity.key, Path(path), is_marked=mark is not None)
+        offline.export_runs(self._model, plan, keys, Path(path), mark)
         return len(keys)
 
     def import_runs(self, design: pd.DataFrame, path: PathLike, **options: Any) -> int:
@@ -121,19 +172,35 @@ class Campaign:
         """
         if (model := bind_table(self._model, design)) is not self._model:
             return self._of(model).import_runs(design, path, **options)
-        plan = plan_runs(self._model, design)
+        identity, place = self._identify(), Path(path).absolute()
+        plan = self._plan(design, identity)
         with open_store(self.folder) as store, solving_lock(self.folder):
-            if plan.version not in (store.note("exports") or [plan.version]):
-                raise SurefemError(
-                    "The model has changed since its runs were exported, so these results are not "
-                    "its own. Undo the change, or export and solve again."
-                )
-            finished = offline.collect_runs(self._model, plan, Path(path).absolute(), options)
-            done = {k for k, o in self._current_outcomes(plan, store).items() if o.status == "done"}
+            finished = offline.collect_runs(self._model, plan, place, options, store, identity.keys)
+            self._identifier.stored(identity, store)
+            outcomes = self._current_outcomes(plan, store, identity)
+            done = {key for key, outcome in outcomes.items() if outcome.status == "done"}
             finished = [(t, o) for t, o in finished if o.status == "done" or t.key not in done]
             store.begin(plan, repr(self._model), 0)
-            store.save(plan, finished, by_readers=Path(path).is_dir())
+            store.save(plan, finished, by_readers=place.is_dir())
+            self._identifier.settle(identity, store)
         return len(finished)
+
+    def keep_runs(self) -> int:
+        """Keeps the runs that the latest change to the model has set aside.
+
+        Use it for an edit that cannot move the results, such as a new ``print``. The store then
+        takes the model before and after for one version; a later edit is again a change. It does
+        nothing once the changed model has been run over a design.
+
+        Returns
+        -------
+        int
+            How many runs were kept; 0 if none had been set aside.
+        """
+        if not (self.folder / FILE_NAME).is_file():
+            return 0
+        with open_store(self.folder) as store, solving_lock(self.folder):
+            return self._identifier.model.keep_runs(self._model, store)
 
     def __repr__(self) -> str:
         return f"Campaign({self._model!r}, {str(self.folder)!r}, jobs={self.jobs})"
@@ -141,38 +208,73 @@ class Campaign:
     def _of(self, model: Model) -> Campaign:
         """The same folder and workers, for the model with its random fields."""
         other = copy.copy(self)
-        other._model = model
+        other._model, other._identity = model, None
         return other
 
-    def _current_outcomes(self, plan: Plan, store: Store) -> dict[str, Outcome]:
+    def _pinned(self) -> Campaign:
+        """The same for one analysis, during which the model is not looked at again."""
+        other = self._of(self._model)
+        other._is_pinned = True
+        return other
+
+    def _identify(self) -> Identity:
+        """The user may change a model between two calls, so each call takes a look at it."""
+        if self._identity is not None:
+            return self._identity
+        identity = self._identifier.identify(self._model, self.folder)
+        if self._is_pinned:
+            self._identity = identity
+        return identity
+
+    def _plan(self, design: Any, identity: Identity | None = None) -> Plan:
+        identity = identity or self._identify()
+        return plan_runs(self._model, design, identity.key, identity.readers_key)
+
+    def _current_outcomes(self, plan: Plan, store: Store, identity: Identity) -> dict[str, Outcome]:
         """The stored outcomes, after reading again those that other readers had read."""
         outcomes, stale = store.outcomes(plan, self._model.output_names)
+        if not stale:
+            return outcomes
         again = []
-        for key, (folder, seconds) in stale.items():
-            task = Task(key, plan.point(key), folder)
-            if outcome := read_again(self._model, task):
-                outcomes[key] = dataclasses.replace(outcome, seconds=seconds)
-                again.append((task, outcomes[key]))
+        with self._identifier.observing(identity, store, self.folder, solves=False) as observers:
+            since = time.time_ns() if observers else None
+            for key, (folder, seconds) in stale.items():
+                task = Task(key, plan.point(key), folder, since)
+                if outcome := read_again(self._model, task):
+                    outcomes[key] = dataclasses.replace(outcome, seconds=seconds)
+                    again.append((task, outcomes[key]))
+            for observer in observers:
+                observer.take([outcome for _, outcome in again])
         store.save(plan, again)
         return outcomes
 
-    def _solve(self, plan: Plan, store: Store, keys: list[str]) -> dict[str, Outcome]:
+    def _solve(
+        self, plan: Plan, store: Store, keys: list[str], identity: Identity
+    ) -> dict[str, Outcome]:
         if not keys:
             return {}
         # A solver left over from a killed campaign may still write to its folder: never reuse one.
         stamp, parent = f"{time.time_ns() // 1000:x}", self.folder / "runs"
-        tasks = [Task(k, plan.point(k), parent / f"{plan.first_rows[k]:04d}-{stamp}") for k in keys]
+        since = time.time_ns() if identity.has_user_code else None
+        tasks = [
+            Task(key, plan.point(key), parent / f"{plan.first_rows[key]:04d}-{stamp}", since)
+            for key in keys
+        ]
         store.begin(plan, repr(self._model), len(tasks))
+        note_tries(plan, keys)
         outcomes = {}
         try:
             with (
                 store.solving(),
+                self._identifier.observing(identity, store, self.folder) as observers,
                 progress("Solver runs", len(tasks)) as advance,
-                closing(self._start(tasks)) as work,
+                closing(self._start(tasks, plan.version)) as work,
             ):
                 for finished in work:
                     if any(outcome.status != "done" for _, outcome in finished):
                         self._check_room()
+                    for observer in observers:
+                        observer.take([outcome for _, outcome in finished])
                     store.save(plan, finished)
                     outcomes.update({task.key: outcome for task, outcome in finished})
                     advance(len(finished))
@@ -181,12 +283,14 @@ class Campaign:
                 f"The campaign stopped: {error}. The finished runs are kept in {self.folder}; mend "
                 "the cause and run again."
             ) from error
+        self._identifier.settle(identity, store)
         return outcomes
 
-    def _start(self, tasks: list[Task]) -> Finished:
+    def _start(self, tasks: list[Task], version: str) -> Finished:
+        purpose = f"{version} in {self.folder}"
         if self.client is None:
-            return run_locally(self._model, tasks, self.jobs)
-        return run_remotely(self._model, tasks, self.client)
+            return run_locally(self._model, tasks, self.jobs, purpose)
+        return run_remotely(self._model, tasks, self.client, purpose)
 
     def _check_room(self) -> None:
         if shutil.disk_usage(self.folder).free < _FULL_DISK_BYTES:
@@ -198,6 +302,7 @@ class StoredModel(Model):
 
     vectorised = False
     concurrent = False
+    _is_stored_model = True
 
     def __init__(self, inner: Model, campaign: Campaign) -> None:
         self.inner, self.campaign = inner, campaign
@@ -219,7 +324,7 @@ class StoredModel(Model):
         return {name: float(y[0]) for name, y in self._evaluate_or_raise(to_columns(point)).items()}
 
     def signature(self) -> Any:
-        return self.inner
+        return self.campaign._identifier.signature(self.campaign._identify())
 
     def __repr__(self) -> str:
         return repr(self.inner)
@@ -241,7 +346,28 @@ class StoredModel(Model):
         return to_columns(runs.y)
 
 
+def _check_version(version: object) -> str | None:
+    if version is None:
+        return None
+    if isinstance(version, bool) or not isinstance(version, str | int) or not str(version).strip():
+        raise SurefemError(
+            f'version must be a text such as "2", or a whole number, not {version!r}.'
+        )
+    return str(version)
+
+
+def _warn_of_unread(count: int) -> None:
+    if count:
+        text = (
+            f"The readers of the outputs, or a data file in the command, have changed. {count:,} "
+            "stored run(s) cannot be read again from their files, and are solved again."
+        )
+        warn(Notice("model_changed", text))
+
+
 def _missing(plan: Plan, outcomes: dict[str, Outcome], retry: bool) -> list[str]:
     return [
-        k for k in plan.first_rows if k not in outcomes or (retry and outcomes[k].status != "done")
+        k
+        for k in plan.first_rows
+        if k not in outcomes or (outcomes[k].status != "done" and (retry or is_due(plan, k)))
     ]

@@ -3,9 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from surefem.core.fingerprint import fingerprint
 from surefem.workflow.campaign.campaign import Campaign
-from surefem.workflow.campaign.plan import plan_runs
 from surefem.workflow.campaign.store import FILE_NAME, open_store
 
 
@@ -13,7 +11,7 @@ def has_run(campaign: Campaign, design: pd.DataFrame) -> np.ndarray:
     """Which rows of the design have a stored run, done or not."""
     if not (campaign.folder / FILE_NAME).is_file():
         return np.zeros(len(design), dtype=bool)
-    plan = plan_runs(campaign._model, design)
+    plan = campaign._plan(design)
     with open_store(campaign.folder) as store:
         stored = store.keys_with_runs(plan)
     return np.array([key in stored for key in plan.keys])
@@ -23,11 +21,13 @@ def run_times(campaign: Campaign) -> list[float]:
     """The seconds of each run that the campaign has solved itself."""
     if not (campaign.folder / FILE_NAME).is_file():
         return []
+    version = campaign.fingerprint
     with open_store(campaign.folder) as store:
-        return store.run_times(fingerprint(campaign._model.signature()))
+        return store.run_times(version)
 
 
 def expect(campaign: Campaign, points: pd.DataFrame) -> None:
     """Makes these points the ones that the campaign's status counts."""
+    plan = campaign._plan(points)
     with open_store(campaign.folder) as store:
-        store.begin(plan_runs(campaign._model, points), repr(campaign._model), 0)
+        store.begin(plan, repr(campaign._model), 0)

@@ -8,7 +8,7 @@ import threading
 import time
 import warnings
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import closing, suppress
+from contextlib import closing, nullcontext, suppress
 
 import joblib
 import numpy as np
@@ -17,8 +17,10 @@ from threadpoolctl import threadpool_limits
 
 from surefem.core.columns import stack_rows
 from surefem.core.failures import check_outputs, note_failure
+from surefem.core.identity.file_watch import watching_files
+from surefem.core.identity.parcel import OtherCode, Parcel, pack
 from surefem.core.model import Model
-from surefem.errors import SurefemError
+from surefem.errors import Notice, SurefemError
 from surefem.workflow.campaign.attempt import (
     CRASHED,
     Finished,
@@ -27,13 +29,15 @@ from surefem.workflow.campaign.attempt import (
     attempt,
     stops_campaign,
 )
+from surefem.workflow.campaign.changes import warn
 
 _FEW_TASKS = 64
 """So many tasks of a vectorised model are as quickly run one by one."""
 
 
-def run_locally(model: Model, tasks: list[Task], jobs: int) -> Finished:
-    with closing(_run(model, tasks, jobs)) as work:
+def run_locally(model: Model, tasks: list[Task], jobs: int, purpose: str) -> Finished:
+    """Workers keep their modules from one call to the next while ``purpose`` is the same."""
+    with closing(_run(model, tasks, jobs, purpose)) as work:
         for finished in work:
             for _, outcome in finished:
                 if outcome.status != "done":
@@ -41,24 +45,46 @@ def run_locally(model: Model, tasks: list[Task], jobs: int) -> Finished:
             yield finished
 
 
-def _run(model: Model, tasks: list[Task], jobs: int) -> Finished:
+def _run(model: Model, tasks: list[Task], jobs: int, purpose: str) -> Finished:
     is_cheap = model.vectorised and model.concurrent
     if is_cheap and type(model).evaluate is not Model.evaluate:
         yield from _all_at_once(model, tasks)
     elif is_cheap:
         yield [attempt(model, task) for task in tasks]
     elif jobs == 1 or len(tasks) == 1:
-        with threadpool_limits(1):
-            for task in tasks:
-                yield [attempt(model, task)]
+        yield from _one_by_one(model, tasks)
     else:
-        yield from _surviving_crashes(model, tasks, jobs)
+        yield from _in_parallel(model, tasks, jobs, purpose)
+
+
+def _one_by_one(model: Model, tasks: list[Task]) -> Finished:
+    with threadpool_limits(1):
+        for task in tasks:
+            yield [attempt(model, task)]
+
+
+def _in_parallel(model: Model, tasks: list[Task], jobs: int, purpose: str) -> Finished:
+    """Where the workers cannot get the driver's code, the driver makes the runs itself."""
+    try:
+        parcel = pack(model, purpose=purpose, same_machine=True)
+    except (pickle.PicklingError, TypeError, ValueError) as error:
+        raise _cannot_send(error) from error
+    waiting = {task.key: task for task in tasks}
+    try:
+        yield from _surviving_crashes(parcel, waiting, jobs)
+    except OtherCode as error:
+        warn(Notice("workers_differ", f"{error} Until then, the runs go one at a time."))
+        for task in waiting.values():
+            shutil.rmtree(task.folder, ignore_errors=True)
+        yield from _one_by_one(model, list(waiting.values()))
 
 
 def _all_at_once(model: Model, tasks: list[Task]) -> Finished:
     """A vectorised model needs no workers. A row without a value is run again for its reason."""
+    since = tasks[0].watch_since
     try:
-        outputs = model.evaluate(stack_rows([task.point for task in tasks]))
+        with nullcontext() if since is None else watching_files(None, since) as files:
+            outputs = model.evaluate(stack_rows([task.point for task in tasks]))
     except (Exception, SystemExit) as error:
         if stops_campaign(model, error):
             raise
@@ -70,8 +96,9 @@ def _all_at_once(model: Model, tasks: list[Task]) -> Finished:
     table = np.column_stack([values for _, values in outputs.items()])
     finite = np.flatnonzero(np.isfinite(table).all(axis=1))
     rows = dict(zip(finite.tolist(), table[finite].tolist(), strict=True))
+    first = dict.fromkeys(finite[:1].tolist(), files)  # one row tells of the files of all
     yield [
-        (task, Outcome("done", dict(zip(outputs, rows[i], strict=True))))
+        (task, Outcome("done", dict(zip(outputs, rows[i], strict=True)), files=first.get(i)))
         if i in rows
         else attempt(model, task)
         for i, task in enumerate(tasks)
@@ -88,14 +115,13 @@ def _in_parts(model: Model, tasks: list[Task]) -> Finished:
     yield from _all_at_once(model, tasks[middle:])
 
 
-def _surviving_crashes(model: Model, tasks: list[Task], jobs: int) -> Finished:
+def _surviving_crashes(parcel: Parcel[Model], waiting: dict[str, Task], jobs: int) -> Finished:
     """When a worker dies, the tasks that were under way run alone, to find the one at fault."""
-    waiting = {task.key: task for task in tasks}
     suspects = 0
     while waiting:
         batch = list(waiting.values())[: 1 if suspects else None]
         try:
-            for finished in _in_workers(model, batch, jobs):
+            for finished in _in_workers(parcel, batch, jobs):
                 del waiting[finished[0][0].key]
                 yield finished
             suspects = max(0, suspects - 1)
@@ -109,12 +135,12 @@ def _surviving_crashes(model: Model, tasks: list[Task], jobs: int) -> Finished:
             raise _cannot_send(error) from error
 
 
-def _in_workers(model: Model, tasks: list[Task], jobs: int) -> Finished:
+def _in_workers(parcel: Parcel[Model], tasks: list[Task], jobs: int) -> Finished:
     with joblib.parallel_config("loky", inner_max_num_threads=1):
         parallel = joblib.Parallel(
             jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None
         )
-    results = parallel(joblib.delayed(_in_worker)(model, task, os.getpid()) for task in tasks)
+    results = parallel(joblib.delayed(_in_worker)(parcel, task, os.getpid()) for task in tasks)
     try:
         for result in results:
             yield [result]
@@ -123,12 +149,13 @@ def _in_workers(model: Model, tasks: list[Task], jobs: int) -> Finished:
             results.close()
 
 
-def _in_worker(model: Model, task: Task, driver: int) -> tuple[Task, Outcome]:
+def _in_worker(parcel: Parcel[Model], task: Task, driver: int) -> tuple[Task, Outcome]:
     if driver != os.getpid():  # joblib stays in the driver where it cannot start processes
         _end_with(driver)
     # After a crash the task comes again, and must not meet what the first try left.
     shutil.rmtree(task.folder, ignore_errors=True)
-    return attempt(model, task)
+    with parcel.opened() as model:
+        return attempt(model, task)
 
 
 @functools.cache

@@ -1,7 +1,7 @@
 """Runs that are solved elsewhere: out as a table or as input folders, and back."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +12,10 @@ from surefem.core.hooks import RUN_LABEL
 from surefem.core.model import Model
 from surefem.errors import SurefemError, listing
 from surefem.tables import read_table, write_table, write_text
+from surefem.workflow.campaign import exports
 from surefem.workflow.campaign.attempt import Outcome, Task, read_again
 from surefem.workflow.campaign.plan import Plan
+from surefem.workflow.campaign.store import Store
 from surefem.workflow.campaign.table_runs import line_of, numbers_in, outcomes_in
 
 TABLES = (".csv", ".tsv", ".xlsx")
@@ -26,13 +28,14 @@ def check_free(path: Path) -> None:
         raise SurefemError(f"{path} exists, and may hold results. Choose another name, or move it.")
 
 
-def export_runs(model: Model, plan: Plan, keys: list[str], path: Path) -> None:
-    check_free(path)
+def export_runs(model: Model, plan: Plan, keys: list[str], path: Path, mark: str | None) -> None:
+    """``mark`` is the text of a column that names the model's version, if the table needs one."""
     rows = [plan.first_rows[key] for key in keys]
     names = [name for name in plan.columns if name in plan.names]
     table = pd.DataFrame({name: plan.columns[name][rows] for name in names})
     if path.suffix.lower() in TABLES:
-        write_table(table.assign(**dict.fromkeys(model.output_names, np.nan), status=""), path)
+        table = table.assign(**dict.fromkeys(model.output_names, np.nan), status="")
+        write_table(table if mark is None else table.assign(**{exports.COLUMN: mark}), path)
         return
     folders = [f"run-{row:04d}" for row in rows]
     for key, name in zip(keys, folders, strict=True):
@@ -47,13 +50,21 @@ def export_runs(model: Model, plan: Plan, keys: list[str], path: Path) -> None:
 
 
 def collect_runs(
-    model: Model, plan: Plan, path: Path, options: Mapping[str, Any]
+    model: Model,
+    plan: Plan,
+    path: Path,
+    options: Mapping[str, Any],
+    store: Store,
+    versions: Collection[str],
 ) -> list[tuple[Task, Outcome]]:
+    """The runs in a table or in folders, if they were exported for one of ``versions``."""
+    exports.check_exported(store, versions)
     if path.is_dir():
-        return _from_folders(model, plan, path)
+        return _from_folders(model, plan, path, versions)
     table = read_table(path, **options)
+    exports.check_table(store, versions, table, path)
     keys = _match_rows(plan, table, path)
-    taken = [*plan.columns, "status", "reason"]
+    taken = [*plan.columns, "status", "reason", exports.COLUMN]
     others = [n for n in table if n not in taken and pd.api.types.is_numeric_dtype(table[n])]
     if not (names := model.output_names or others):
         raise SurefemError(f"{path} has no column of results.")
@@ -88,7 +99,9 @@ def _match_rows(plan: Plan, table: pd.DataFrame, path: Path) -> list[str]:
     return [keys[i] for i in nearest]
 
 
-def _from_folders(model: Model, plan: Plan, path: Path) -> list[tuple[Task, Outcome]]:
+def _from_folders(
+    model: Model, plan: Plan, path: Path, versions: Collection[str]
+) -> list[tuple[Task, Outcome]]:
     labels = sorted(path.glob(f"*/{RUN_LABEL}"))
     if not labels:
         raise SurefemError(f"{path} holds no exported run folder (each has a {RUN_LABEL}).")
@@ -99,8 +112,8 @@ def _from_folders(model: Model, plan: Plan, path: Path) -> list[tuple[Task, Outc
             version, key = label["model"], str(label["key"])
         except (OSError, ValueError, KeyError, TypeError):
             raise SurefemError(f"{file} is damaged, so its run cannot be identified.") from None
-        if version != plan.version or key not in plan.first_rows:
-            what = "model" if version != plan.version else "design"
+        if version not in versions or key not in plan.first_rows:
+            what = "model" if version not in versions else "design"
             raise SurefemError(f"The {what} has changed since {file.parent} was exported.")
         task = Task(key, plan.point(key), file.parent)
         if outcome := read_again(model, task):

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from surefem.core.columns import Array, count_rows, to_columns
-from surefem.core.fingerprint import fingerprint
 from surefem.core.model import Model
 from surefem.errors import SurefemError
 from surefem.workflow.campaign.runs import check_names
@@ -35,7 +34,8 @@ class Plan:
         return dict(zip(self.names, self.values[self.first_rows[key]].tolist(), strict=True))
 
 
-def plan_runs(model: Model, design: Any) -> Plan:
+def plan_runs(model: Model, design: Any, version: str, readers: str) -> Plan:
+    """``version`` and ``readers`` are the keys of the model's ``Identity``."""
     columns = to_columns(design)
     rows = count_rows(columns) if columns else 0
     if not 0 < rows <= MAX_ROWS:
@@ -54,5 +54,4 @@ def plan_runs(model: Model, design: Any) -> Plan:
     for row, key in enumerate(keys):
         first_rows.setdefault(key, row)
     index = design.index if isinstance(design, pd.DataFrame) else pd.RangeIndex(rows)
-    versions = fingerprint(model.signature()), fingerprint(model.readers())
-    return Plan(columns, index, names, values, keys, first_rows, *versions)
+    return Plan(columns, index, names, values, keys, first_rows, version, readers)

@@ -10,6 +10,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from surefem.core.identity.parcel import Parcel, pack_for_cluster
 from surefem.core.model import Model
 from surefem.errors import Notice, code_of
 from surefem.support.workers import connected, share
@@ -19,11 +20,11 @@ MAX_RETURNED_BYTES = 100_000_000
 """The files that a run keeps come back to the campaign's folder, smallest first, up to this."""
 
 
-def run_remotely(model: Model, tasks: list[Task], client: Any) -> Finished:
+def run_remotely(model: Model, tasks: list[Task], client: Any, purpose: str) -> Finished:
     with connected(client) as cluster:
         from distributed import KilledWorker, as_completed
 
-        shared = share(cluster, model)
+        shared = share(cluster, pack_for_cluster(model, purpose=purpose))
         waiting = {cluster.submit(_on_worker, shared, task, pure=False): task for task in tasks}
         try:
             for future in as_completed(waiting, loop=cluster.loop):
@@ -43,10 +44,10 @@ def run_remotely(model: Model, tasks: list[Task], client: Any) -> Finished:
                 cluster.cancel(list(waiting))
 
 
-def _on_worker(model: Model, task: Task) -> tuple[Outcome, bytes]:
+def _on_worker(parcel: Parcel[Model], task: Task) -> tuple[Outcome, bytes]:
     scratch = Path(tempfile.mkdtemp(prefix="surefem-"))
     try:
-        with threadpool_limits(1):
+        with parcel.opened() as model, threadpool_limits(1):
             _, outcome = attempt(model, dataclasses.replace(task, folder=scratch / "run"))
         files, left = _pack(scratch / "run")
     finally:

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import psutil
 
@@ -93,6 +93,33 @@ class Store:
         ).fetchone()
         return None if row is None else json.loads(row[0])
 
+    def run_counts(self, column: Literal["model", "readers"]) -> dict[str, int]:
+        """How many runs there are under each key of a model, or of readers."""
+        return dict(self._database.execute(f"SELECT {column}, count(*) FROM runs GROUP BY 1"))
+
+    def keys_in_use(self, column: Literal["model", "readers"]) -> dict[str, str]:
+        """Those keys, and those of exports, each with the model's description if there is one."""
+        if column == "readers":
+            return dict.fromkeys(self.run_counts(column).keys() - {""}, "")
+        rows = self._database.execute(
+            "SELECT * FROM models WHERE EXISTS (SELECT 1 FROM runs WHERE model = fingerprint)"
+        )
+        return dict.fromkeys(self.note("exports") or (), "") | dict(rows)
+
+    def move_runs(self, source: str, target: str) -> None:
+        """Puts one version's runs under the key of another. A failure replaces no result."""
+        with self._database:
+            self._database.execute(
+                "INSERT OR REPLACE INTO runs SELECT :target, key, point, status, outputs, reason, "
+                "warnings, seconds, finished, folder, readers FROM runs WHERE model = :source AND "
+                "(status = 'done' OR key NOT IN (SELECT key FROM runs WHERE model = :target))",
+                {"source": source, "target": target},
+            )
+            self._database.execute(
+                "INSERT INTO replaced_runs SELECT * FROM runs WHERE model = ?", (source,)
+            )
+            self._database.execute("DELETE FROM runs WHERE model = ?", (source,))
+
     def run_times(self, version: str) -> list[float]:
         """The seconds of this model's runs that are done, without those that were imported."""
         rows = self._database.execute(
@@ -172,6 +199,13 @@ class Store:
     def note(self, name: str) -> Any:
         row = self._database.execute("SELECT value FROM notes WHERE name = ?", (name,)).fetchone()
         return None if row is None else json.loads(row[0])
+
+    def notes(self, prefix: str) -> list[Any]:
+        """The notes whose names start so."""
+        rows = self._database.execute(
+            "SELECT value FROM notes WHERE name >= ? AND name < ?", (prefix, f"{prefix}\uffff")
+        )
+        return [json.loads(value) for (value,) in rows]
 
     def note_names(self) -> set[str]:
         return {name for (name,) in self._database.execute("SELECT name FROM notes")}

@@ -29,6 +29,12 @@ Exchange = Annotated[
     Path, typer.Argument(metavar="PATH", help="A .csv or .xlsx table, or a folder of run folders.")
 ]
 Jobs = Annotated[int | None, typer.Option(metavar="N", help="How many runs go at once.")]
+KeepRuns = Annotated[
+    bool,
+    typer.Option(
+        "--keep-runs", help="Keep the runs that the latest change to the model would set aside."
+    ),
+]
 
 
 def _show_version(wanted: bool) -> None:
@@ -66,11 +72,12 @@ def init(
 
 
 @app.command()
-def check(study: StudyPath, out: Out = None) -> None:
+def check(study: StudyPath, out: Out = None, keep_runs: KeepRuns = False) -> None:
     """Validate a study and try one run, which is kept."""
     from surefem.workflow.cli.check import check_and_try
     from surefem.workflow.pipeline.load import load_study
 
+    _prepare(study, out, keep_runs)
     if not check_and_try(load_study(study), out):
         raise typer.Exit(1)
 
@@ -89,10 +96,12 @@ def run(
             "is not confirmed.",
         ),
     ] = False,
+    keep_runs: KeepRuns = False,
 ) -> None:
     """Run a study, or resume it, and write its results and report."""
     from surefem.workflow.cli.run import run_and_summarise
 
+    _prepare(study, out, keep_runs)
     raise typer.Exit(run_and_summarise(study, out, jobs, retry, require_pass))
 
 
@@ -123,21 +132,36 @@ def status(
 
 
 @app.command("export")
-def export_runs(study: StudyPath, path: Exchange, out: Out = None) -> None:
+def export_runs(
+    study: StudyPath, path: Exchange, out: Out = None, keep_runs: KeepRuns = False
+) -> None:
     """Write the next batch of runs, to be solved elsewhere."""
     from surefem.workflow.cli.exchange import export_study
     from surefem.workflow.pipeline.load import load_study
 
+    _prepare(study, out, keep_runs)
     typer.echo(export_study(load_study(study), path, out))
 
 
 @app.command("import")
-def import_runs(study: StudyPath, path: Exchange, out: Out = None) -> None:
+def import_runs(
+    study: StudyPath, path: Exchange, out: Out = None, keep_runs: KeepRuns = False
+) -> None:
     """Store the results of exported runs."""
     from surefem.workflow.cli.exchange import import_study
     from surefem.workflow.pipeline.load import load_study
 
+    _prepare(study, out, keep_runs)
     typer.echo(import_study(load_study(study), path, out))
+
+
+def _prepare(study: Path, out: Path | None, keep_runs: bool) -> None:
+    """What comes before any command that uses a study's stored runs."""
+    from surefem.workflow.cli.changes import keep_set_aside_runs, say_campaign_warnings
+
+    say_campaign_warnings()
+    if keep_runs:
+        keep_set_aside_runs(study, out)
 
 
 def _interrupt(*_: object) -> None:

@@ -87,8 +87,10 @@ def campaign_for(
             "Learning needs the true model in the problem, and this one is a fitted surrogate. "
             "Pass model=campaign.model to start from the runs that it was fitted to."
         )
+    version = None
     if isinstance(model, StoredModel):
         own, model = model.campaign, model.inner
+        version = own.version
         folder = own.folder if folder is None else folder
         jobs = own.jobs if jobs is None else jobs
         client = own.client if client is None else client
@@ -96,7 +98,7 @@ def campaign_for(
         tempfile.TemporaryDirectory(prefix="surefem-") if folder is None else nullcontext(folder)
     )
     with scratch as place:
-        yield problem, Campaign(model, place, jobs=jobs, client=client)
+        yield problem, Campaign(model, place, jobs=jobs, client=client, version=version)
 
 
 class Margins(Model):

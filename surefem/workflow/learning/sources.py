@@ -47,7 +47,7 @@ class CampaignSource:
     solves = True
 
     def __init__(self, campaign: Campaign, *, retry: bool = False) -> None:
-        self.campaign, self.folder = campaign, campaign.folder
+        self.campaign, self.folder = campaign._pinned(), campaign.folder
         self.solved, self._retry = 0, retry
         self._given: set[str] = set()
 

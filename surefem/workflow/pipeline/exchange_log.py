@@ -19,12 +19,13 @@ class ExchangeLog:
     """Each model, or table of runs, has a log of its own."""
 
     def __init__(self, study: Study, folder: Path) -> None:
-        subject: object = None
         if study.table is not None:
-            subject = [study.table.file, study.table.sheet]
+            key = fingerprint([study.table.file, study.table.sheet])
         elif study.model is not None:
-            subject = study.inputs.bind(study.model).signature()
-        self._folder, self._name = folder, f"exchange {fingerprint(subject)}"
+            key = study.campaign(study.context(folder)).fingerprint
+        else:
+            key = fingerprint(None)
+        self._folder, self._name = folder, f"exchange {key}"
 
     @property
     def learning(self) -> bool:

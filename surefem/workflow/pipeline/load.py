@@ -11,6 +11,7 @@ from surefem.surrogates.regressors.estimators import STAIRCASES
 from surefem.workflow.pipeline.registry import SCHEMA, sections_of
 from surefem.workflow.study.inputs import build_inputs
 from surefem.workflow.study.models import build_model
+from surefem.workflow.study.modules import StudyModules
 from surefem.workflow.study.parsing import call_with_keys, read_study_file, within
 from surefem.workflow.study.schema import StudyFile
 from surefem.workflow.study.study import Study
@@ -32,6 +33,7 @@ def load_study(path: str | os.PathLike[str]) -> Study:
             if "," in key and all(name.strip() in spec.inputs for name in key.split(",")):
                 raise SurefemError(f'[inputs]: "{key}" belongs under [correlation].')
         model = table = None
+        modules = StudyModules()
         folder = file.absolute().parent
         if spec.model is not None and spec.model.get("kind") == "table":
             with within("[model]"):
@@ -39,7 +41,7 @@ def load_study(path: str | os.PathLike[str]) -> Study:
                 table = call_with_keys(RunsTable, keys, folder=folder)
         elif spec.model is not None:
             with within("[model]"):
-                model = build_model(spec.model, folder)
+                model = build_model(spec.model, folder, modules)
                 inputs.bind(model).reads(inputs.names)
         elif spec.design is not None or spec.surrogate is not None:
             raise SurefemError(
@@ -47,7 +49,7 @@ def load_study(path: str | os.PathLike[str]) -> Study:
             )
         with within("[campaign]"):
             count_jobs(spec.campaign.jobs)
-        return Study(file, text, spec, inputs, model, sections_of(spec), table, doubts)
+        return Study(file, text, spec, inputs, model, sections_of(spec), table, doubts, modules)
 
 
 def _without_gradient(spec: StudyFile) -> Iterator[str]:

@@ -25,6 +25,7 @@ from surefem.workflow.pipeline.results_file import render_results
 from surefem.workflow.pipeline.surrogate import prepare_model
 from surefem.workflow.pipeline.tunnel_plots import wall_profile
 from surefem.workflow.study import Context, Study
+from surefem.workflow.study.modules import callers_modules_restored
 from surefem.workflow.study.parsing import within
 from surefem.workflow.study.schema import SurrogateSection
 from surefem.workflow.verdict.wording import Setting
@@ -43,8 +44,9 @@ def run_study(
     the file, with ``.run`` in place of ``.toml``. ``retry`` solves failed runs again. The
     files of an earlier call wait in ``outdated/`` until they are replaced.
     """
-    study = load_to_run(path, out)
-    return run_loaded(study, study.context(out, jobs, retry))
+    with callers_modules_restored():
+        study = load_to_run(path, out)
+        return run_loaded(study, study.context(out, jobs, retry))
 
 
 def load_to_run(path: str | os.PathLike[str], out: str | os.PathLike[str] | None) -> Study:

@@ -1,5 +1,6 @@
 """``[model]``: one builder for each kind."""
 
+import functools
 import importlib.util
 import sys
 from collections.abc import Callable, Mapping
@@ -12,6 +13,7 @@ from surefem.core.model import Model
 from surefem.errors import SurefemError, check_choice, suggest
 from surefem.fe_adapters import Borehole, Tunnel
 from surefem.workflow.study.external import EXTERNAL, build_external
+from surefem.workflow.study.modules import StudyModules
 from surefem.workflow.study.parsing import call_with_keys
 
 BUILT_IN: dict[str, Callable[..., Model]] = {
@@ -26,8 +28,11 @@ BUILT_IN: dict[str, Callable[..., Model]] = {
 }
 
 
-def build_model(section: Mapping[str, Any], folder: Path) -> Model:
-    """Paths in the section are relative to ``folder``."""
+def build_model(
+    section: Mapping[str, Any], folder: Path, modules: StudyModules | None = None
+) -> Model:
+    """Paths in the section are relative to ``folder``. Its Python files go into ``modules``."""
+    load = functools.partial(load_function, modules or StudyModules())
     keys = dict(section)
     from_files = {"python": _python}
     kinds = [*BUILT_IN, *from_files, *EXTERNAL]
@@ -35,14 +40,20 @@ def build_model(section: Mapping[str, Any], folder: Path) -> Model:
         raise SurefemError(f"The key 'kind' is missing. {suggest('', kinds)}")
     kind = check_choice("kind", keys.pop("kind"), kinds)
     if kind in EXTERNAL:
-        return build_external(kind, keys, folder, load_function)
+        return build_external(kind, keys, folder, load)
     if kind in BUILT_IN:
         return call_with_keys(BUILT_IN[kind], keys)
-    return call_with_keys(from_files[kind], keys, folder=folder)
+    return call_with_keys(from_files[kind], keys, load=load, folder=folder)
 
 
-def _python(folder: Path, file: str, function: str, vectorised: bool | None = None) -> Model:
-    model = as_model(load_function(folder, file, function))
+def _python(
+    load: Callable[[Path, str, str], Any],
+    folder: Path,
+    file: str,
+    function: str,
+    vectorised: bool | None = None,
+) -> Model:
+    model = as_model(load(folder, file, function))
     if vectorised is None:
         return model
     if not isinstance(model, Function):
@@ -50,7 +61,7 @@ def _python(folder: Path, file: str, function: str, vectorised: bool | None = No
     return Function(model.function, vectorised=vectorised)
 
 
-def load_function(folder: Path, file: str, function: str) -> Any:
+def load_function(modules: StudyModules, folder: Path, file: str, function: str) -> Any:
     """A name from the user's Python file, which runs as a module and may import its neighbours."""
     path = folder / str(file)
     spec = importlib.util.spec_from_file_location(f"_study_{path.stem}", path)
@@ -58,11 +69,10 @@ def load_function(folder: Path, file: str, function: str) -> Any:
         raise SurefemError(f"There is no Python file {path}.")
     # Taken out of sys.modules again, so that its functions travel to workers whole, not by name.
     module = importlib.util.module_from_spec(spec)
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))
     sys.modules[spec.name] = module
     try:
-        exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), vars(module))
+        with modules.loading(path):
+            exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), vars(module))
     except Exception as error:
         raise SurefemError(f"Running {path} gave {type(error).__name__}: {error}") from None
     finally:

@@ -13,6 +13,11 @@ def _whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
+def _as_text(value: Any) -> Any:
+    """``version = 2`` means "2". 1.1 and 1.10 would be one number, so those need quotes."""
+    return str(value) if type(value) is int else value
+
+
 def listed(value: Any) -> Any:
     """One name or table, where a list of them may stand."""
     return [value] if isinstance(value, str | dict) else value
@@ -38,6 +43,7 @@ class CampaignSection(Section):
     jobs: int | None = None
     scheduler: str | None = None
     failed_runs: Literal["leave_out", "count", "stop"] = "leave_out"
+    version: Annotated[str | None, BeforeValidator(_as_text), Field(min_length=1)] = None
 
 
 class SurrogateSection(Section):

@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, Protocol
 
@@ -17,6 +17,7 @@ from surefem.reliability import Problem
 from surefem.sampling import Inputs, Uniform, ccd, lhs
 from surefem.workflow.campaign import Campaign
 from surefem.workflow.confirming import target_pf
+from surefem.workflow.study.modules import StudyModules
 from surefem.workflow.study.parsing import call_with_keys, within
 from surefem.workflow.study.schema import LearningSection, StudyFile, SurrogateSection
 from surefem.workflow.study.table import RunsTable
@@ -65,6 +66,8 @@ class Study:
     """Takes the place of the model in a study of existing runs."""
     warnings: tuple[str, ...] = ()
     """Doubts about the file, such as inputs fitted to few data."""
+    modules: StudyModules = field(default_factory=StudyModules)
+    """Those beside its Python files."""
 
     @property
     def title(self) -> str:
@@ -165,6 +168,7 @@ class Study:
         say: Callable[[str], None] = lambda text: None,
     ) -> Context:
         """The caller's choices, with the study file's where there are none."""
+        self.modules.activate()
         folder = self.path.with_suffix(".run") if out is None else Path(out)
         section = self.spec.campaign
         jobs = section.jobs if jobs is None else jobs
@@ -265,7 +269,11 @@ class Study:
         if self.model is None:
             raise SurefemError("This needs a [model] that can be run.")
         model = self.inputs.bind(self.model)
-        return kind(model, context.folder, jobs=context.jobs, client=context.client)
+        self.modules.activate()
+        version = self.spec.campaign.version
+        return kind(
+            model, context.folder, jobs=context.jobs, client=context.client, version=version
+        )
 
     def model_inputs(self) -> Inputs:
         """The inputs that the model reads. A load that only a limit state uses needs no runs."""

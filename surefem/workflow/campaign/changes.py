@@ -1,0 +1,108 @@
+"""Tells the user what changed in a model, and what that costs, before anything is solved."""
+
+import os
+import sys
+import warnings
+import weakref
+from collections.abc import Collection, Iterator
+from types import ModuleType
+
+from surefem.core.identity.snapshot import Snapshot
+from surefem.errors import Notice, listing
+from surefem.workflow.campaign.versions import Version, from_home
+
+_first_seen: weakref.WeakKeyDictionary[ModuleType, tuple[object, tuple[int, int]]] = (
+    weakref.WeakKeyDictionary()
+)
+"""The spec of each module, which a reload replaces, and the stamp that its file then had."""
+
+
+class CampaignWarning(UserWarning):
+    """What a campaign is about to do may not be what the user expects. The text has a ``code``."""
+
+
+def warn(notice: Notice) -> None:
+    """Issues the warning at the line of the user's that led to it."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back and str(frame.f_globals.get("__name__")).startswith(_OURS):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(notice, CampaignWarning, stacklevel=level)
+
+
+_OURS = ("surefem.", "contextlib")
+
+
+def differences(version: Version, snapshot: Snapshot, outputs: Collection[str]) -> list[str]:
+    """Words for what differs between the snapshot and the nearest form of the version."""
+    found = []
+    for form in version.forms:
+        files = form.changed_files(snapshot, outputs)
+        words = [_with_place(label, snapshot) for label in form.changed_parts(snapshot)]
+        found.append([*words, *(f"the file {_shown(path, snapshot)}" for path in files)])
+    return min(found, key=len, default=[])
+
+
+def set_aside(earlier: Version, count: int, changed: list[str], *, can_keep: bool) -> Notice:
+    """That a change makes the campaign solve again."""
+    if not earlier.forms:
+        what = "The model differs from the one whose runs an earlier surefem stored"
+    elif changed:
+        what = f"The model has changed in {listing(changed, 5)}"
+    else:
+        what = "The model has a new version"
+    text = (
+        f"{what}. This sets aside {count:,} stored run(s), which stay in the store and come back "
+        "if you undo the change."
+    )
+    if can_keep:
+        text += (
+            " If it cannot move the results, keep them with 'surefem run --keep-runs' or "
+            f'campaign.keep_runs(), or declare version = "{earlier.key}".'
+        )
+    return Notice("model_changed", text)
+
+
+def kept(name: str, count: int, changed: list[str]) -> Notice:
+    """That a declared version overrides a change."""
+    return Notice(
+        "runs_kept",
+        f"The model has changed in {listing(changed, 5)}, but its version is still '{name}', so "
+        f"its {count:,} stored run(s) are used. Give a new version if the results may move.",
+    )
+
+
+def not_reloaded(snapshot: Snapshot) -> Notice | None:
+    """That the files on disk are no longer those from which the model was made."""
+    files = [*snapshot.outdated, *_edited_modules(snapshot)]
+    if not files:
+        return None
+    return Notice(
+        "not_reloaded",
+        f"{listing((_shown(file, snapshot) for file in files), 3)} changed on disk after it was "
+        "loaded, and the model still has the earlier text. To use the new one, reload it and make "
+        "the model again, or restart Python.",
+    )
+
+
+def _edited_modules(snapshot: Snapshot) -> Iterator[str]:
+    for name in sorted({module for module, _ in snapshot.members} & sys.modules.keys()):
+        module = sys.modules[name]
+        try:
+            status = os.stat(module.__file__ or "")
+        except (OSError, AttributeError):
+            continue
+        stamp = status.st_size, status.st_mtime_ns
+        if module not in _first_seen or _first_seen[module][0] is not module.__spec__:
+            _first_seen[module] = module.__spec__, stamp
+        if _first_seen[module][1] != stamp:
+            yield str(module.__file__)
+
+
+def _with_place(label: str, snapshot: Snapshot) -> str:
+    file = snapshot.places.get(label)
+    return f"{label} ({_shown(file, snapshot)})" if file else label
+
+
+def _shown(path: str, snapshot: Snapshot) -> str:
+    relative = from_home(path, snapshot.home) if snapshot.home else path
+    return path if relative.startswith(os.path.join("..", "..")) else relative
