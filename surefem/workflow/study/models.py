@@ -69,13 +69,13 @@ def load_function(modules: StudyModules, folder: Path, file: str, function: str)
         raise SurefemError(f"There is no Python file {path}.")
     # Taken out of sys.modules again, so that its functions travel to workers whole, not by name.
     module = importlib.util.module_from_spec(spec)
-    sys.modules[spec.name] = module
     try:
-        with modules.loading(path):
+        with modules.loading(path):  # first, as the study before takes its modules away
+            sys.modules[spec.name] = module
             exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), vars(module))
     except Exception as error:
         raise SurefemError(f"Running {path} gave {type(error).__name__}: {error}") from None
     finally:
-        del sys.modules[spec.name]
+        sys.modules.pop(spec.name, None)
     names = [name for name in vars(module) if not name.startswith("__")]
     return getattr(module, check_choice("function", function, names))
