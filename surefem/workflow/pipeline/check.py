@@ -66,13 +66,13 @@ def _check_surrogate(study: Study, design: pd.DataFrame | None) -> None:
         return
     if section.kind in STAIRCASES and study.methods and set(study.methods) <= set(GRADIENT_METHODS):
         raise SurefemError(f"[reliability]: {NO_GRADIENT}")
-    if not study.needed_outputs():
-        raise SurefemError("No limit state uses an output of the model. Check their names.")
     with within("[surrogate]"):
         options = Options(section.kind, **section.options("kind"))
         options.check(())
         if design is not None:
             check_fittable(design, options)
+    if not study.needed_outputs():
+        raise SurefemError("No limit state uses an output of the model. Check their names.")
 
 
 def _check_target(study: Study) -> None:
