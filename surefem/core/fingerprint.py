@@ -17,7 +17,7 @@ from surefem.core.identity.user_code import (
 )
 from surefem.core.identity.walk import take_snapshot
 from surefem.core.model import Model
-from surefem.core.released_fingerprint import released_stream
+from surefem.core.released_fingerprint import released_fingerprint
 
 
 class _UsersCode(Exception):
@@ -30,7 +30,7 @@ def fingerprint(value: Any) -> str:
     Without any code of the user's, it is the digest that release 1 gave.
     """
     try:
-        return released_stream(value, visit=_refuse_users_code).digest()
+        return released_fingerprint(value, visit=_refuse_users_code)
     except _UsersCode:
         snapshot = as_before_runs(take_snapshot(value))
     files = sorted(file_digest(path) or "" for path in snapshot.named_files())

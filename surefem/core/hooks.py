@@ -31,6 +31,8 @@ class VersionParts:
     """Files that its scripts name, and so may read."""
     outdated: tuple[str, ...] = ()
     """Files that were edited after the model had read them."""
+    command_files: Mapping[str, str] = field(default_factory=dict)
+    """The digests of the data files in its command, which count among its readers."""
 
 
 class ModelHooks:

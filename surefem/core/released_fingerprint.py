@@ -36,68 +36,49 @@ _COLLECTING = ("append", "add", "extend")
 
 
 _MOST_DEPTH = 60
-_JOINED_BYTES = 1 << 16
-"""Shorter stretches of the stream are kept as one piece of bytes, which is hashed at full speed."""
-_BYTES_PER_STEP = 4000
+_BUFFER_BYTES = 1 << 24
+"""The stream is hashed, and forgotten, in pieces of this size."""
+_BYTES_PER_STEP = 2000
 QUICK_STEPS = 100_000
 """A bound on the work that takes well under a second."""
 
 
 class TooMuchWork(Exception):
-    """The stream was given up at its bound."""
+    """The walk was given up at its bound."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Stream:
     """The bytes that release 1 hashed for a value. Inside other data it stands for that value."""
 
-    pieces: tuple["bytes | Stream", ...]
-    size: int
+    data: bytes
 
     def digest(self) -> str:
         """The fingerprint."""
-        digest = hashlib.sha256()
-        self._feed(digest.update)
-        return digest.hexdigest()[:20]
-
-    def _feed(self, update: Callable[[bytes], None]) -> None:
-        for piece in self.pieces:
-            if isinstance(piece, Stream):
-                piece._feed(update)
-            else:
-                update(piece)
-
-
-def released_stream(
-    value: Any, *, most_steps: float = math.inf, visit: Callable[[Any], None] | None = None
-) -> Stream:
-    """The stream of a value, or ``TooMuchWork``. A step takes some microseconds.
-
-    ``visit`` is shown each object first, and may raise to end the walk.
-    """
-    stream = _Walk(most_steps, visit).stream(value)
-    if stream.size > most_steps * _BYTES_PER_STEP:
-        raise TooMuchWork
-    return stream
+        return hashlib.sha256(self.data).hexdigest()[:20]
 
 
 Part = str | bytes | Stream
 
 
-def _joined(parts: Iterator[Part]) -> Stream:
-    pieces: list[bytes | Stream] = []
-    size = 0
-    for part in parts:
-        if isinstance(part, Stream):
-            pieces += part.pieces if part.size <= _JOINED_BYTES else [part]
-            size += part.size
-        else:
-            data = part if isinstance(part, bytes) else part.encode("utf-8", "backslashreplace")
-            pieces += len(data).to_bytes(8, "little"), data
-            size += 8 + len(data)
-    if size <= _JOINED_BYTES:
-        pieces = [b"".join(pieces)]  # type: ignore[arg-type]
-    return Stream(tuple(pieces), size)
+def released_fingerprint(
+    value: Any, *, most_steps: float = math.inf, visit: Callable[[Any], None] | None = None
+) -> str:
+    """The digest of a value, or ``TooMuchWork``. A step takes some microseconds.
+
+    ``visit`` is shown each object first, and may raise to end the walk.
+    """
+    walk = _Walk(most_steps, visit, _BUFFER_BYTES)
+    walk.write(walk.parts(value))
+    walk.hashed.update(walk.buffer)
+    return walk.hashed.hexdigest()[:20]
+
+
+def released_stream(value: Any, *, most_steps: float = math.inf) -> Stream:
+    """The bytes behind that digest."""
+    walk = _Walk(most_steps, None, math.inf)
+    walk.write(walk.parts(value))
+    return Stream(bytes(walk.buffer))
 
 
 def _is_ours(value: Any) -> bool:
@@ -145,56 +126,89 @@ def _names_read(outer: types.CodeType, identity: int) -> list[str]:
     return [name for name in read if name not in tallies]
 
 
+@dataclass(frozen=True)
+class _Known:
+    """The bytes of a function, class or module, which hold while none of ``met`` is open."""
+
+    value: Any
+    data: bytes
+    met: frozenset[int]
+
+
 class _Walk:
     """Release 1 wrote "…" for an object that is open further up, and below the greatest depth.
 
-    The stream of code without such a cut is the same wherever it is met, so it is made once.
+    Code that leads to nothing open has the same bytes wherever it is met at the same depth.
     """
 
-    def __init__(self, most_steps: float, visit: Callable[[Any], None] | None) -> None:
-        self._steps_left, self._visit = most_steps, visit
+    def __init__(
+        self, most_steps: float, visit: Callable[[Any], None] | None, most_bytes: float
+    ) -> None:
+        self.hashed, self.buffer = hashlib.sha256(), bytearray()
+        self._steps_left, self._visit, self._most_bytes = most_steps, visit, most_bytes
         self._open: set[int] = set()
-        self._known: dict[int, tuple[Any, Stream, int]] = {}
-        self._cuts = 0
-        self._deepest = 0
+        self._known: dict[tuple[int, int], _Known] = {}
+        self._known_bytes = 0
+        self._met: set[int] = set()
+        self._breaks = 0
+        """Counts the cycles, and the times that the buffer was emptied."""
 
-    def stream(self, value: Any) -> Stream:
-        return _joined(self.parts(value))
+    def write(self, parts: Iterator[Part]) -> None:
+        for part in parts:
+            if isinstance(part, Stream):
+                data = part.data
+            else:
+                data = part if isinstance(part, bytes) else part.encode("utf-8", "backslashreplace")
+                self.buffer += len(data).to_bytes(8, "little")
+            self.buffer += data
+            self._steps_left -= 1 + len(data) // _BYTES_PER_STEP
+            if self._steps_left < 0:
+                raise TooMuchWork
+            if len(self.buffer) > self._most_bytes:
+                self.hashed.update(self.buffer)
+                self.buffer.clear()
+                self._breaks += 1
 
     def parts(self, value: Any) -> Iterator[Part]:
-        self._steps_left -= 1
-        if self._steps_left < 0:
-            raise TooMuchWork
+        """Those of a compound value are written at once, which keeps the generators shallow."""
         if isinstance(value, np.generic):
             value = value.item()
         if isinstance(value, bytes | Stream):
             yield value
         elif value is None or isinstance(value, bool | int | float | complex | str | PurePath):
             yield repr(value)
-        elif id(value) in self._open or len(self._open) > _MOST_DEPTH:
-            self._cuts += 1
+        elif len(self._open) > _MOST_DEPTH:
             yield "…"
+        elif id(value) in self._open:
+            self._breaks += 1
+            yield "…"
+        elif isinstance(value, types.FunctionType | type | types.ModuleType):
+            self._write_code(value)
         else:
-            yield self._remembered(value)
+            self._write_compound(value)
 
-    def _remembered(self, value: Any) -> Stream:
-        depth = len(self._open)
-        if id(value) in self._known:
-            _, stream, height = self._known[id(value)]
-            if depth + height <= _MOST_DEPTH:
-                self._deepest = max(self._deepest, depth + height)
-                return stream
+    def _write_compound(self, value: Any) -> None:
         if self._visit is not None:
             self._visit(value)
-        cuts, deepest, self._deepest = self._cuts, self._deepest, depth
         self._open.add(id(value))
-        stream = _joined(self._compound(value))
+        self.write(self._compound(value))
         self._open.remove(id(value))
-        is_code = isinstance(value, types.FunctionType | type | types.ModuleType)
-        if is_code and self._cuts == cuts:
-            self._known[id(value)] = value, stream, self._deepest - depth
-        self._deepest = max(self._deepest, deepest)
-        return stream
+
+    def _write_code(self, value: Any) -> None:
+        place = id(value), len(self._open)
+        known = self._known.get(place)
+        if known is not None and self._open.isdisjoint(known.met):
+            self._met |= known.met
+            self.write(iter([Stream(known.data)]))
+            return
+        start, breaks, outer = len(self.buffer), self._breaks, self._met
+        self._met = {id(value)}
+        self._write_compound(value)
+        if self._breaks == breaks and self._known_bytes < 8 * _BUFFER_BYTES:
+            self._known[place] = _Known(value, bytes(self.buffer[start:]), frozenset(self._met))
+            self._known_bytes += len(self.buffer) - start
+        outer |= self._met
+        self._met = outer
 
     def _compound(self, value: Any) -> Iterator[Part]:
         if isinstance(value, Model) and (signature := value.signature()) is not value:
@@ -238,7 +252,7 @@ class _Walk:
             yield from self.parts([type(value), self._state(value)])
 
     def _alone(self, value: Any) -> str:
-        return released_stream(value, most_steps=self._steps_left, visit=self._visit).digest()
+        return released_fingerprint(value, most_steps=self._steps_left, visit=self._visit)
 
     def _ours(self, function: Any, owner: Any) -> Iterator[Part]:
         name, code = released_form(function, owner)

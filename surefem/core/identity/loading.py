@@ -76,7 +76,8 @@ def users_top_modules() -> dict[str, types.ModuleType]:
     return {
         name: module
         for name, module in list(sys.modules.items())
-        if "." not in name and not name.startswith("__") and is_users_module(module)
+        if "." not in name and not name.startswith("__")
+        if is_users_module(module) and import_folders(module)
     }
 
 

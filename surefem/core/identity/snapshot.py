@@ -57,6 +57,8 @@ class Snapshot:
     cache_clearers: list[Callable[[], Any]] = field(default_factory=list)
     outdated: list[str] = field(default_factory=list)
     """Files that were edited after the model was made from them."""
+    command_files: dict[str, str] = field(default_factory=dict)
+    """The digests of the data files in a command."""
 
     @property
     def digest(self) -> str:

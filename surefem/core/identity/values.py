@@ -60,7 +60,7 @@ def is_users_object(value: Any) -> bool:
 
 def is_plain_data(value: Any) -> bool:
     """Whether it is a number, a text, an array or a built-in container."""
-    return isinstance(value, _TALLIES)
+    return isinstance(value, _TALLIES) and not is_users_object(value)
 
 
 def cells_of(function: types.FunctionType) -> dict[str, Any]:
@@ -203,7 +203,9 @@ class Values:
             entries = {
                 key: value
                 for key, value in entries.items()
-                if not isinstance(key, str) or usage.reads_key(key)
+                if not isinstance(key, str)
+                or usage.reads_key(key)
+                or (key in usage.texts and not is_plain_data(value))
             }
         else:
             self.named[id(table)] = table, label

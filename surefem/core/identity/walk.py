@@ -207,6 +207,8 @@ class _Walk(Values):
                 self._import_one(text)
 
     def _read_environment(self) -> None:
+        if "argv" in self.usage.loads and self._trust_signature:
+            self.put("sys.argv", sys.argv[1:], Place(sys, "argv"))
         if {"environ", "getenv"}.isdisjoint(self.usage.loads):
             return
         texts = self.texts | self.environment_texts
@@ -350,6 +352,7 @@ class _Walk(Values):
             self.snapshot.home = self.snapshot.home or details.folder
             self.snapshot.file_names.update(details.named_files)
             self.snapshot.outdated += details.outdated
+            self.snapshot.command_files.update(details.command_files)
         if not is_root or not self._trust_signature:  # a campaign follows its own model's readers
             self.put(f"the readers of {label}", model.readers(), place)
 

@@ -231,7 +231,14 @@ class External(Model):
         edited = [
             str(file.path) for file in loaded if file.path.exists() and not file.is_unchanged()
         ]
-        return VersionParts(parts, False, str(self._base), tuple(map(str, used)), tuple(edited))
+        return VersionParts(
+            parts,
+            is_fixed=False,
+            folder=str(self._base),
+            named_files=tuple(map(str, used)),
+            outdated=tuple(edited),
+            command_files=self._commands.digests,
+        )
 
     # What a preset adds to.
 

@@ -19,13 +19,13 @@ from surefem.core.columns import Array, Columns, count_rows, to_columns
 from surefem.core.function import as_model
 from surefem.core.hooks import bind_table
 from surefem.core.model import Model
-from surefem.errors import Notice, RunFailed, SurefemError
+from surefem.errors import RunFailed, SurefemError
 from surefem.sampling.fields.definitions import fields_of_model
 from surefem.support.progress import progress
 from surefem.support.workers import check_client, connected, count_jobs
 from surefem.workflow.campaign import exports, offline
 from surefem.workflow.campaign.attempt import Finished, Outcome, Task, read_again
-from surefem.workflow.campaign.changes import warn
+from surefem.workflow.campaign.changes import not_read_again, warn
 from surefem.workflow.campaign.identity import Identifier, Identity
 from surefem.workflow.campaign.local import run_locally
 from surefem.workflow.campaign.lock import solving_lock
@@ -134,7 +134,10 @@ class Campaign:
                     # Another process may have ended meanwhile.
                     outcomes = self._current_outcomes(plan, store, identity)
                     missing = _missing(plan, outcomes, retry)
-                    _warn_of_unread(len(stale.keys() - outcomes.keys()))
+                    if unread := stale.keys() - outcomes.keys():
+                        warn(
+                            not_read_again(identity.model.version, identity.model.raw, len(unread))
+                        )
                     outcomes.update(self._solve(plan, store, missing, identity))
                     solved = len(missing)
         return tabulate(
@@ -354,15 +357,6 @@ def _check_version(version: object) -> str | None:
             f'version must be a text such as "2", or a whole number, not {version!r}.'
         )
     return str(version)
-
-
-def _warn_of_unread(count: int) -> None:
-    if count:
-        text = (
-            f"The readers of the outputs, or a data file in the command, have changed. {count:,} "
-            "stored run(s) cannot be read again from their files, and are solved again."
-        )
-        warn(Notice("model_changed", text))
 
 
 def _missing(plan: Plan, outcomes: dict[str, Outcome], retry: bool) -> list[str]:

@@ -1,6 +1,7 @@
 """Tells the user what changed in a model, and what that costs, before anything is solved."""
 
 import os
+import re
 import sys
 import warnings
 import weakref
@@ -71,6 +72,21 @@ def kept(name: str, count: int, changed: list[str]) -> Notice:
     )
 
 
+def not_read_again(version: Version, snapshot: Snapshot, count: int) -> Notice:
+    """That runs are solved again, as their kept files cannot answer for a change."""
+    files = [
+        _shown(path, snapshot)
+        for path, digest in snapshot.command_files.items()
+        if version.command_files.get(path, digest) != digest
+    ]
+    what = f"the file {listing(files, 5)}" if files else "its readers, or a file in its command"
+    return Notice(
+        "model_changed",
+        f"The model has changed in {what}. {count:,} stored run(s) cannot be read again from their "
+        "files, and are solved again.",
+    )
+
+
 def not_reloaded(snapshot: Snapshot) -> Notice | None:
     """That the files on disk are no longer those from which the model was made."""
     files = [*snapshot.outdated, *_edited_modules(snapshot)]
@@ -100,7 +116,10 @@ def _edited_modules(snapshot: Snapshot) -> Iterator[str]:
 
 def _with_place(label: str, snapshot: Snapshot) -> str:
     file = snapshot.places.get(label)
-    return f"{label} ({_shown(file, snapshot)})" if file else label
+    if not file:
+        return label
+    name = re.sub(r" \(\d+\)", "", label)  # the file tells two of one name apart
+    return f"{name} ({_shown(file, snapshot)})"
 
 
 def _shown(path: str, snapshot: Snapshot) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
@@ -12,7 +13,7 @@ from surefem.core.fingerprint import fingerprint
 from surefem.core.identity.file_watch import FileUse, watching_files
 from surefem.core.identity.user_code import file_digest
 from surefem.core.identity.walk import take_snapshot
-from surefem.core.released_fingerprint import QUICK_STEPS, TooMuchWork, released_stream
+from surefem.core.released_fingerprint import QUICK_STEPS, TooMuchWork, released_fingerprint
 from surefem.workflow.campaign.store import Store, open_store
 
 Digest = Callable[[Any], str]
@@ -52,7 +53,7 @@ class DerivedNotes:
             return
         self._can_adopt = False
         with suppress(TooMuchWork):
-            earlier = name_by(lambda v: released_stream(v, most_steps=QUICK_STEPS).digest())
+            earlier = name_by(functools.partial(released_fingerprint, most_steps=QUICK_STEPS))
             self._can_adopt = True
             note = self._store.note(earlier)
             if note is not None:

@@ -37,6 +37,8 @@ class Observer:
         self._in_full: Snapshot | None = None
         if found.raw.is_declared:  # workers check the code all the same
             self._in_full = take_snapshot(found.value, trust_signature=False)
+        self._in_memory = {found.raw.places.get(label) for label in found.snapshot.parts}
+        """The modules that count by their code in memory, whatever their files hold."""
         self._is_news = False
 
     @property
@@ -51,6 +53,8 @@ class Observer:
             _cleared_for[self._snapshot.code] = version
             for clear in self._snapshot.cache_clearers:
                 clear()
+        if self._version.command_files != self._snapshot.command_files:
+            self._version.command_files, self._is_news = self._snapshot.command_files, True
         if not self._version.has_done_run:
             for path, read in self._held().items():
                 self._files.setdefault(path, Source(file_digest(path), read.relative, "named"))
@@ -103,16 +107,24 @@ class Observer:
 
     def _take_read(self, path: str, read: FileRead, *, is_done: bool) -> None:
         known = self._files.get(path)
-        if known is not None and known.evidence == "read":
+        is_rewritten = known is not None and file_digest(path) != known.digest
+        is_settled = known is not None and known.evidence == "read"
+        # The first run shows an output also on a disk whose clock is not ours.
+        is_first = not self._version.has_done_run
+        if (
+            not is_settled
+            and not is_script(path)
+            and (read.is_fresh or (is_rewritten and is_first))
+        ):
+            self._mark_output(path)
+            return
+        if known is not None and (is_settled or is_rewritten):
             if known.digest != read.digest:
                 raise SurefemError(
                     f"The campaign stopped, as a run found another {path} than the runs before it. "
                     "It was edited, or a worker has another copy. The finished runs are kept: run "
                     "again to see what the change sets aside."
                 )
-            return
-        if read.is_fresh and not is_script(path):
-            self._mark_output(path)
             return
         if self._found.form is None or (read.digest is not None and not os.path.exists(path)):
             return  # the user vouches for it, or only the worker has it
@@ -160,6 +172,7 @@ class Observer:
             path: read
             for path, read in self._read_here.items()
             if self._holds_data or path.endswith(".py")
+            if path not in self._in_memory
         }
 
 

@@ -17,7 +17,13 @@ from surefem.core.identity.snapshot import Snapshot
 from surefem.core.identity.user_code import file_digest, short_digest
 from surefem.core.identity.walk import take_snapshot
 from surefem.core.model import Model
-from surefem.core.released_fingerprint import QUICK_STEPS, Stream, TooMuchWork, released_stream
+from surefem.core.released_fingerprint import (
+    QUICK_STEPS,
+    Stream,
+    TooMuchWork,
+    released_fingerprint,
+    released_stream,
+)
 from surefem.errors import Notice
 from surefem.workflow.campaign import changes
 from surefem.workflow.campaign.store import Store
@@ -108,8 +114,10 @@ class Tracker:
         key = found.version.key
         if found.version.is_released_key and key not in self._streams:
             steps = QUICK_STEPS if found.snapshot.has_user_code else _MOST_STEPS
-            stream = _released(found.value, steps)
-            self._streams[key] = stream if stream and stream.digest() == key else None
+            self._streams[key] = None
+            with suppress(TooMuchWork, RecursionError):
+                stream = released_stream(_signature(found.value), most_steps=steps)
+                self._streams[key] = stream if stream.digest() == key else None
         return self._streams.get(key)
 
     def keep_runs(self, model: Model, store: Store) -> int:
@@ -254,8 +262,11 @@ class _Search:
             return None
         is_likely = any(not each.subject or each.is_of(self.snapshot) for each in unclaimed)
         is_cheap = not self.snapshot.has_user_code
-        stream = _released(self.value, _MOST_STEPS if is_likely or is_cheap else QUICK_STEPS)
-        return None if stream is None else stream.digest()
+        steps = _MOST_STEPS if is_likely or is_cheap else QUICK_STEPS
+        try:
+            return released_fingerprint(_signature(self.value), most_steps=steps)
+        except (TooMuchWork, RecursionError):
+            return None
 
     def _earlier(self) -> str:
         """The version that was last in use. One that has had only a trial run is passed over."""
@@ -273,16 +284,12 @@ class _Search:
 
 
 def _rank(version: Version) -> tuple[bool, float]:
-    return version.has_done_run, version.used
+    return version.has_done_run or version.is_released_key, version.used
 
 
 def _can_keep(version: Version, snapshot: Snapshot) -> bool:
     return not version.forms or version.fixed == snapshot.fixed
 
 
-def _released(value: Any, most_steps: int) -> Stream | None:
-    try:
-        signature = value.signature() if isinstance(value, Model) else value
-        return released_stream(signature, most_steps=most_steps)
-    except (TooMuchWork, RecursionError):
-        return None
+def _signature(value: Any) -> Any:
+    return value.signature() if isinstance(value, Model) else value

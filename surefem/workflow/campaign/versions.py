@@ -100,6 +100,9 @@ class Version:
     """The version whose runs this one sets aside, until it has been run in earnest."""
     is_released_key: bool = False
     has_done_run: bool = False
+    """Whether a run that is done has been watched, so that its outputs are known."""
+    command_files: dict[str, str] = field(default_factory=dict)
+    """The digests of the data files in its command, when it was last run."""
     used: float = 0.0
 
     def is_of(self, snapshot: Snapshot) -> bool:
@@ -116,7 +119,7 @@ def load_versions(store: Store, kind: Kind) -> dict[str, Version]:
     merged = {key for version in versions.values() for key in version.merged}
     for key, description in store.keys_in_use(kind).items():
         if key not in versions and key not in merged:
-            versions[key] = Version(key, description, is_released_key=True, has_done_run=True)
+            versions[key] = Version(key, description, is_released_key=True)
     return versions
 
 
@@ -136,6 +139,7 @@ def merge_versions(store: Store, later: Version, earlier: Version) -> None:
     earlier.forms += later.forms
     earlier.names += later.names
     earlier.outputs += later.outputs
+    earlier.has_done_run &= later.has_done_run
     earlier.merged += [later.key, *later.merged]
     earlier.follows, earlier.used = "", later.used + 1e-3
     save_version(store, "model", earlier)

@@ -1,5 +1,7 @@
 """A real cluster of separate processes, on loopback."""
 
+import importlib
+import sys
 import threading
 
 import psutil
@@ -79,3 +81,26 @@ def test_a_scheduler_in_the_study_file(client, tmp_path):
 def test_a_client_that_is_none_such_is_refused(tmp_path, address):
     with pytest.raises(sf.SurefemError, match="address"):
         sf.Campaign(lambda a: a, tmp_path, client=address).run({"a": 1})
+
+
+def test_workers_import_afresh_and_refuse_other_code(client, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    file = tmp_path / "edited_model.py"
+    file.write_text("def f(a): return 2 * a")
+    module = importlib.import_module("edited_model")
+
+    def run(folder):
+        campaign = sf.Campaign(module.f, tmp_path / folder, client=client)
+        return list(campaign.run({"a": [1, 2, 3]}).y.f)
+
+    assert run("first") == [2, 4, 6]
+    file.write_text("def f(a): return 100 * a")
+    with (
+        pytest.warns(UserWarning, match="changed on disk"),
+        pytest.raises(sf.SurefemError, match=r"another version of the function f .edited_model"),
+    ):
+        run("second")
+    importlib.reload(module)
+    assert run("third") == [100, 200, 300]
+    del sys.modules["edited_model"]

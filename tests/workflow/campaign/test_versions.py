@@ -13,7 +13,7 @@ import pytest
 
 import surefem as sf
 from surefem.core.identity.loading import take_out, users_top_modules
-from surefem.core.released_fingerprint import released_stream
+from surefem.core.released_fingerprint import released_fingerprint
 from surefem.tables import write_table
 from surefem.workflow.campaign.changes import CampaignWarning
 from surefem.workflow.campaign.store import open_store
@@ -115,6 +115,21 @@ EDITS = {
     "a table that is also a cache": (
         {"driver.py": "t = {0: $K}\ndef f(a):\n if a not in t: t[a] = a * t[0]\n return t[a]"},
         r"t\[0\]",
+    ),
+    "a method that is named like that of a tally": (
+        {
+            "driver.py": "class S:\n def add(self, a): return a * $K\n"
+            "c = {'s': S()}\ndef f(a): return c['s'].add(a)"
+        },
+        "S.add",
+    ),
+    "an import from a folder that the function adds": (
+        {
+            "driver.py": "import sys\ndef f(a):\n sys.path.append(str(HERE / 'x'))\n"
+            " import far\n sys.path.pop()\n return a * far.k",
+            "x/far.py": "k = $K",
+        },
+        "far.py",
     ),
     "a class attribute": (
         {"driver.py": "class C: k = $K\nclass D(C): pass\ndef f(a): return a * D().k"},
@@ -297,6 +312,17 @@ def test_moving_the_folder_and_editing_the_rest_of_the_script_cost_no_run(projec
         assert values(project.campaign().run(X)) == [5, 10, 15]
 
 
+def test_a_file_that_is_read_only_if_it_exists(project):
+    driver = "def f(a): return a * (int(open('k.txt').read()) if (HERE / 'k.txt').exists() else 1)"
+    project.write({"driver.py": driver})
+    project.campaign().run(X)
+    project.write({"k.txt": "5"})
+    with pytest.warns(CampaignWarning, match="k.txt"):
+        assert values(project.campaign().run(X)) == [5, 10, 15]
+    (project.folder / "k.txt").unlink()
+    assert values(project.campaign().run(X)) == [1, 2, 3]
+
+
 def test_a_file_that_is_edited_during_a_campaign_stops_it(project):
     driver = "def f(a):\n if a == 3: edit()\n return a * float(open('k').read())"
     project.write({"driver.py": driver, "k": "2"})
@@ -316,6 +342,20 @@ def test_old_content_that_a_model_holds_is_not_stored_under_the_new_file(project
         with pytest.raises(sf.SurefemError, match="did not read it again"):
             campaign.run(X)
         assert values(project.campaign().run(X)) == [5, 10, 15]
+
+
+def test_a_module_that_a_run_imported_must_be_reloaded_after_an_edit(project):
+    files, _ = EDITS["an import from a folder that the function adds"]
+    project.write(files)
+    campaign = project.campaign()
+    campaign.run(X)
+    project.write({"x/far.py": "k = 50"})
+    with pytest.warns(CampaignWarning):
+        with pytest.raises(sf.SurefemError, match="did not read it again"):
+            campaign.run(X)
+        sys.path.append(str(project.folder / "x"))
+        importlib.reload(sys.modules["far"])
+        assert values(campaign.run(X)) == [50, 100, 150]
 
 
 def test_the_user_can_keep_the_runs_once_or_by_a_version(project):
@@ -363,7 +403,7 @@ def test_the_fingerprint_of_layered_code_and_of_a_tangled_package_is_within_reac
 
 
 def as_release_1_left_it(campaign):
-    key = released_stream(campaign._model.signature()).digest()
+    key = released_fingerprint(campaign._model.signature())
     campaign.run(X)
     ours = campaign.fingerprint
     with open_store(campaign.folder) as store:
@@ -490,3 +530,11 @@ def test_the_command_line_names_the_change_first_and_keeps_the_runs(project, cli
     project.write({"model.py": files["model.py"]}, k=4)
     with pytest.warns(CampaignWarning, match="version is still"):
         assert sf.run_study(project.folder / "s.toml").runs.solved == 0
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="It holds the bytecode of Python 3.11.")
+def test_the_digests_that_stores_hold_do_not_move(project):
+    """If this fails, the change sets aside the runs of every user's Python model."""
+    driver = "import numpy\nc = {'k': numpy.ones(2), 'p': [1.5, 'x']}" + OWN_STATE["last point"]
+    project.write({"driver.py": driver.replace("p['a']", "p['a'] * len(c)")})
+    assert project.campaign().fingerprint == "f2ec57da35e9a9bb13e1"
