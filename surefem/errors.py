@@ -92,6 +92,16 @@ def warn_of_run(text: str) -> None:
         warnings.warn(text, RunWarning, stacklevel=3)
 
 
+run_solvers: ContextVar[list[str] | None] = ContextVar("run_solvers", default=None)
+"""Where a campaign collects the name and version of the solver of this thread's run."""
+
+
+def note_solver(version: str) -> None:
+    """Tells the campaign, if there is one, which solver made the present run."""
+    if version and (solvers := run_solvers.get()) is not None:
+        solvers.append(version)
+
+
 def listing(names: Iterable[object], most: int = 12) -> str:
     """Names joined for a message, cut off after ``most``."""
     texts = [str(name) for name in names]

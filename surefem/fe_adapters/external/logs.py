@@ -3,6 +3,7 @@
 import errno
 import re
 import shutil
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from surefem.fe_adapters.external.files import STDERR, STDOUT
@@ -30,6 +31,38 @@ def find(regex: re.Pattern[str], path: Path) -> str | None:
         return next((line for line in file if regex.search(line)), None)
 
 
+def matching(folder: Path, patterns: Iterable[str]) -> list[Path]:
+    """The files in the folder itself whose names fit one of the patterns."""
+    return [path for each in patterns for path in sorted(folder.glob(each)) if path.is_file()]
+
+
+def lines_of(path: Path) -> Iterator[str]:
+    """One by one, since a log may be large. A missing log has none."""
+    if path.is_file():
+        with path.open(encoding="utf-8", errors="replace") as file:
+            yield from file
+
+
+def lines_with(words: str, path: Path) -> Iterator[str]:
+    return (line for line in lines_of(path) if words in line)
+
+
+def is_ignored(line: str, regexes: Iterable[str]) -> bool:
+    return any(re.search(regex, line) for regex in regexes)
+
+
+def start_of(path: Path, size: int) -> str:
+    with path.open("rb") as file:
+        return file.read(size).decode("utf-8", "replace")
+
+
+def both_ends(path: Path, size: int) -> str:
+    """The whole text or, of a large file, ``size`` bytes from each end."""
+    if path.stat().st_size <= 2 * size:
+        return start_of(path, 2 * size)
+    return f"{start_of(path, size)}\n{_end_of(path, size)}"
+
+
 def check_disk(folder: Path) -> None:
     """On a full disk neither a failure nor a result, which may be cut short, is the point's."""
     usage = shutil.disk_usage(folder)
@@ -38,9 +71,9 @@ def check_disk(folder: Path) -> None:
         raise OSError(errno.ENOSPC, "No space left on the disk for the solver", str(folder))
 
 
-def _end_of(path: Path) -> str:
+def _end_of(path: Path, size: int = 4096) -> str:
     if not path.is_file():
         return ""
     with path.open("rb") as file:
-        file.seek(max(0, path.stat().st_size - 4096))
+        file.seek(max(0, path.stat().st_size - size))
         return file.read().decode("utf-8", "replace")

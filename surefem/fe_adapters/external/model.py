@@ -22,6 +22,7 @@ from surefem.errors import (
     check_choice,
     check_count,
     check_number,
+    note_solver,
     warn_of_run,
 )
 from surefem.fe_adapters.external import logs
@@ -41,6 +42,7 @@ from surefem.fe_adapters.external.folders import contents, empty_but_for_logs, f
 from surefem.fe_adapters.external.options import (
     check_delimiters,
     check_env,
+    check_ignored,
     check_names,
     check_outputs,
     check_patterns,
@@ -50,6 +52,8 @@ from surefem.fe_adapters.external.process import execute
 from surefem.fe_adapters.external.readers.basic import Reader
 from surefem.fe_adapters.external.readers.pattern import compile_regex
 from surefem.fe_adapters.external.scripts import files_used
+from surefem.fe_adapters.external.solvers import signs
+from surefem.fe_adapters.external.solvers.versions import solver_version
 from surefem.fe_adapters.external.template import Template, check_format, encoding_of
 from surefem.formula.operations import CONSTANTS
 
@@ -68,6 +72,8 @@ class External(Model):
 
     vectorised = False
     concurrent = False
+    _kind = ""
+    """The solver whose statements of failure a recipe judges for itself."""
 
     def __init__(
         self,
@@ -83,6 +89,7 @@ class External(Model):
         format: str = "",
         exit_codes: Sequence[int] = (0,),
         fail_on: Sequence[str] | Mapping[str, Sequence[str]] = (),
+        ignore_lines: Sequence[str] = (),
         retries: int = 0,
         keep: str = "all",
         noise: float = 0.0,
@@ -96,6 +103,7 @@ class External(Model):
         self.output_names = tuple(outputs)
         self._codes = sorted(check_count("exit_codes", c, least=0) for c in several(exit_codes))
         self._patterns = check_patterns(fail_on)
+        self._ignored = check_ignored(ignore_lines)
         self._env = check_env({} if env is None else env)
         pair, spec = check_delimiters(delimiters), check_format(format, "format")
 
@@ -174,6 +182,7 @@ class External(Model):
         if not (folder / RECORD).is_file():  # solved elsewhere, if at all
             if set(contents(folder)) <= {*self._given, COMMANDS, RUN_LABEL}:
                 return None
+            note_solver(solver_version(folder))
             outputs = self._read(folder)
             text = "The run was solved elsewhere, so its exit status could not be checked."
             warn_of_run(Notice("unchecked", text))
@@ -205,7 +214,8 @@ class External(Model):
 
     def readers(self) -> Any:
         outputs = {name: (type(r).__name__, vars(r)) for name, r in self._outputs.items()}
-        return [type(self).__name__, outputs, self._codes, self._patterns, self._commands.digests]
+        rules = [type(self).__name__, outputs, self._codes, self._patterns, self._commands.digests]
+        return [*rules, self._ignored] if self._ignored else rules
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(self._programs)})"
@@ -246,6 +256,10 @@ class External(Model):
         """The input files that ``_render`` makes without a template."""
         return []
 
+    def _environment(self, folder: Path) -> dict[str, str]:
+        """The variables that the commands of a run in this folder get."""
+        return self._env
+
     def _results(self) -> set[str]:
         """The files that decide the outcome of a run."""
         return {STDOUT, STDERR, *(r.file for r in self._outputs.values()), *self._patterns}
@@ -269,6 +283,11 @@ class External(Model):
             elif name != STDERR or not (folder / STDOUT).is_file():
                 text = f"There is no {name}, so it was not searched for signs of failure."
                 warn_of_run(Notice("unchecked", text))
+        signs.check_statements(folder, self._ignored, but=self._kind)
+
+    def _suspect_lines(self, folder: Path) -> list[Notice]:
+        """For ``check``: what looks like failure in the logs of a run that is done."""
+        return signs.suspect_lines(folder, self._ignored)
 
     def _read(self, folder: Path) -> dict[str, float]:
         self._check_logs(folder)
@@ -314,7 +333,7 @@ class External(Model):
         deadline = time.monotonic() + (self.timeout or math.inf)
         sizes = self._commands.data_sizes()
         for line in lines:
-            code, strays = execute(line, folder, self._env, deadline)
+            code, strays = execute(line, folder, self._environment(folder), deadline)
             record["codes"].append(code)
             record["strays"] |= strays
             if code not in self._codes:
@@ -328,6 +347,7 @@ class External(Model):
         return self._judge(record, folder)
 
     def _judge(self, record: Mapping[str, Any], folder: Path) -> dict[str, float]:
+        note_solver(solver_version(folder))
         if record["strays"]:
             warn_of_run(
                 Notice(
@@ -351,5 +371,5 @@ class External(Model):
     def _prune(self, folder: Path) -> None:
         kept = self._kept()
         for name in contents(folder):
-            if name not in kept and not name.endswith((STDOUT, STDERR)):
+            if name not in kept and not name.endswith((STDOUT, STDERR, ".sta")):
                 (folder / name).unlink()

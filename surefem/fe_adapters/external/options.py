@@ -40,6 +40,17 @@ def check_patterns(fail_on: Any) -> dict[str, list[str]]:
     }
 
 
+def check_ignored(regexes: Any) -> list[str]:
+    compiled = [compile_regex(regex) for regex in several(regexes)]
+    for regex in compiled:
+        if regex.search(""):
+            raise SurefemError(
+                f"'{regex.pattern}' in ignore_lines would hide every sign of failure. Give words "
+                "of the one line that does no harm."
+            )
+    return [regex.pattern for regex in compiled]
+
+
 def check_env(env: Any) -> dict[str, str]:
     if not isinstance(env, Mapping) or any(
         "=" in str(name) or "\0" in f"{name}{value}" for name, value in env.items()

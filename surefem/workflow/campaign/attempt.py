@@ -12,7 +12,15 @@ from surefem.core.failures import BadReturn, as_failed_run, check_outputs, is_di
 from surefem.core.identity.file_watch import FileUse, watching_files
 from surefem.core.model import Model
 from surefem.core.whole_numbers import with_whole_numbers
-from surefem.errors import Notice, RunFailed, RunTimeout, SurefemError, code_of, run_doubts
+from surefem.errors import (
+    Notice,
+    RunFailed,
+    RunTimeout,
+    SurefemError,
+    code_of,
+    run_doubts,
+    run_solvers,
+)
 
 CRASHED = Notice("crash", "The worker process died: the model crashed, or memory ran out.")
 
@@ -36,6 +44,8 @@ class Outcome:
     seconds: float = 0.0
     files: FileUse | None = field(default=None, compare=False)
     """What it read and wrote outside its folder, if that was watched. It is not stored."""
+    solver: str = field(default="", compare=False)
+    """The solver's name and version, where it told them."""
 
 
 Finished = Generator[list[tuple[Task, Outcome]], None, None]
@@ -101,7 +111,8 @@ def _timed(work: Callable[..., Mapping[str, float] | None], task: Task) -> Outco
     outputs: dict[str, float] = {}
     doubts: list[str] = []
     status, reason = "done", ""
-    token = run_doubts.set(doubts)
+    solvers = [""]
+    token, solvers_token = run_doubts.set(doubts), run_solvers.set(solvers)
     try:
         found = work(with_whole_numbers(task.point), task.folder)
         if found is None:
@@ -112,8 +123,11 @@ def _timed(work: Callable[..., Mapping[str, float] | None], task: Task) -> Outco
         reason = Notice(code_of(error), str(error))
     finally:
         run_doubts.reset(token)
+        run_solvers.reset(solvers_token)
     seconds = time.perf_counter() - started
-    return Outcome(status, outputs, reason, tuple(dict.fromkeys(doubts)), seconds)
+    return Outcome(
+        status, outputs, reason, tuple(dict.fromkeys(doubts)), seconds, solver=solvers[-1]
+    )
 
 
 def _finite(outputs: Mapping[str, float]) -> dict[str, float]:

@@ -1,5 +1,7 @@
 """What a campaign's store holds already. Asking solves nothing, and creates no folder."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
@@ -24,6 +26,24 @@ def run_times(campaign: Campaign) -> list[float]:
     version = campaign.fingerprint
     with open_store(campaign.folder) as store:
         return store.run_times(version)
+
+
+def solver_counts(campaign: Campaign) -> dict[str, int]:
+    """How many of the model's stored runs each version of a solver made."""
+    if not (campaign.folder / FILE_NAME).is_file():
+        return {}
+    version = campaign.fingerprint
+    with open_store(campaign.folder) as store:
+        return store.solvers(version)
+
+
+def done_folders(campaign: Campaign, design: pd.DataFrame, most: int) -> list[Path]:
+    """The kept folders of the model's newest runs that are done. ``design`` names its inputs."""
+    if not (campaign.folder / FILE_NAME).is_file():
+        return []
+    plan = campaign._plan(design)
+    with open_store(campaign.folder) as store:
+        return [folder for folder in store.done_folders(plan, most) if folder.is_dir()]
 
 
 def expect(campaign: Campaign, points: pd.DataFrame) -> None:

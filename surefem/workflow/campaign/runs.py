@@ -38,6 +38,8 @@ class Runs(Shown):
     """What each row's run warned of."""
     fields: Mapping[str, FieldDefinition] = field(default_factory=dict)
     """The random fields whose coordinates the model read."""
+    solver_versions: tuple[str, ...] = ()
+    """The solver of each row's run, such as ``CalculiX 2.20``; empty where it is not known."""
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -135,6 +137,7 @@ def tabulate(
         reason_codes=codes,
         row_doubts=tuple(outcome.warnings for outcome in outcomes),
         fields=fields or {},
+        solver_versions=tuple(outcome.solver for outcome in outcomes),
     )
 
 
@@ -143,4 +146,11 @@ def _doubts(outcomes: Sequence[Outcome]) -> tuple[str, ...]:
     texts = [about(f"In {n:,} of {len(outcomes):,} runs", w) for w, n in counts.most_common(3)]
     if len(counts) > 3:
         texts.append(Notice("more_warnings", f"The runs gave {len(counts) - 3:,} other warnings."))
+    solvers = sorted({each.solver for each in outcomes if each.status == "done"} - {""})
+    if len(solvers) > 1:
+        text = (
+            f"The runs were made by different solvers: {'; '.join(solvers)}. If their results may "
+            "differ, give the campaign a new version, so that all are solved again."
+        )
+        texts.append(Notice("solvers_differ", text))
     return tuple(texts)

@@ -41,6 +41,8 @@ PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
 _AT_KEYS = "FROM runs WHERE model = ? AND key IN (SELECT value FROM json_each(?))"
+_SOLVER = "(SELECT value FROM notes WHERE name = 'solver ' || runs.key || ' ' || runs.folder)"
+"""A run's solver, as JSON. It is in a note, so the table of runs stays as release 1 knows it."""
 
 
 class Store:
@@ -55,17 +57,19 @@ class Store:
     ) -> tuple[dict[str, Outcome], dict[str, tuple[Path, float]]]:
         """The plan's stored outcomes; and the folder and seconds of those read differently."""
         rows = self._database.execute(
-            f"SELECT key, status, outputs, reason, warnings, seconds, folder, readers {_AT_KEYS}",
+            "SELECT key, status, outputs, reason, warnings, seconds, folder, readers, "
+            f"{_SOLVER} {_AT_KEYS}",
             (plan.version, json.dumps(list(plan.first_rows))),
         ).fetchall()
         current, stale, needed = {}, {}, set(output_names)
-        for key, status, text, reason, doubts, seconds, folder, readers in rows:
+        for key, status, text, reason, doubts, seconds, folder, readers, note in rows:
             outputs = json.loads(text)
             from_table = not readers and (status != "done" or needed <= outputs.keys())
             if readers == plan.readers or from_table:
                 warnings = () if doubts == "[]" else tuple(map(self._coded, json.loads(doubts)))
                 reason = reason and self._coded(reason)
-                current[key] = Outcome(status, outputs, reason, warnings, seconds)
+                solver = json.loads(note) if note else ""
+                current[key] = Outcome(status, outputs, reason, warnings, seconds, solver=solver)
             else:
                 stale[key] = self._folder / folder, seconds
         return current, stale
@@ -128,6 +132,22 @@ class Store:
         )
         return [seconds for (seconds,) in rows]
 
+    def solvers(self, version: str) -> dict[str, int]:
+        """How many of this model's runs each version of a solver made."""
+        rows = self._database.execute(
+            f"SELECT {_SOLVER}, count(*) FROM runs WHERE model = ? GROUP BY 1", (version,)
+        )
+        return {json.loads(note): count for note, count in rows if note}
+
+    def done_folders(self, plan: Plan, most: int) -> list[Path]:
+        """The folders of the newest runs that are done, as the plan reads them."""
+        rows = self._database.execute(
+            "SELECT folder FROM runs WHERE model = ? AND readers = ? AND status = 'done' "
+            "ORDER BY finished DESC LIMIT ?",
+            (plan.version, plan.readers, most),
+        )
+        return [self._folder / folder for (folder,) in rows]
+
     @contextmanager
     def solving(self) -> Iterator[None]:
         """Write-ahead logging for a while, which commits faster but is unsafe on a network disk."""
@@ -183,11 +203,17 @@ class Store:
         )
         texts = (text for _, outcome in finished for text in (outcome.reason, *outcome.warnings))
         codes = {_code_note(t): json.dumps(code_of(t)) for t in texts if code_of(t) != "other"}
+        solvers = [
+            (f"solver {task.key} {self._relative(task.folder)}", json.dumps(outcome.solver))
+            for task, outcome in finished
+            if outcome.solver
+        ]
         quick = self._ahead and all(outcome.seconds < _QUICK_SECONDS for _, outcome in finished)
         self._database.execute(f"PRAGMA synchronous = {'NORMAL' if quick else 'FULL'}")
         with self._database:
             self._database.executemany(f"INSERT OR REPLACE INTO runs VALUES ({'?,' * 10}?)", rows)
             self._database.executemany("INSERT OR REPLACE INTO notes VALUES (?, ?)", codes.items())
+            self._database.executemany("INSERT OR REPLACE INTO notes VALUES (?, ?)", solvers)
 
     def _coded(self, text: str) -> Notice:
         return Notice(self.note(_code_note(text)) or "other", text)

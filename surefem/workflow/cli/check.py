@@ -6,6 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from surefem.fe_adapters import External
+from surefem.workflow.campaign import Campaign
+from surefem.workflow.campaign.inventory import done_folders
 from surefem.workflow.campaign.runs import headline
 from surefem.workflow.cli.terminal import say, say_stage, say_values, say_warning
 from surefem.workflow.pipeline.check import check_study
@@ -17,6 +20,10 @@ from surefem.workflow.pipeline.rehearsal import rehearse
 from surefem.workflow.pipeline.table_runs import read_runs
 from surefem.workflow.study import Context, Study
 from surefem.workflow.study.parsing import within
+
+_MOST_RUNS = 50
+"""How many stored runs have their logs searched. Failures lie in the tails, not at the centre."""
+_MOST_LINES = 3
 
 
 def check_and_try(study: Study, out: Path | None) -> bool:
@@ -68,6 +75,19 @@ def _most_central(design: pd.DataFrame) -> pd.DataFrame:
     return design.iloc[[int(np.argmin(spread))]]
 
 
+def _point_out_logs(model: External, campaign: Campaign, point: pd.DataFrame) -> None:
+    """Shows what looks like failure in the newest run that is done and has such lines."""
+    folders = done_folders(campaign, point, _MOST_RUNS)
+    if not folders and model.keep in ("failed", "none"):
+        say_stage(f'With keep = "{model.keep}" no logs are left to search for signs of failure.')
+    for folder in folders:
+        notices = model._suspect_lines(folder)
+        for text in notices[:_MOST_LINES]:
+            say_warning(f"{text} The run is in {folder}")
+        if notices:
+            return
+
+
 def _try_one_run(study: Study, context: Context) -> bool:
     inputs, campaign = study.model_inputs(), study.campaign(context)
     point = _trial_point(study, context)
@@ -83,6 +103,10 @@ def _try_one_run(study: Study, context: Context) -> bool:
     say_values("Outputs", "output", runs.y.iloc[0].to_dict())
     for text in (*runs.warnings, *point.attrs.get("warnings", [])):
         say_warning(text)
+    if any(runs.solver_versions):
+        say(f"Solver: {runs.solver_versions[0]}")
+    if isinstance(study.model, External):
+        _point_out_logs(study.model, campaign, point)
     check_outputs(study, runs.output_names)
     if not runs.solved:
         say_stage("This run came from the store.")

@@ -42,6 +42,7 @@ def render_report(study: Study, found: StudyResult) -> str:
         formulas=study.spec.limit_states,
         chapters=list(_chapters(study, found)),
         versions=versions(),
+        solvers=found._solvers,
         seed=study.spec.seed,
         file_name=study.path.name,
         study_text=study.text,

@@ -56,6 +56,8 @@ class StudyResult(Shown):
     wall_profile: pd.DataFrame | None = None
     """For the built-in tunnel, the wall displacement at the means of the inputs."""
     verdicts: dict[str, Verdict] = field(default_factory=dict)
+    _solvers: dict[str, int] = field(default_factory=dict)
+    """How many runs each version of a solver made."""
     _findings: list[tuple[StudySection, Any]] = field(default_factory=list)
 
     def __post_init__(self) -> None:

@@ -46,6 +46,7 @@ def render_results(study: Study, found: StudyResult) -> str:
         "surrogate": None,
         **_by_field(by_section(saved), found.inputs.fields),
         "versions": versions(),
+        "solver_versions": found._solvers,
         "study": study.text,
     }
     if (runs := found.runs) is not None:

@@ -2,14 +2,16 @@
 
 import dataclasses
 import os
+from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
 
 from surefem.core.columns import collapse
 from surefem.errors import Notice, SurefemError, listing
+from surefem.fe_adapters import External
 from surefem.tables import write_text
 from surefem.workflow.campaign.absence import SolverAbsent
-from surefem.workflow.campaign.inventory import has_run, run_times
+from surefem.workflow.campaign.inventory import has_run, run_times, solver_counts
 from surefem.workflow.campaign.retry import retrying
 from surefem.workflow.pipeline.check import check_study
 from surefem.workflow.pipeline.cost import describe_cost
@@ -82,6 +84,7 @@ def run_loaded(study: Study, context: Context) -> StudyResult:
             with within(f"[{section.key}]"):
                 found._add(section, section.run(study, model, context))
         _warn_of_unused_inputs(study, found)
+        found._solvers = _solvers(study, found, context)
         found.wall_profile = wall_profile(study, context)
     write_text(render_results(study, found), context.folder / "results.json")
     context.say("Writing the report")
@@ -94,6 +97,13 @@ def _with_runs(study: Study, context: Context) -> StudyResult:
     found = StudyResult(study.title, context.folder, study.inputs, warnings=list(study.warnings))
     gather_runs(study, found, context)
     return found
+
+
+def _solvers(study: Study, found: StudyResult, context: Context) -> dict[str, int]:
+    """Methods that call the solver directly leave no table of runs, so the store is asked."""
+    if found.runs is not None:
+        return dict(Counter(filter(None, found.runs.solver_versions)))
+    return solver_counts(study.campaign(context)) if isinstance(study.model, External) else {}
 
 
 def _without_solver(study: Study, context: Context, reason: str) -> Study:
