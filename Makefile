@@ -2,13 +2,15 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench
+.PHONY: solvers demo test lint bench
 
 demo: $(VENV)/.has-run
 	$(BIN)/surefem run examples/tunnel_a.toml --out out/tunnel_a
 
 test: $(VENV)/.has-test
 	$(BIN)/python -m pytest -n 2 --dist loadgroup -q
+
+solvers: $(VENV)/.has-test-solvers
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .

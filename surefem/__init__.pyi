@@ -8,6 +8,7 @@ from .core.function import Function as Function
 from .core.model import Model as Model
 from .errors import RunFailed as RunFailed
 from .errors import SurefemError as SurefemError
+from .fe_adapters import Abaqus as Abaqus
 from .fe_adapters import Borehole as Borehole
 from .fe_adapters import CalculiX as CalculiX
 from .fe_adapters import CalculiXDat as CalculiXDat
@@ -15,6 +16,8 @@ from .fe_adapters import Column as Column
 from .fe_adapters import Dakota as Dakota
 from .fe_adapters import External as External
 from .fe_adapters import Json as Json
+from .fe_adapters import OpenGeoSys as OpenGeoSys
+from .fe_adapters import OpenSees as OpenSees
 from .fe_adapters import Parser as Parser
 from .fe_adapters import Pattern as Pattern
 from .fe_adapters import Tunnel as Tunnel

@@ -1,7 +1,9 @@
+import importlib.util
 import os
 import shutil
 import subprocess
 import sys
+import sysconfig
 from pathlib import Path
 
 import pandas as pd
@@ -68,18 +70,44 @@ def cli():
     return run
 
 
+def absent(reason):
+    """Skips a test, but in CI fails it."""
+    (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
+
+
 def program(name, package):
     """Its path. Without it a test is skipped, but in CI it fails."""
     path = shutil.which(name)
     if path is None:
-        stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
-        stop(f"{name} is not on PATH: apt-get install {package}")
+        absent(f"{name} is not on PATH: apt-get install {package}")
     return path
 
 
 @pytest.fixture(scope="session")
 def ccx():
     return program("ccx", "calculix-ccx")
+
+
+def from_wheel(name):
+    """The path of a program that pip installs beside this Python."""
+    path = shutil.which(name, path=sysconfig.get_path("scripts")) or shutil.which(name)
+    return path or absent(f"{name} is not installed: make solvers")
+
+
+@pytest.fixture(scope="session")
+def ogs():
+    return from_wheel("ogs")
+
+
+@pytest.fixture(scope="session")
+def dakota():
+    return from_wheel("dakota")
+
+
+@pytest.fixture(scope="session")
+def opensees():
+    if importlib.util.find_spec("openseespy") is None:
+        absent("openseespy is not installed: make solvers")
 
 
 @pytest.fixture(scope="session")

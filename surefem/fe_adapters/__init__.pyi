@@ -1,11 +1,14 @@
 from .borehole import Borehole as Borehole
 from .borehole import BoreholeSolution as BoreholeSolution
+from .external import Abaqus as Abaqus
 from .external import CalculiX as CalculiX
 from .external import CalculiXDat as CalculiXDat
 from .external import Column as Column
 from .external import Dakota as Dakota
 from .external import External as External
 from .external import Json as Json
+from .external import OpenGeoSys as OpenGeoSys
+from .external import OpenSees as OpenSees
 from .external import Parser as Parser
 from .external import Pattern as Pattern
 from .tunnel import Tunnel as Tunnel

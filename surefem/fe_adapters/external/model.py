@@ -260,6 +260,10 @@ class External(Model):
         """The variables that the commands of a run in this folder get."""
         return self._env
 
+    def _shell_lines(self) -> list[str]:
+        """What sets those variables for someone who runs the commands by hand."""
+        return [f"export {shlex.quote(f'{name}={value}')}" for name, value in self._env.items()]
+
     def _results(self) -> set[str]:
         """The files that decide the outcome of a run."""
         return {STDOUT, STDERR, *(r.file for r in self._outputs.values()), *self._patterns}
@@ -311,7 +315,7 @@ class External(Model):
             located.link(folder / name)
         lines = self._commands.render(point, folder, portable)
         text = ["# Run these in this folder. The logs let surefem look for signs of failure."]
-        text += [f"export {shlex.quote(f'{name}={value}')}" for name, value in self._env.items()]
+        text += self._shell_lines()
         for program, *arguments in lines:
             program = f"./{program}" if program in self._given else program
             text.append(f"{shlex.join([program, *arguments])} >> {STDOUT} 2>> {STDERR}")

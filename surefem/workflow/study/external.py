@@ -14,6 +14,9 @@ EXTERNAL: dict[str, Callable[..., Model]] = {
     "external": fe_adapters.External,
     "calculix": fe_adapters.CalculiX,
     "dakota": fe_adapters.Dakota,
+    "abaqus": fe_adapters.Abaqus,
+    "opengeosys": fe_adapters.OpenGeoSys,
+    "opensees": fe_adapters.OpenSees,
 }
 
 

@@ -1,7 +1,9 @@
 """Analysis drivers written for Dakota, through its parameters and results files."""
 
 import math
+import os
 import re
+import shlex
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -21,6 +23,7 @@ _APREPRO = {
     "derivative_variables": "DAKOTA_DER_VARS",
     "analysis_components": "DAKOTA_AN_COMPS",
     "eval_id": "DAKOTA_EVAL_ID",
+    "metadata": "DAKOTA_METADATA",
 }
 _VALUE = re.compile(r"[-+]?(?:\.?\d[-+.\deEdD]*|nan|inf(?:inity)?)|\*+", re.I)
 
@@ -28,8 +31,24 @@ _VALUE = re.compile(r"[-+]?(?:\.?\d[-+.\deEdD]*|nan|inf(?:inity)?)|\*+", re.I)
 class Dakota(External):
     """Calls ``command`` with the names of a parameters file and a results file added.
 
-    ``inputs`` and ``outputs`` are the descriptors in the order that the driver expects. Only
-    values are asked for, never gradients. The other options are those of ``External``.
+    As under Dakota, the names are also in ``DAKOTA_PARAMETERS_FILE`` and ``DAKOTA_RESULTS_FILE``,
+    and PATH starts with the folder of the run and ``base``. Dakota itself is not needed.
+
+    Parameters
+    ----------
+    command : list
+        The analysis driver and its arguments.
+    inputs, outputs : list of str
+        The descriptors, in the order that the driver expects. Only values are asked for, never
+        gradients.
+    parameters_file, results_file : str, default "params.in" and "results.out"
+        The names of the two files.
+    aprepro : bool, default False
+        Whether the parameters file has the APREPRO format.
+    analysis_components : list of str, optional
+        Texts that the parameters file passes on to the driver.
+    **options
+        Those of :class:`External`.
     """
 
     def __init__(
@@ -41,13 +60,17 @@ class Dakota(External):
         parameters_file: str = "params.in",
         results_file: str = "results.out",
         aprepro: bool = False,
+        analysis_components: Sequence[str] = (),
         **options: Any,
     ) -> None:
         self._variables = _descriptors("inputs", inputs)
         responses = _descriptors("outputs", outputs)
         self._parameters, self._aprepro = inner_name(parameters_file), bool(aprepro)
+        self._results_file = inner_name(results_file)
+        self._components = _components(analysis_components)
+        self._driver = " ".join(as_lines(command)[-1])
         readers = {name: _Response(results_file, name, responses) for name in responses}
-        lines = [[*line, self._parameters, inner_name(results_file)] for line in as_lines(command)]
+        lines = [[*line, self._parameters, self._results_file] for line in as_lines(command)]
         super().__init__(lines, outputs=readers, **options)
         self.input_names = tuple(dict.fromkeys([*self._variables, *self.input_names]))
 
@@ -60,7 +83,25 @@ class Dakota(External):
         super().check_field(name)
 
     def signature(self) -> Any:
-        return [super().signature(), self._variables, self.output_names, self._aprepro]
+        parts = [super().signature(), self._variables, self.output_names, self._aprepro]
+        return [*parts, self._components] if self._components else parts
+
+    def _environment(self, folder: Path) -> dict[str, str]:
+        given = super()._environment(folder)
+        name = next((key for key in given if key.upper() == "PATH" and os.name == "nt"), "PATH")
+        search = given.get(name, os.environ.get("PATH", os.defpath))
+        return {
+            "DAKOTA_PARAMETERS_FILE": self._parameters,
+            "DAKOTA_RESULTS_FILE": self._results_file,
+            **given,
+            name: os.pathsep.join([str(folder), os.curdir, str(self._base), search]),
+        }
+
+    def _shell_lines(self) -> list[str]:
+        files = {"PARAMETERS": self._parameters, "RESULTS": self._results_file}
+        lines = [f"export DAKOTA_{kind}_FILE={shlex.quote(name)}" for kind, name in files.items()]
+        base = shlex.quote(str(self._base))
+        return [*lines, *super()._shell_lines(), f'export PATH="$PWD":.:{base}:"$PATH"']
 
     def _generated(self) -> list[str]:
         return [self._parameters]
@@ -74,13 +115,17 @@ class Dakota(External):
             "variables": values,
             "functions": [(f"ASV_{i}:{n}", 1) for i, n in enumerate(self.output_names, 1)],
             "derivative_variables": [(f"DVV_{i}:{n}", i) for i, n in enumerate(self._variables, 1)],
-            "analysis_components": [],
+            "analysis_components": [
+                (f"AC_{i}:{self._driver}", f'"{text}"' if self._aprepro else text)
+                for i, text in enumerate(self._components, 1)
+            ],
         }
         titles = _APREPRO if self._aprepro else {title: title for title in _APREPRO}
         rows = [row for t, block in blocks.items() for row in [(titles[t], len(block)), *block]]
         # Drivers name scratch files after the id, so it differs between points.
         rows.append((titles["eval_id"], zlib.crc32(repr(values).encode()) % 999_999_999 + 1))
-        layout = "{{ {0:<15} = {1:>22} }}" if self._aprepro else "{1:>22} {0}"
+        rows.append((titles["metadata"], 0))
+        layout = "{{ {0:<15} = {1:>22} }}" if self._aprepro else " {1:>22} {0}"
         text = "".join(f"{'':20}{layout.format(*row)}\n" for row in rows)
         return {**super()._render(point), self._parameters: Carried(text.encode())}
 
@@ -113,6 +158,13 @@ class _Response(Reader):
         if any(labels.get(name, i) != i for i, name in enumerate(self.names)):
             raise RunFailed("Its labels contradict the order of the outputs.")
         return number(values[self.names.index(self.name)])
+
+
+def _components(texts: Any) -> tuple[str, ...]:
+    is_list = isinstance(texts, list | tuple)
+    if not is_list or not all(isinstance(text, str) and text.isprintable() for text in texts):
+        raise SurefemError("analysis_components must be a list of texts, each of one line.")
+    return tuple(texts)
 
 
 def _descriptors(option: str, names: Any) -> tuple[str, ...]:
