@@ -201,7 +201,7 @@ def test_a_prepared_folder_solved_elsewhere(solver, tmp_path):
 DRIVER = """import sys
 rows = [line.split() for line in open(sys.argv[1])]
 assert [r[1] for r in rows] == ["variables", "b", "a", "functions", "ASV_1:f", "ASV_2:g",
-    "derivative_variables", "DVV_1:b", "DVV_2:a", "analysis_components", "eval_id"]
+    "derivative_variables", "DVV_1:b", "DVV_2:a", "analysis_components", "eval_id", "metadata"]
 b, a = float(rows[1][0]), float(rows[2][0])
 answers = {0: "FAIL", 1: f"{a - b}", 2: "7 g\\n5 f", 3: "NaN\\n1"}
 open(sys.argv[2], "w").write(answers.get(a, f"{a - b} obj\\n1.5D-03\\n[ 1 2 ]"))

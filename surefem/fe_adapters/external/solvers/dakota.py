@@ -116,7 +116,7 @@ class Dakota(External):
             "functions": [(f"ASV_{i}:{n}", 1) for i, n in enumerate(self.output_names, 1)],
             "derivative_variables": [(f"DVV_{i}:{n}", i) for i, n in enumerate(self._variables, 1)],
             "analysis_components": [
-                (f"AC_{i}:{self._driver}", f'"{text}"' if self._aprepro else text)
+                (f"AC_{i}:{self._driver}", _quoted(text) if self._aprepro else text)
                 for i, text in enumerate(self._components, 1)
             ],
         }
@@ -158,6 +158,11 @@ class _Response(Reader):
         if any(labels.get(name, i) != i for i, name in enumerate(self.names)):
             raise RunFailed("Its labels contradict the order of the outputs.")
         return number(values[self.names.index(self.name)])
+
+
+def _quoted(text: str) -> str:
+    """Dakota aligns the opening quote, not the closing one."""
+    return '"'.rjust(22) + f'{text}"'
 
 
 def _components(texts: Any) -> tuple[str, ...]:

@@ -45,6 +45,8 @@ _NUMBER_FOLLOWS = re.compile(r"\s*[-+]?[\d.]+(?:[eEdD][-+]?\d+)?\W*$")
 _NONE_BEFORE = re.compile(r"(?:(?<![\w.])0|\bno|\bnot|\bif|\bwithout)\s+(?:\w+\s+){0,2}$", re.I)
 _NONE_AFTER = re.compile(r"[\w ]{0,30}[:=]\s*(?:0|no|none|false)\s*$", re.I)
 _ECHO = re.compile(r"\s*(?:[#!$%]|//|\*\* )")
+_ITERATION = "no convergence"
+"""As a whole line, this is what CalculiX prints after each iteration but the last."""
 _MOST_BYTES = 1_000_000
 """How much of each end of a log is searched for suspect lines."""
 
@@ -82,7 +84,7 @@ def _suspects(path: Path) -> Iterator[tuple[str, str]]:
         return
     for line in text.splitlines():
         found = _SUSPECT.search(line)
-        if found is None or _ECHO.match(line):
+        if found is None or _ECHO.match(line) or line.strip() == _ITERATION:
             continue
         before, after = line[: found.start()], line[found.end() :]
         is_count = _NONE_BEFORE.search(before) or _NONE_AFTER.match(after)
