@@ -24,6 +24,7 @@ _ABSENT = "surefem: cannot import openseespy: "
 _ENDED = "surefem: the script ended"
 _FAILED = re.compile(r"OpenSees > analyze failed|^surefem: analyze returned")
 _CAUSE = re.compile(r"Analysis::analyze.* failed")
+_TCL_ERROR = "while executing"
 _WRONG_MODEL = re.compile(
     r"failed to converge but going on"
     r"|no ele with tag"
@@ -122,6 +123,8 @@ class OpenSees(External):
     def _check_end(self, folder: Path) -> None:
         if not self._is_tcl and not any(line.startswith(_ENDED) for line in _printed(folder)):
             raise FailureInLog(f"The script stopped before its end.{logs.tail(folder)}")
+        if self._is_tcl and any(line.strip() == _TCL_ERROR for line in _printed(folder)):
+            raise FailureInLog(f"The script stopped at an error.{logs.tail(folder)}")
         if self._done_when is not None:
             stated = compile_regex(self._done_when)
             if not any(stated.search(line) for line in _printed(folder)):

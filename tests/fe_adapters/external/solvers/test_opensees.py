@@ -116,3 +116,6 @@ def test_a_tcl_script_must_state_its_success(tmp_path):
     options = {"command": [sys.executable, "-S", "-c", mock], "done_when": "F 1"}
     model = sf.OpenSees(tmp_path / "frame.tcl", outputs=LAST, **options)
     assert sf.Campaign(model, tmp_path / "c").run({"F": [1, 2]}).reason_codes == ("", "solver_log")
+    (tmp_path / "frame.tcl").write_text("no such command\n    while executing\nset F {{ F }}")
+    with pytest.raises(sf.RunFailed, match="at an error"):
+        sf.OpenSees(tmp_path / "frame.tcl", outputs=LAST, **options).run({"F": 1}, tmp_path / "r")
