@@ -5,6 +5,7 @@ or less. They include the noise and rounding of a model, and count a point witho
 failure. The truss is that of Marelli and Sudret (2018), the frame that of Blatman and Sudret
 (2010), the damped oscillator that of Der Kiureghian and De Stefano (1991), the Rastrigin function
 that of Echard, Gayton and Lemaire (2011), and the sums those of Rackwitz (2001).
+The two forms of the wall are one event, whose Pf is from 2×10⁸ samples of ``sf.monte_carlo``.
 """
 
 import numpy as np
@@ -233,8 +234,8 @@ ENGINEERING = {
     "sum40": sum_of(40, 1.9754e-3),
     "sum100": sum_of(100, 1.7385e-3),
     "bearing": case(1.5661e-3, footing, FOOTING, "fs - 1", correlation=C_PHI),
-    "wall_system": case(3.7078e-3, wall, WALL, WALL_MODES),
-    "wall_least": case(3.7561e-3, least_factor, WALL, "fs - 1"),
+    "wall_system": case(3.721e-3, wall, WALL, WALL_MODES),
+    "wall_least": case(3.721e-3, least_factor, WALL, "fs - 1"),
     "layers34": case(2.6213e-4, raft, CLAY, "260 - s"),
     "truss_digits": case(1.5236e-3, truss_to_four_digits, TRUSS, "0.12 - u"),
     "truss_noise": case(1.5237e-3, truss_with_noise, TRUSS, "0.12 - u"),

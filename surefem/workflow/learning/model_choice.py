@@ -127,7 +127,8 @@ def _cost(fitted: OutputProcess) -> float:
 def _transforms(y: Array, one_signed: bool) -> list[Transform | Asinh]:
     allowed = transforms_for("auto", "", y) if one_signed else []
     options: list[Transform | Asinh] = [t for t in allowed if t.name in ("log", "inverse")]
-    size = float(np.quantile(np.abs(y), 0.25))
+    # From the first runs only. Later ones crowd round g = 0, and would shrink it to nothing.
+    size = float(np.quantile(np.abs(y[:6]), 0.25))
     if not options and np.abs(y).max() > 10 * size > 0:
         options = [Asinh(size)]
     return [Transform("none"), *options]
