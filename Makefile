@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: solvers demo test lint bench
+.PHONY: solvers demo test test-slow lint bench
 
 demo: $(VENV)/.has-run
 	$(BIN)/surefem run examples/tunnel_a.toml --out out/tunnel_a
 
 test: $(VENV)/.has-test
 	$(BIN)/python -m pytest -n 2 --dist loadgroup -q
+
+test-slow: $(VENV)/.has-test solvers
+	$(BIN)/python -m pytest -m slow -q tests/slow
 
 solvers: $(VENV)/.has-test-solvers
 
