@@ -49,6 +49,7 @@ from .sampling import Weibull as Weibull
 from .sampling import ccd as ccd
 from .sampling import fit_distributions as fit_distributions
 from .sampling import lhs as lhs
+from .support.slurm import Slurm as Slurm
 from .surrogates import Surrogate as Surrogate
 from .surrogates import fit as fit
 from .surrogates import load as load

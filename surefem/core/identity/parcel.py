@@ -27,6 +27,7 @@ from surefem.core.identity.snapshot import ENVIRONMENT, Snapshot, same_part
 from surefem.core.identity.user_code import short_digest
 from surefem.core.identity.walk import snapshot_of_members, take_snapshot
 from surefem.errors import SurefemError, listing
+from surefem.support.pickling import dumps
 
 T = TypeVar("T")
 _PROCESS = uuid.uuid4().hex
@@ -94,7 +95,7 @@ def pack(value: T, *, purpose: str | None = None, same_machine: bool = False) ->
     A worker keeps its modules, and their caches, between parcels of one ``purpose`` and the same
     code. One on the ``same_machine`` also takes the driver's working folder and environment.
     """
-    data = cloudpickle.dumps(value)
+    data = dumps(value)
     snapshot = take_snapshot(value, trust_signature=False)
     proof = _proof(snapshot, purpose, same_machine) if snapshot.has_user_code else None
     return Parcel(data, proof, (os.getpid(), _PROCESS))

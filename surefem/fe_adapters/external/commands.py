@@ -16,6 +16,7 @@ from surefem.errors import SurefemError
 from surefem.fe_adapters.external.files import Carried, Loader, Located
 from surefem.fe_adapters.external.scripts import modules_beside
 from surefem.fe_adapters.external.template import Template
+from surefem.fe_adapters.external.windows import program_names
 
 _IMPORT = re.compile(rb"^[ \t]*(?:from[ \t]+(\w+)|import[ \t]+([\w., \t]+))", re.M)
 
@@ -64,6 +65,7 @@ class Commands:
     ) -> None:
         self.lines: list[list[Template | _Named]] = []
         self._data: list[str] = []
+        self._interpreter = sys.executable
         for words in as_lines(command):
             line: list[Template | _Named] = []
             for i, word in enumerate(words):
@@ -83,10 +85,14 @@ class Commands:
         """The Python modules that are started by name."""
 
     def render(self, point: Mapping[str, float], folder: Path, portable: bool) -> list[list[str]]:
-        return [
+        lines = [
             [w.place(folder, portable) if isinstance(w, _Named) else w.render(point) for w in line]
             for line in self.lines
         ]
+        if os.path.isfile(self._interpreter):
+            return lines
+        # A worker on another machine has a Python of its own.
+        return [[sys.executable if w == self._interpreter else w for w in line] for line in lines]
 
     def data_sizes(self) -> dict[str, int]:
         return {p: os.path.getsize(p) if os.path.isfile(p) else -1 for p in self._data}
@@ -134,6 +140,10 @@ def _find(
 ) -> _Named | None:
     prefix = "" if is_program else _split(word)[0]
     given = Path(word[len(prefix) :])
+    if is_program:
+        meant = map(Path, program_names(word))
+        found = (p for p in meant if p.as_posix() in local or os.path.isfile(base / p))
+        given = next(found, given)
     path = base / given
     if word == sys.executable or given.as_posix() in local or not os.path.isfile(path):
         return None

@@ -2,10 +2,10 @@
 
 import errno
 import os
-import shutil
 from pathlib import Path
 
 from surefem.fe_adapters.external.files import STDERR, STDOUT
+from surefem.support.removal import remove
 
 
 def fresh(folder: Path) -> Path:
@@ -24,12 +24,18 @@ def contents(folder: Path) -> list[str]:
     ]
 
 
-def empty_but_for_logs(folder: Path, attempt: int) -> None:
-    earlier = {f"attempt-{i}-{log}" for i in range(1, attempt) for log in (STDOUT, STDERR)}
-    for path in list(folder.iterdir()):
-        if path.name in (STDOUT, STDERR):
-            path.rename(folder / f"attempt-{attempt}-{path.name}")
-        elif path.is_dir() and not path.is_symlink():
-            shutil.rmtree(path)
-        elif path.name not in earlier:
-            path.unlink()
+def empty_but_for_logs(folder: Path, attempt: int) -> bool:
+    """Tells whether it could. A file that stays might be read as the next attempt's result."""
+    logs = (STDOUT, STDERR)
+    earlier = {f"attempt-{i}-{log}" for i in range(1, attempt) for log in logs}
+    others = [path for path in folder.iterdir() if path.name not in {*earlier, *logs}]
+    removed = [remove(path) for path in others]
+    if not all(removed):
+        return False
+    try:
+        for log in logs:
+            if (folder / log).exists():
+                (folder / log).rename(folder / f"attempt-{attempt}-{log}")
+    except OSError:
+        return False
+    return True

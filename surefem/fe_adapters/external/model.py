@@ -4,7 +4,6 @@ import json
 import math
 import os
 import shlex
-import shutil
 import tempfile
 import time
 from collections.abc import Collection, Mapping, Sequence
@@ -56,6 +55,7 @@ from surefem.fe_adapters.external.solvers import signs
 from surefem.fe_adapters.external.solvers.versions import solver_version
 from surefem.fe_adapters.external.template import Template, check_format, encoding_of
 from surefem.formula.operations import CONSTANTS
+from surefem.support.removal import remove
 
 PathLike = str | os.PathLike[str]
 Paths = Mapping[str, PathLike] | Sequence[PathLike]
@@ -171,7 +171,7 @@ class External(Model):
             raise
         finally:
             if discard:
-                shutil.rmtree(place, ignore_errors=True)
+                remove(place)
 
     def prepare(self, point: Mapping[str, float], folder: Path) -> None:
         self.reads(point)
@@ -327,7 +327,8 @@ class External(Model):
             try:
                 return self._attempt(point, folder)
             except RunFailed:
-                empty_but_for_logs(folder, attempt)
+                if not empty_but_for_logs(folder, attempt):
+                    raise
         return self._attempt(point, folder)
 
     def _attempt(self, point: Mapping[str, float], folder: Path) -> dict[str, float]:
@@ -376,4 +377,4 @@ class External(Model):
         kept = self._kept()
         for name in contents(folder):
             if name not in kept and not name.endswith((STDOUT, STDERR, ".sta")):
-                (folder / name).unlink()
+                remove(folder / name)

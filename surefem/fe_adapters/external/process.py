@@ -16,6 +16,8 @@ import psutil
 
 from surefem.errors import SurefemError
 from surefem.fe_adapters.external.files import STDERR, STDOUT
+from surefem.fe_adapters.external.windows import command_line, merged_environment, program_names
+from surefem.support.threads import thread_variables
 
 _INTERRUPTED = (-signal.SIGINT, 128 + signal.SIGINT, 0xC000013A)
 """How Ctrl-C shows in an exit status: directly, through a shell, and on Windows."""
@@ -87,7 +89,8 @@ def execute(
     tree = _Tree()
     process = None
     try:
-        process = _start(arguments, folder, {**os.environ, **env, tree.mark: "1"})
+        variables = merged_environment(os.environ, thread_variables(), env, {tree.mark: "1"})
+        process = _start(arguments, folder, variables)
         with suppress(psutil.Error):
             tree.known.add(psutil.Process(process.pid))
         # Popen.wait with a timeout polls, and would add up to 50 ms to each run.
@@ -113,8 +116,8 @@ def execute(
 
 def _start(arguments: list[str], folder: Path, env: dict[str, str]) -> subprocess.Popen[bytes]:
     name = arguments[0]
-    here = folder / name
-    program = str(here) if os.path.isfile(here) else shutil.which(name, path=env.get("PATH"))
+    here = (str(folder / each) for each in program_names(name))
+    program = next(filter(os.path.isfile, here), None) or shutil.which(name, path=env.get("PATH"))
     if program is None:
         hint = " Give each argument as an item of its own." if " " in name else ""
         raise SurefemError(f"Cannot find the program '{name}'. Is it installed and on PATH?{hint}")
@@ -123,7 +126,7 @@ def _start(arguments: list[str], folder: Path, env: dict[str, str]) -> subproces
         while True:
             try:
                 return subprocess.Popen(
-                    [os.path.abspath(program), *arguments[1:]],
+                    command_line([os.path.abspath(program), *arguments[1:]]),
                     cwd=folder,
                     env={**env, "PWD": str(folder)},
                     stdin=subprocess.DEVNULL,

@@ -16,6 +16,7 @@ from surefem.core.identity.parcel import Parcel, pack_for_cluster
 from surefem.errors import check_seed
 from surefem.reliability.details import Trace
 from surefem.support.progress import progress
+from surefem.support.slurm import Slurm
 from surefem.support.workers import connected, share
 
 T = TypeVar("T")
@@ -104,7 +105,7 @@ def in_order(
     if (following := next(chunks, None)) is None:  # a short run starts no workers
         return
     chunks = itertools.chain([following], chunks)
-    if client is not None:
+    if client is not None and not isinstance(client, Slurm):  # a queue is for solver runs
         with connected(client) as cluster:
             parcel = share(cluster, pack_for_cluster(work))
             submit = functools.partial(cluster.submit, _each, parcel, pure=False)

@@ -21,6 +21,7 @@ from surefem.errors import (
     run_doubts,
     run_solvers,
 )
+from surefem.support.threads import using_threads
 
 CRASHED = Notice("crash", "The worker process died: the model crashed, or memory ran out.")
 
@@ -32,6 +33,7 @@ class Task:
     folder: Path
     watch_since: int | None = None
     """If the files that the run reads are wanted: when the campaign began, in nanoseconds."""
+    threads: int | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,7 +60,8 @@ class _CannotTell(Exception):
 
 def attempt(model: Model, task: Task) -> tuple[Task, Outcome]:
     """Runs the model. An exception fails this run alone, unless it :func:`stops_campaign`."""
-    return task, _outcome_of(functools.partial(_run, model), task)
+    with using_threads(task.threads):
+        return task, _outcome_of(functools.partial(_run, model), task)
 
 
 def stops_campaign(model: Model, error: BaseException) -> bool:

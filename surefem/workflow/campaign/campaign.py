@@ -19,10 +19,11 @@ from surefem.core.columns import Array, Columns, count_rows, to_columns
 from surefem.core.function import as_model
 from surefem.core.hooks import bind_table
 from surefem.core.model import Model
-from surefem.errors import RunFailed, SurefemError
+from surefem.errors import RunFailed, SurefemError, check_count
 from surefem.sampling.fields.definitions import fields_of_model
 from surefem.support.progress import progress
-from surefem.support.workers import check_client, connected, count_jobs
+from surefem.support.slurm import Slurm
+from surefem.support.workers import MAX_JOBS, check_client, connected, count_jobs
 from surefem.workflow.campaign import exports, offline
 from surefem.workflow.campaign.attempt import Finished, Outcome, Task, read_again
 from surefem.workflow.campaign.changes import not_read_again, warn
@@ -57,11 +58,14 @@ class Campaign:
     jobs : int, optional
         How many runs go at once. By default all cores for the built-in models, and 1 for the
         user's own, which may need a licence or shared files.
-    client : Dask client or str, optional
-        A cluster, or its scheduler's address, to which the runs go instead.
+    client : Dask client, str or Slurm, optional
+        A cluster, its scheduler's address or a queue, to which the runs go instead.
     version : str or int, optional
         Declares which version the model is. While it is the same, the runs are kept whatever
         changes in the model's code and files. Another one starts afresh.
+    threads : int, optional
+        Threads for each run: of BLAS and OpenMP, and of an external solver through
+        ``OMP_NUM_THREADS``. By default a worker has one. It is no part of the model's version.
 
     Examples
     --------
@@ -80,12 +84,16 @@ class Campaign:
         jobs: int | None = None,
         client: Any = None,
         version: str | int | None = None,
+        threads: int | None = None,
     ) -> None:
         if not isinstance(folder, str | os.PathLike):
             raise SurefemError(f"The campaign folder must be a path, not {folder!r:.60}.")
         self._model = as_model(model)
         self.folder = Path(folder).absolute()
         self.jobs = 1 if jobs is None and not self._model.concurrent else count_jobs(jobs)
+        self.threads = None if threads is None else check_count("threads", threads, most=MAX_JOBS)
+        if self.threads and jobs in (None, -1):
+            self.jobs = max(1, self.jobs // self.threads)
         self.client = check_client(client)
         self.version = _check_version(version)
         self._identifier = Identifier(self.version)
@@ -109,6 +117,8 @@ class Campaign:
     @property
     def workers(self) -> int:
         """How many runs are solved at a time."""
+        if isinstance(self.client, Slurm):
+            return self.client.jobs
         if self.client is not None:
             with connected(self.client) as cluster:
                 return max(1, int(sum(cluster.nthreads().values())))
@@ -260,7 +270,13 @@ class Campaign:
         stamp, parent = f"{time.time_ns() // 1000:x}", self.folder / "runs"
         since = time.time_ns() if identity.has_user_code else None
         tasks = [
-            Task(key, plan.point(key), parent / f"{plan.first_rows[key]:04d}-{stamp}", since)
+            Task(
+                key,
+                plan.point(key),
+                parent / f"{plan.first_rows[key]:04d}-{stamp}",
+                since,
+                self.threads,
+            )
             for key in keys
         ]
         store.begin(plan, repr(self._model), len(tasks))
@@ -293,7 +309,7 @@ class Campaign:
         purpose = f"{version} in {self.folder}"
         if self.client is None:
             return run_locally(self._model, tasks, self.jobs, purpose)
-        return run_remotely(self._model, tasks, self.client, purpose)
+        return run_remotely(self._model, tasks, self.client, purpose, self.folder)
 
     def _check_room(self) -> None:
         if shutil.disk_usage(self.folder).free < _FULL_DISK_BYTES:

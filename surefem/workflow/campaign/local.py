@@ -3,7 +3,6 @@
 import functools
 import os
 import pickle
-import shutil
 import threading
 import time
 import warnings
@@ -21,6 +20,7 @@ from surefem.core.identity.file_watch import watching_files
 from surefem.core.identity.parcel import OtherCode, Parcel, pack
 from surefem.core.model import Model
 from surefem.errors import Notice, SurefemError
+from surefem.support.removal import remove
 from surefem.workflow.campaign.attempt import (
     CRASHED,
     Finished,
@@ -75,7 +75,7 @@ def _in_parallel(model: Model, tasks: list[Task], jobs: int, purpose: str) -> Fi
     except OtherCode as error:
         warn(Notice("workers_differ", f"{error} Until then, the runs go one at a time."))
         for task in waiting.values():
-            shutil.rmtree(task.folder, ignore_errors=True)
+            remove(task.folder)
         yield from _one_by_one(model, list(waiting.values()))
 
 
@@ -153,7 +153,7 @@ def _in_worker(parcel: Parcel[Model], task: Task, driver: int) -> tuple[Task, Ou
     if driver != os.getpid():  # joblib stays in the driver where it cannot start processes
         _end_with(driver)
     # After a crash the task comes again, and must not meet what the first try left.
-    shutil.rmtree(task.folder, ignore_errors=True)
+    remove(task.folder)
     with parcel.opened() as model:
         return attempt(model, task)
 

@@ -1,6 +1,7 @@
 """The campaign store: one SQLite file in which every run ever finished stays."""
 
 import json
+import re
 import sqlite3
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -12,6 +13,7 @@ import psutil
 
 from surefem.errors import Notice, SurefemError, code_of, newer_format
 from surefem.workflow.campaign.attempt import Outcome, Task
+from surefem.workflow.campaign.lock import is_locked
 from surefem.workflow.campaign.plan import Plan
 
 FILE_NAME = "campaign.sqlite"
@@ -19,6 +21,12 @@ FORMAT_VERSION = 1
 _APPLICATION_ID = 0x5346454D  # "SFEM"
 
 _LOCAL = ("ext3", "ext4", "xfs", "btrfs", "zfs", "f2fs", "overlay", "tmpfs", "apfs", "hfs", "ntfs")
+_SYNCED = re.compile(
+    r"(OneDrive|Dropbox|Nextcloud|ownCloud)\b.*|Google ?Drive.*|My Drive|iCloud ?Drive"
+    r"|Mobile Documents|CloudStorage",
+    re.IGNORECASE,
+)
+"""Folders that a service copies file by file, so that a store could arrive without its log."""
 _QUICK_SECONDS = 0.5
 """A shorter run's commit does not wait for the disk: it outlives a kill, if not a power cut."""
 
@@ -152,6 +160,7 @@ class Store:
     def solving(self) -> Iterator[None]:
         """Write-ahead logging for a while, which commits faster but is unsafe on a network disk."""
         if not _is_local(self._folder):
+            _leave_write_ahead(self._database)
             yield
             return
         self._ahead = self._database.execute("PRAGMA journal_mode = WAL").fetchone()[0] == "wal"
@@ -159,10 +168,7 @@ class Store:
             yield
         finally:
             self._ahead = False
-            with suppress(sqlite3.Error):  # someone is reading; the store is whole either way
-                self._database.executescript(
-                    "PRAGMA busy_timeout = 500; PRAGMA journal_mode = DELETE"
-                )
+            _leave_write_ahead(self._database)
 
     def begin(self, plan: Plan, description: str, tasks: int) -> None:
         """Records the model and the plan, which ``latest`` reports on."""
@@ -209,7 +215,7 @@ class Store:
             if outcome.solver
         ]
         quick = self._ahead and all(outcome.seconds < _QUICK_SECONDS for _, outcome in finished)
-        self._database.execute(f"PRAGMA synchronous = {'NORMAL' if quick else 'FULL'}")
+        self._database.execute(f"PRAGMA synchronous = {'NORMAL' if quick else 'EXTRA'}")
         with self._database:
             self._database.executemany(f"INSERT OR REPLACE INTO runs VALUES ({'?,' * 10}?)", rows)
             self._database.executemany("INSERT OR REPLACE INTO notes VALUES (?, ?)", codes.items())
@@ -257,13 +263,25 @@ def open_store(folder: Path) -> Iterator[Store]:
         raise SurefemError(f"Cannot use {folder} as a campaign folder: {error.strerror}.") from None
     try:
         with closing(sqlite3.connect(path, timeout=60)) as database:
+            # Without a write-ahead log, only EXTRA makes a commit outlive a power cut.
+            database.execute("PRAGMA synchronous = EXTRA")
             _check_format(database, path)
+            is_ahead = database.execute("PRAGMA journal_mode").fetchone()[0] == "wal"
+            if is_ahead and not _is_local(folder) and not is_locked(folder):
+                _leave_write_ahead(database)  # a killed campaign left it so
             yield Store(database, folder)
     except sqlite3.Error as error:
         raise SurefemError(
             f"The campaign store {path} cannot be used: {error}. Finished runs are not lost by "
             "this. Check that the disk has room and that the folder is writable, then run again."
         ) from None
+
+
+def _leave_write_ahead(database: sqlite3.Connection) -> None:
+    database.execute("PRAGMA busy_timeout = 500")
+    with suppress(sqlite3.Error):  # someone is reading; the store is whole either way
+        database.executescript("PRAGMA journal_mode = DELETE")
+    database.execute("PRAGMA busy_timeout = 60000")
 
 
 def _storable(text: str) -> str:
@@ -277,6 +295,8 @@ def _code_note(text: str) -> str:
 
 def _is_local(folder: Path) -> bool:
     place = folder.resolve()
+    if any(_SYNCED.fullmatch(part) for part in place.parts):
+        return False
     mounts = [m for m in psutil.disk_partitions(all=True) if place.is_relative_to(m.mountpoint)]
     mount = max(reversed(mounts), key=lambda m: len(m.mountpoint), default=None)
     return mount is not None and mount.fstype.lower() in _LOCAL and "remote" not in mount.opts

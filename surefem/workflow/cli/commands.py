@@ -12,6 +12,7 @@ import typer
 
 import surefem
 from surefem.errors import SurefemError
+from surefem.support.encoding import spell_out_when_printing
 
 app = typer.Typer(
     add_completion=False,
@@ -171,9 +172,10 @@ def _interrupt(*_: object) -> None:
 
 def main() -> None:
     """Bad input ends with status 2 and its message."""
+    spell_out_when_printing()
     for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # a Windows pipe may have no β
+        if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":
+            stream.reconfigure(errors="replace")  # a file's name may not be text
     for number in (signal.SIGINT, signal.SIGTERM):  # a queue's time limit stops it as Ctrl-C does
         signal.signal(number, _interrupt)
     # Collecting garbage among the imported libraries, and again at exit, takes a second or two.

@@ -1,6 +1,7 @@
 """What the command line prints. Users' text is never read as markup."""
 
 import re
+import sys
 from collections.abc import Mapping
 
 import pandas as pd
@@ -10,13 +11,15 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
+from surefem.support.encoding import spelled_for
 from surefem.workflow.report.blocks import cell_text
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
 def _text(value: object, style: str = "") -> Text:
-    return Text(_CONTROL.sub("�", str(value)), style=style)
+    text = _CONTROL.sub("�", str(value))
+    return Text(spelled_for(sys.stdout, text), style=style)  # before columns are measured
 
 
 def say(text: str, style: str = "") -> None:

@@ -87,18 +87,23 @@ def campaign_for(
             "Learning needs the true model in the problem, and this one is a fitted surrogate. "
             "Pass model=campaign.model to start from the runs that it was fitted to."
         )
-    version = None
+    version = threads = None
     if isinstance(model, StoredModel):
         own, model = model.campaign, model.inner
-        version = own.version
+        version, threads = own.version, own.threads
         folder = own.folder if folder is None else folder
         jobs = own.jobs if jobs is None else jobs
         client = own.client if client is None else client
     scratch = (
-        tempfile.TemporaryDirectory(prefix="surefem-") if folder is None else nullcontext(folder)
+        tempfile.TemporaryDirectory(prefix="surefem-", ignore_cleanup_errors=True)
+        if folder is None
+        else nullcontext(folder)
     )
     with scratch as place:
-        yield problem, Campaign(model, place, jobs=jobs, client=client, version=version)
+        yield (
+            problem,
+            Campaign(model, place, jobs=jobs, client=client, version=version, threads=threads),
+        )
 
 
 class Margins(Model):

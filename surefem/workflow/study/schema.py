@@ -1,11 +1,14 @@
 """The keys of a study file. Inputs, model and design are checked by what they build."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 from pydantic_core import PydanticCustomError
 
+from surefem.errors import SurefemError
 from surefem.reliability.simulation.chunks import MAX_SAMPLES
+from surefem.support.slurm import Slurm
+from surefem.support.workers import MAX_JOBS
 
 
 def _whole(value: Any) -> Any:
@@ -39,11 +42,42 @@ class Section(BaseModel):
         return self.model_dump(exclude_unset=True, exclude=set(without))
 
 
+class SlurmSection(Section):
+    jobs: Count
+    walltime: str
+    memory: str
+    queue: str | None = None
+    account: str | None = None
+    interface: str | None = None
+    setup: Annotated[list[str], BeforeValidator(listed)] = Field(default_factory=list)
+    directives: Annotated[list[str], BeforeValidator(listed)] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _is_valid(self) -> Self:
+        try:
+            Slurm(**self.options())
+        except SurefemError as error:
+            raise PydanticCustomError("slurm", "{why}", {"why": str(error).rstrip(".")}) from None
+        return self
+
+
 class CampaignSection(Section):
     jobs: int | None = None
     scheduler: str | None = None
     failed_runs: Literal["leave_out", "count", "stop"] = "leave_out"
     version: Annotated[str | None, BeforeValidator(_as_text), Field(min_length=1)] = None
+    threads: Annotated[Count, Field(le=MAX_JOBS)] | None = None
+    slurm: SlurmSection | None = None
+
+    @model_validator(mode="after")
+    def _has_one_cluster(self) -> Self:
+        if self.slurm and self.scheduler is not None:
+            raise PydanticCustomError("cluster", "Give either scheduler or slurm, not both")
+        return self
+
+    @property
+    def client(self) -> Slurm | str | None:
+        return Slurm(**self.slurm.options()) if self.slurm else self.scheduler
 
 
 class SurrogateSection(Section):

@@ -15,6 +15,7 @@ from surefem.formula import Expression, Formula
 from surefem.formula.operations import CONSTANTS
 from surefem.reliability import Problem
 from surefem.sampling import Inputs, Uniform, ccd, lhs
+from surefem.support.slurm import Slurm
 from surefem.workflow.campaign import Campaign
 from surefem.workflow.confirming import target_pf
 from surefem.workflow.study.modules import StudyModules
@@ -29,7 +30,7 @@ class Context:
 
     folder: Path
     jobs: int | None
-    client: str | None
+    client: Slurm | str | None
     retry: bool
     seed: int
     say: Callable[[str], None]
@@ -172,7 +173,7 @@ class Study:
         folder = self.path.with_suffix(".run") if out is None else Path(out)
         section = self.spec.campaign
         jobs = section.jobs if jobs is None else jobs
-        return Context(folder, jobs, section.scheduler, retry, self.spec.seed, say)
+        return Context(folder, jobs, section.client, retry, self.spec.seed, say)
 
     def problem(self, model: Model | None, name: str | None = None) -> Problem:
         """The limit state or system of that name, or else all the limit states, on ``model``."""
@@ -272,7 +273,12 @@ class Study:
         self.modules.activate()
         version = self.spec.campaign.version
         return kind(
-            model, context.folder, jobs=context.jobs, client=context.client, version=version
+            model,
+            context.folder,
+            jobs=context.jobs,
+            client=context.client,
+            version=version,
+            threads=self.spec.campaign.threads,
         )
 
     def model_inputs(self) -> Inputs:
