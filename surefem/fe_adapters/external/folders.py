@@ -2,9 +2,10 @@
 
 import errno
 import os
+from contextlib import suppress
 from pathlib import Path
 
-from surefem.fe_adapters.external.files import STDERR, STDOUT
+from surefem.fe_adapters.external.files import RECORD, STDERR, STDOUT
 from surefem.support.removal import remove
 
 
@@ -22,6 +23,17 @@ def contents(folder: Path) -> list[str]:
         for parent, _, names in os.walk(folder)
         for name in names
     ]
+
+
+def discard_folder(folder: Path) -> None:
+    if not remove(folder):
+        mark_incomplete(folder)
+
+
+def mark_incomplete(folder: Path) -> None:
+    """What clean-up had to leave must not pass for a run that was solved elsewhere."""
+    with suppress(OSError):
+        (folder / RECORD).write_bytes(b"")
 
 
 def empty_but_for_logs(folder: Path, attempt: int) -> bool:

@@ -37,7 +37,13 @@ from surefem.fe_adapters.external.files import (
     Located,
     named_paths,
 )
-from surefem.fe_adapters.external.folders import contents, empty_but_for_logs, fresh
+from surefem.fe_adapters.external.folders import (
+    contents,
+    discard_folder,
+    empty_but_for_logs,
+    fresh,
+    mark_incomplete,
+)
 from surefem.fe_adapters.external.options import (
     check_delimiters,
     check_env,
@@ -171,7 +177,7 @@ class External(Model):
             raise
         finally:
             if discard:
-                remove(place)
+                discard_folder(place)
 
     def prepare(self, point: Mapping[str, float], folder: Path) -> None:
         self.reads(point)
@@ -328,6 +334,7 @@ class External(Model):
                 return self._attempt(point, folder)
             except RunFailed:
                 if not empty_but_for_logs(folder, attempt):
+                    mark_incomplete(folder)
                     raise
         return self._attempt(point, folder)
 

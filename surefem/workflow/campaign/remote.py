@@ -101,7 +101,7 @@ def _together(
                 outcome, files = future.result()
                 finished = [(task, _unpack(files, task.folder, outcome))]
             except KilledWorker as error:
-                killed.append((task, error.last_worker.name))
+                killed.append((task, str(error.last_worker.name)))
             del waiting[future]
             future.release()  # or the death of its worker would have it solved again
             if finished:

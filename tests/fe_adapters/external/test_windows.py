@@ -53,6 +53,8 @@ def test_clean_up_costs_no_run(windows_files, tmp_path, keep):
     model = shell('touch held.tmp fixed.tmp; chmod 444 fixed.tmp; echo "y = $1"', keep=keep)
     assert list(sf.Campaign(model, tmp_path).run({"a": [1, 2]}).y.y) == [1, 2]
     assert {path.name for path in tmp_path.rglob("*.tmp")} == {"held.tmp"}
+    again = [model.reread({"a": 1}, folder) for folder in sorted((tmp_path / "runs").iterdir())]
+    assert again == ([{"y": 1}, {"y": 2}] if keep == "outputs" else [None, None])
 
 
 def test_a_retry_never_reads_a_file_that_could_not_be_removed(windows_files, tmp_path):
@@ -60,6 +62,8 @@ def test_a_retry_never_reads_a_file_that_could_not_be_removed(windows_files, tmp
     script = '[ -e held.out ] || { echo "y = 99" > held.out; exit 1; }'
     runs = sf.Campaign(shell(script, outputs=outputs, retries=1), tmp_path).run({"a": [1]})
     assert list(runs.table.status) == ["failed"]
+    (folder,) = (tmp_path / "runs").iterdir()
+    assert shell(script, outputs=outputs).reread({"a": 1}, folder) is None
 
 
 def test_clean_up_leaves_a_linked_file_as_it_is(windows_files, tmp_path):
