@@ -15,12 +15,14 @@ from .fe_adapters import CalculiXDat as CalculiXDat
 from .fe_adapters import Column as Column
 from .fe_adapters import Dakota as Dakota
 from .fe_adapters import External as External
+from .fe_adapters import Frd as Frd
 from .fe_adapters import Json as Json
 from .fe_adapters import OpenGeoSys as OpenGeoSys
 from .fe_adapters import OpenSees as OpenSees
 from .fe_adapters import Parser as Parser
 from .fe_adapters import Pattern as Pattern
 from .fe_adapters import Tunnel as Tunnel
+from .fe_adapters import Vtu as Vtu
 from .formula import Formula as Formula
 from .reliability import Problem as Problem
 from .reliability import Result as Result

@@ -6,10 +6,12 @@ from .external import CalculiXDat as CalculiXDat
 from .external import Column as Column
 from .external import Dakota as Dakota
 from .external import External as External
+from .external import Frd as Frd
 from .external import Json as Json
 from .external import OpenGeoSys as OpenGeoSys
 from .external import OpenSees as OpenSees
 from .external import Parser as Parser
 from .external import Pattern as Pattern
+from .external import Vtu as Vtu
 from .tunnel import Tunnel as Tunnel
 from .tunnel import TunnelSolution as TunnelSolution

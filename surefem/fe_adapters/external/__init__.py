@@ -3,7 +3,9 @@
 from surefem.fe_adapters.external.model import External
 from surefem.fe_adapters.external.readers.basic import Column, Json, Parser
 from surefem.fe_adapters.external.readers.calculix_dat import CalculiXDat
+from surefem.fe_adapters.external.readers.frd import Frd
 from surefem.fe_adapters.external.readers.pattern import Pattern
+from surefem.fe_adapters.external.readers.vtu import Vtu
 from surefem.fe_adapters.external.solvers.abaqus import Abaqus
 from surefem.fe_adapters.external.solvers.calculix import CalculiX
 from surefem.fe_adapters.external.solvers.dakota import Dakota
@@ -17,9 +19,11 @@ __all__ = [
     "Column",
     "Dakota",
     "External",
+    "Frd",
     "Json",
     "OpenGeoSys",
     "OpenSees",
     "Parser",
     "Pattern",
+    "Vtu",
 ]

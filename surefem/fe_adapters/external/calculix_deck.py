@@ -17,7 +17,17 @@ _TIMED = (
     *("STATIC", "DYNAMIC", "VISCO", "HEATTRANSFER", "MODALDYNAMIC"),
     *("COUPLEDTEMPERATURE-DISPLACEMENT", "UNCOUPLEDTEMPERATURE-DISPLACEMENT"),
 )
-_NONLINEAR = ("PLASTIC", "CREEP", "HYPERELASTIC", "HYPERFOAM", "CONTACTPAIR", "USERMATERIAL")
+DYNAMIC = ("DYNAMIC", "MODALDYNAMIC", "STEADYSTATEDYNAMICS")
+_NONLINEAR = (
+    "MOHRCOULOMB",
+    "DEFORMATIONPLASTICITY",
+    "PLASTIC",
+    "CREEP",
+    "HYPERELASTIC",
+    "HYPERFOAM",
+    "CONTACTPAIR",
+    "USERMATERIAL",
+)
 
 
 @dataclass(frozen=True)
@@ -66,8 +76,12 @@ def end_time(cards: list[Card]) -> float | None:
         steps += card.keyword == "STEP"
         if card.keyword == "RESTART" and "READ" in card.options:
             return None
-        if card.keyword in _TIMED:
+        if card.keyword == "HEATTRANSFER" and "FREQUENCY" in card.options:
             steps -= 1
+        elif card.keyword in _TIMED:
+            steps -= 1
+            if card.keyword == "MODALDYNAMIC" and "STEADYSTATE" in card.options:
+                return None  # it ends when the response repeats
             if any(option.startswith(("TIMERESET", "TOTALTIMEAT")) for option in card.options):
                 return None
             period = [*next(card.rows(), []), "", ""][1]
@@ -77,6 +91,17 @@ def end_time(cards: list[Card]) -> float | None:
                 return None
         steps -= card.keyword in ("FREQUENCY", "BUCKLE")
     return total if cards and not steps else None
+
+
+def has(cards: list[Card], *keywords: str) -> bool:
+    return any(card.keyword in keywords for card in cards)
+
+
+def step_titles(cards: list[Card]) -> set[str]:
+    """The lines of text under ``*STEP``, which CalculiX reports as cards that it cannot read."""
+    bodies = [list(card.rows()) for card in cards if card.keyword == "STEP"]
+    # More lines than one are the data of a card that has lost its asterisk.
+    return {",".join(rows[0]) for rows in bodies if len(rows) == 1}
 
 
 def same_time(a: float, b: float) -> bool:

@@ -41,6 +41,8 @@ def build_external(
         "column": fe_adapters.Column,
         "key": fe_adapters.Json,
         "quantity": fe_adapters.CalculiXDat,
+        "field": fe_adapters.Frd,
+        "array": fe_adapters.Vtu,
         "function": parser,
     }
     keys = dict(keys)

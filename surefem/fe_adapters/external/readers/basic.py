@@ -3,13 +3,23 @@
 import json
 import math
 import numbers
+import re
 import statistics
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Any
 
-from surefem.errors import Notice, RunFailed, SurefemError, check_choice, suggest, warn_of_run
+from surefem.errors import (
+    Notice,
+    RunFailed,
+    SurefemError,
+    check_choice,
+    check_count,
+    check_number,
+    suggest,
+    warn_of_run,
+)
 from surefem.fe_adapters.external.files import inner_name
 from surefem.fe_adapters.external.template import encoding_of
 from surefem.tables.numbers import parse_number
@@ -36,6 +46,15 @@ class Reader:
         object.__setattr__(self, "file", inner_name(self.file))
         if (take := getattr(self, "take", None)) is not None:
             check_choice("take", take, ["first", "last", *_REDUCTIONS])
+
+
+def check_time(time: float | str | None, take: str | None) -> None:
+    if isinstance(time, str):
+        check_choice("time", time, ["all", "last"])
+    elif time is not None:
+        check_number("time", time)
+    if time == "all" and take is None:
+        raise SurefemError('time="all" needs take, such as "absmax".')
 
 
 def read_text(path: Path) -> str:
@@ -81,12 +100,16 @@ def pick(values: Sequence[Any], take: str | None) -> float:
 
 @dataclass(frozen=True)
 class Column(Reader):
-    """A column of a table, by its header. ``row`` maps other headers to the values to look for."""
+    """A column of a table, by its header. ``row`` maps other headers to the values to look for.
+
+    ``column`` may be a number, from 1. The file then holds only rows of numbers, apart from
+    lines that start with ``#``, and the keys of ``row`` are numbers of columns too.
+    """
 
     file: str
-    column: str
+    column: str | int
     _: KW_ONLY
-    row: Mapping[str, float | str] | None = None
+    row: Mapping[str, float | str] | Mapping[int, float | str] | None = None
     take: str | None = None
     encoding: str | None = None
     decimal: str | None = None
@@ -95,10 +118,26 @@ class Column(Reader):
         super().__post_init__()
         if not isinstance(self.row, Mapping | None):
             raise SurefemError('row must map a header to a value, as in {"Node Label": 12}.')
+        if not isinstance(self.column, str):
+            object.__setattr__(self, "column", check_count("column", self.column))
+
+    def _by_number(self, path: Path) -> float:
+        rows = _rows_of_numbers(read_text(path), self.decimal)
+        places = {str(place + 1): place for place in range(len(rows[0]))}
+        for wanted in (self.column, *(self.row or {})):
+            if str(wanted) not in places:
+                raise RunFailed(f"There is no column {wanted}: they run from 1 to {len(places)}.")
+        for column, key in (self.row or {}).items():
+            rows = [row for row in rows if _is_key(row[places[str(column)]], key)]
+            if not rows:
+                raise RunFailed(f"No row has {key} in column {column}.")
+        return pick([row[places[str(self.column)]] for row in rows], self.take)
 
     def read(self, path: Path) -> float:
         from surefem.tables import read_table
 
+        if not isinstance(self.column, str):
+            return self._by_number(path)
         options: dict[str, Any] = {"encoding": self.encoding, "decimal": self.decimal}
         try:
             table = read_table(path, **{key: value for key, value in options.items() if value})
@@ -108,11 +147,33 @@ class Column(Reader):
             text = f"Lines below the table in {self.file} were left out as notes or totals."
             warn_of_run(Notice("doubtful_output", text))
         for header, key in (self.row or {}).items():
-            cells = table[_header(header, list(table))]
+            cells = table[_header(str(header), list(table))]
             table = table[[_is_key(cell, key) for cell in cells]] if len(table) else table
             if table.empty:
                 raise RunFailed(f"No row has {header} = {key}.")
         return pick(table[_header(self.column, list(table))].tolist(), self.take)
+
+
+def _rows_of_numbers(text: str, decimal: str | None) -> list[list[str]]:
+    """The cells of a file without a header. No line is left out but blanks and comments."""
+    lines = [line.strip() for line in text.splitlines()]
+    data = "\n".join(line for line in lines if line and not line.startswith("#"))
+    if not data:
+        raise RunFailed("It holds no value.")
+    if decimal == ",":
+        data = data.replace(".", "?").replace(",", ".")
+    elif decimal is None and "," in data and ("." not in data or re.search(r"\d[ \t;]", data)):
+        raise RunFailed('Its commas may be decimal marks. Give decimal="," or decimal=".".')
+    separator = next((mark for mark in ";,\t" if mark in data), None)
+    rows = [line.split(separator) for line in data.splitlines()]
+    for row in rows:
+        if len(row) != len(rows[0]):
+            raise RunFailed("Its rows differ in length. It may be cut short.")
+        try:
+            number(row[0])
+        except RunFailed as error:
+            raise RunFailed(f"{error} If the file has a header, name the column.") from None
+    return rows
 
 
 def _header(wanted: str, headers: list[str]) -> str:

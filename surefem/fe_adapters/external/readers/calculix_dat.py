@@ -10,24 +10,28 @@ from surefem.errors import (
     RunFailed,
     SurefemError,
     check_count,
-    check_number,
     suggest,
     warn_of_run,
 )
 from surefem.fe_adapters.external import calculix_deck as deck
-from surefem.fe_adapters.external.readers.basic import Reader, number, pick, read_text
+from surefem.fe_adapters.external.readers.basic import Reader, check_time, number, pick, read_text
+from surefem.fe_adapters.external.readers.calculix_modes import MODAL, modes_in
 
 _HEAD = re.compile(
-    r"^ ([a-z][^(\n]*?) *(?:\((.*)\))? *for set (\S+) and time +(\S+) *$"
+    r"^ ([a-z][^(\n]*?) *(?:\((.*)\))? *"
+    r"for (?:(?:surface )?set *(\S+)|all contact elements) +and time +(\S+) *$"
     r"|^ +E I G E N V A L U E +N U M B E R.*",
     re.M,
 )
 _ROWS = re.compile(r"\s*((?:.*\S.*\n?)*)")
-_MODES = {
-    "frequency": ("E I G E N V A L U E   O U T P U T", 3),
-    "buckling factor": ("B U C K L I N G   F A C T O R   O U T P U T", 1),
+_HARMONIC = re.compile(r"F O R   F R E Q U E N C Y +(\S+)")
+_KEY_COLUMNS = ("elem", "integ", "slave", "node")
+_SECTION = {
+    # The lines of *SECTION PRINT, and the names of the numbers under each.
+    "total surface force": ("fx", "fy", "fz", "mx", "my", "mz"),
+    "area, normal force": ("area", "normal force", "shear force", "torque", "bending moment"),
 }
-_DERIVED = {
+DERIVED = {
     "magnitude": (3, math.hypot),
     "mises": (
         6,
@@ -57,13 +61,14 @@ def blocks_in(text: str) -> list[_Block]:
                 None if mode == {} else {}
             )  # no block since the last mode: shapes are not printed
             continue
-        key, time = (head[1], head[3]), number(head[4])
+        name = head[3] or ""
+        key, time = (head[1], name), number(head[4])
         if mode is not None and key not in mode and all(t == time for t in mode.values()):
             mode[key] = time
             continue
         mode = None
         columns = [name.strip() for name in (head[2] or "").split(",") if name.strip()]
-        blocks.append(_Block(head[1], columns, head[3], time, head.end()))
+        blocks.append(_Block(head[1], columns, name, time, head.end()))
     return blocks
 
 
@@ -73,7 +78,12 @@ class CalculiXDat(Reader):
 
     ``quantity`` and ``component`` are spelt as in the file ("displacements", "vz"); "magnitude"
     and "mises" are components too. ``id`` picks a node or element. The quantities "frequency"
-    (cycles per time) and "buckling factor" need no set, and ``id`` is their mode.
+    (cycles per time) and "buckling factor" need no set, and ``id`` is their mode. The quantity
+    "statistics" holds the section forces of ``*SECTION PRINT``.
+
+    ``time`` is a total time, "last" for the last one printed, or "all", with which ``take`` covers
+    every time. In a harmonic step it is the frequency, and a component is its amplitude, unless
+    it is written as "vy.real" or "vy.imag".
     """
 
     quantity: str
@@ -81,7 +91,7 @@ class CalculiXDat(Reader):
     component: str | None = None
     _: KW_ONLY
     id: int | None = None
-    time: float | None = None
+    time: float | str | None = None
     take: str | None = None
     file: str = "job.dat"
 
@@ -93,41 +103,64 @@ class CalculiXDat(Reader):
             raise SurefemError("quantity, set and component must be text.")
         if self.id is not None:
             object.__setattr__(self, "id", check_count("id", self.id))
-        if self.time is not None:
-            check_number("time", self.time)
+        check_time(self.time, self.take)
+        if self.quantity in MODAL:
+            # Part of the stored key: release 1 read these tables by position.
+            object.__setattr__(self, "_revision", 2)
 
     def read(self, path: Path) -> float:
         text = read_text(path)
-        if self.quantity in _MODES:
-            title, column = _MODES[self.quantity]
-            table = re.search(r"(?:^ +\d+ .*\n)+", text.rpartition(title)[2], re.M)
-            if title not in text or table is None:
-                raise RunFailed(f"It lists no {self.quantity}.")
-            return pick([row[column] for row in self._rows(table[0])], self.take)
+        if self.quantity in MODAL:
+            rows = self._with_id(modes_in(text, self.quantity))
+            return pick([value for _, value in rows], self.take)
         cards = deck.cards_in(path.with_suffix(".inp"))
-        block = self._block(blocks_in(text), deck.end_time(cards))
-        body = _ROWS.match(text, block.at)
-        if body is None or not body[1].endswith("\n"):
-            raise RunFailed("It is cut short.")
-        if "force" in block.quantity and any(
-            option.startswith("TYPE=CAX") for card in cards for option in card.options
-        ):
-            warn_of_run(
-                Notice(
-                    "doubtful_output",
-                    "CalculiX prints axisymmetric forces for a 2° slice: multiply them by 180 for "
-                    "the full circle, to which *CLOAD refers.",
-                )
-            )
-        return pick([self._value(block, row) for row in self._rows(body[1])], self.take)
+        blocks = self._named(blocks_in(text))
+        times = self._times(blocks, deck.end_time(cards))
+        frequencies = [number(value) for value in _HARMONIC.findall(text)]
+        values: list[float] = []
+        for time in times:
+            first, *others = (block for block in blocks if block.time == time)
+            if any(deck.same_time(time, frequency) for frequency in frequencies):
+                values += self._harmonic(text, first, others)
+                continue
+            if others and deck.has(cards, "STEADYSTATEDYNAMICS"):
+                raise RunFailed(f"It has {self.quantity} twice at {time:g}, in an unknown layout.")
+            if others:
+                message = f"{self.file} has {self.quantity} twice for one time; the first is used."
+                warn_of_run(Notice("doubtful_output", message))
+            values += [self._value(row, self._component) for row in self._table(text, first)]
+        self._warn(cards, several_times=blocks[0].time != blocks[-1].time)
+        return pick(values, self.take)
 
-    def _rows(self, text: str) -> list[list[str]]:
-        rows = [line.split() for line in text.splitlines()]
-        if self.id is not None and not (rows := [row for row in rows if row[0] == str(self.id)]):
+    @property
+    def _component(self) -> str:
+        return (self.component or "").casefold()
+
+    def _warn(self, cards: list[deck.Card], several_times: bool) -> None:
+        options = [option for card in cards for option in card.options]
+        is_force = "force" in self.quantity.casefold() or self.quantity.casefold() == "statistics"
+        if is_force and any(option.startswith("TYPE=CAX") for option in options):
+            message = (
+                "CalculiX prints axisymmetric forces for a 2° slice: multiply them by 180 for "
+                "the full circle, to which *CLOAD refers."
+            )
+            warn_of_run(Notice("doubtful_output", message))
+        if self.time is None and several_times and deck.has(cards, *deck.DYNAMIC):
+            message = (
+                f"Only the last time of a dynamic analysis is read from {self.file}. Give "
+                'time="all" with take for the peak, or time="last" if the end is meant.'
+            )
+            warn_of_run(Notice("doubtful_output", message))
+
+    def _with_id(self, rows: list[list[str]]) -> list[list[str]]:
+        if self.id is None:
+            return rows
+        rows = [row for row in rows if row[0] == str(self.id)]
+        if not rows:
             raise RunFailed(f"It has no row for the id {self.id}.")
         return rows
 
-    def _block(self, blocks: list[_Block], end: float | None) -> _Block:
+    def _named(self, blocks: list[_Block]) -> list[_Block]:
         for key, wanted in (("quantity", self.quantity), ("set", self.set)):
             known = dict.fromkeys(getattr(block, key) for block in blocks)
             if wanted is None and len(known) > 1:
@@ -136,35 +169,88 @@ class CalculiXDat(Reader):
                 blocks = [b for b in blocks if getattr(b, key).casefold() == wanted.casefold()]
             if not blocks:
                 raise RunFailed(f"It has no {key} '{wanted}'. {suggest(wanted, known)}")
-        time = end if self.time is None else self.time
-        if time is None:
+        return blocks
+
+    def _times(self, blocks: list[_Block], end: float | None) -> list[float]:
+        """The printed times to read."""
+        times = list(dict.fromkeys(block.time for block in blocks))
+        if self.time == "last":
+            return [blocks[-1].time]
+        wanted = end if self.time in (None, "all") else float(self.time)
+        if wanted is None:
             text = f"The deck does not tell the last time, so that in {self.file} is trusted."
             warn_of_run(Notice("unchecked", text))
-        time = time or blocks[-1].time
-        time_found = min((block.time for block in blocks), key=lambda t: abs(t - time))
-        if not deck.same_time(time_found, time):
+        time = wanted or blocks[-1].time
+        nearest = min(times, key=lambda printed: abs(printed - time))
+        if not deck.same_time(nearest, time):
             raise RunFailed(f"It has no {self.quantity} at time {time:g}. Did the analysis finish?")
-        first, *others = (block for block in blocks if block.time == time_found)
-        if others:
-            text = f"{self.file} has {self.quantity} twice for one time; the first is used."
-            warn_of_run(Notice("doubtful_output", text))
-        return first
+        return times if self.time == "all" else [nearest]
 
-    def _value(self, block: _Block, row: list[str]) -> float:
-        names = [name for name in block.columns if not name.startswith(("elem", "integ"))]
-        cells = [cell for cell in row if not cell.isdigit() and cell not in ("L", "G")]
-        wanted = (self.component or "").casefold()
-        if not wanted and len(cells) == 1:
-            return number(cells[0])
-        if len(cells) < len(names):
-            raise RunFailed(f"A row of {block.quantity} is incomplete.")
-        if wanted in names:
-            return number(cells[names.index(wanted)])
-        derived = {
-            name: rule
-            for name, (count, rule) in _DERIVED.items()
-            if count == len(names) and (name != "mises" or block.quantity == "stresses")
-        }
+    def _table(self, text: str, block: _Block) -> list[dict[str, str]]:
+        """The chosen rows of a block, each with its cells by name."""
+        if block.quantity == "statistics":
+            return [_section(text, block)]
+        body = _ROWS.match(text, block.at)
+        if body is None or not body[1].endswith("\n"):
+            raise RunFailed("It is cut short.")
+        if _HEAD.match(" " + body[1]):
+            raise RunFailed(f"The block of {block.quantity} is empty.")
+        names = [name for name in block.columns if not name.startswith(_KEY_COLUMNS)] or [""]
+        table = []
+        for row in self._with_id([line.split() for line in body[1].splitlines()]):
+            cells = [cell for cell in row if not cell.isdigit() and cell not in ("L", "G")]
+            if len(cells) == len(names) + 1 and re.match(r"[A-Za-z_]", cells[-1]):
+                cells.pop()  # the name of the local axes
+            if len(cells) < len(names):
+                raise RunFailed(f"A row of {block.quantity} is incomplete.")
+            if len(cells) > len(names):
+                raise RunFailed(f"The block of {block.quantity} has a layout that is not known.")
+            table.append(dict(zip(names, cells, strict=True)))
+        return table
+
+    def _value(self, row: dict[str, str], wanted: str) -> float:
+        if not wanted and len(row) == 1:
+            return number(*row.values())
+        if wanted in row:
+            return number(row[wanted])
+        derived = []
+        if len(row) == 3 and [name[-1] for name in row] == ["x", "y", "z"]:
+            derived.append("magnitude")
+        if len(row) == 6 and self.quantity.casefold() == "stresses":
+            derived.append("mises")
         if wanted not in derived:
-            raise RunFailed(f"No component '{wanted}'. {suggest(wanted, [*names, *derived])}")
-        return float(derived[wanted](*map(number, cells[: len(names)])))
+            raise RunFailed(f"No component '{wanted}'. {suggest(wanted, [*row, *derived])}")
+        return float(DERIVED[wanted][1](*map(number, row.values())))
+
+    def _harmonic(self, text: str, first: _Block, others: list[_Block]) -> list[float]:
+        """A harmonic step prints the real part, then the imaginary part under the same title."""
+        if len(others) != 1:
+            raise RunFailed(f"It has no one pair of real and imaginary parts at {first.time:g}.")
+        real_rows = self._table(text, first)
+        imaginary_rows = self._table(text, others[0])
+        name, _, part = self._component.partition(".")
+        if part in ("real", "imag"):
+            rows = real_rows if part == "real" else imaginary_rows
+            return [self._value(row, name) for row in rows]
+        if len(real_rows) != len(imaginary_rows):
+            raise RunFailed("It is cut short.")
+        return [self._amplitude(*pair) for pair in zip(real_rows, imaginary_rows, strict=True)]
+
+    def _amplitude(self, real: dict[str, str], imaginary: dict[str, str]) -> float:
+        """The peak over a cycle. The square of each component is a quadratic form of the row."""
+        both = {name: repr(number(real[name]) + number(imaginary[name])) for name in real}
+        a, b, c = (self._value(row, self._component) ** 2 for row in (real, imaginary, both))
+        return math.sqrt((a + b) / 2 + math.hypot(a - b, c - a - b) / 2)
+
+
+def _section(text: str, block: _Block) -> dict[str, str]:
+    """The forces under one title of ``*SECTION PRINT``."""
+    following = _HEAD.search(text, block.at)
+    body = text[block.at : following.start() if following else None]
+    row: dict[str, str] = {}
+    for title, names in _SECTION.items():
+        line = re.search(rf"{title}.*\n\s*(.*)\n", body)
+        if line is None or len(line[1].split()) != len(names):
+            raise RunFailed("The block of statistics has a layout that is not known.")
+        row.update(zip(names, line[1].split(), strict=True))
+    return row

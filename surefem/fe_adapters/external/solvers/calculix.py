@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from surefem.errors import Notice, SurefemError, warn_of_run
+from surefem.errors import Notice, SurefemError, check_choice, warn_of_run
 from surefem.fe_adapters.external import calculix_deck as decks
 from surefem.fe_adapters.external import logs
 from surefem.fe_adapters.external.commands import as_lines
@@ -13,19 +13,25 @@ from surefem.fe_adapters.external.failures import FailureInLog
 from surefem.fe_adapters.external.files import STDOUT, Carried, Loader, inner_name, named_paths
 from surefem.fe_adapters.external.model import External, PathLike
 from surefem.fe_adapters.external.readers.basic import Reader, number, read_text
-from surefem.fe_adapters.external.readers.calculix_dat import blocks_in
+from surefem.fe_adapters.external.readers.calculix_dat import CalculiXDat, blocks_in
+from surefem.fe_adapters.external.readers.calculix_modes import modes_in
 
 _ERROR = re.compile(r"\*ERROR.*(?:\n {6,}\S.*){0,2}")
 _IGNORED = re.compile(r"Card image cannot be inter.*(?:\n.*Card image:\n(.*))?")
 _UNKNOWN_SET = re.compile(r"\*WARNING reading \*\w+ (?:PRINT|FILE)[^*]{0,120}does not exist")
 _INCREMENT = re.compile(r"^ *\d+ +\d+ +\d+ +\d+ +(\S+)", re.M)  # a failed attempt has a U
+_GUARDS = ("buckling", "end_time", "errors", "ignored_cards", "staging", "unknown_sets")
+# CalculiX finds the factors nearest to 1. To hide below a factor of 5, a mode must be nine times
+# lower, which is the gap between the first two modes of a cantilever.
+_LEAST_FACTOR = 5.0
 
 
 class CalculiX(External):
     """Runs ``ccx -i job`` on ``deck``, a template, and checks that the whole analysis was done.
 
-    Files that the deck includes are templates too. ``command`` replaces ``["ccx"]``. The other
-    options are those of ``External``.
+    Files that the deck includes are templates too. ``command`` replaces ``["ccx"]``.
+    ``accept`` lists the guards to turn off: "buckling", "end_time", "errors", "ignored_cards",
+    "staging" and "unknown_sets". The other options are those of ``External``.
     """
 
     def __init__(
@@ -34,8 +40,12 @@ class CalculiX(External):
         *,
         outputs: Mapping[str, Reader],
         command: Sequence[Any] = ("ccx",),
+        accept: Sequence[str] = (),
         **options: Any,
     ) -> None:
+        self._accepted = [accept] if isinstance(accept, str) else list(accept)
+        for guard in self._accepted:
+            check_choice("accept", guard, _GUARDS)
         base = Path(options.get("base", ".")).absolute()
         [(_, path)] = named_paths("deck", [deck], base)
         given = {
@@ -67,10 +77,19 @@ class CalculiX(External):
             decks.check_fields(source.name, text)
             return text
 
-        decks.check_staging(decks.parse(decks.expand(checked(path), included)))
+        cards = decks.parse(decks.expand(checked(path), included))
+        self._is_dynamic = decks.has(cards, *decks.DYNAMIC)
+        if "staging" not in self._accepted:
+            decks.check_staging(cards)
         *before, last = as_lines(command)
         options = {"format": ".12g", "noise": 5e-7, **options, "templates": templates}
         super().__init__([*before, [*last, "-i", "job"]], outputs=outputs, **options)
+
+    def readers(self) -> Any:
+        rules = super().readers()
+        if self._is_dynamic:
+            rules = [*rules, "amplitudes and peaks"]  # release 1's values must be read again
+        return [*rules, sorted(self._accepted)] if self._accepted else rules
 
     def _results(self) -> set[str]:
         return super()._results() | {"job.dat", "job.sta"}
@@ -87,8 +106,9 @@ class CalculiX(External):
 
     def _check_logs(self, folder: Path) -> None:
         super()._check_logs(folder)
+        cards = decks.cards_in(folder / "job.inp")
         if (folder / STDOUT).is_file():
-            _check_output(read_text(folder / STDOUT), folder)
+            _check_output(folder, decks.step_titles(cards), self._accepted)
         else:
             warn_of_run(
                 Notice(
@@ -97,19 +117,45 @@ class CalculiX(External):
                     "misspelt keyword, an unknown material law) could not be checked.",
                 )
             )
-        end = decks.end_time(decks.cards_in(folder / "job.inp"))
+        if "buckling" not in self._accepted:
+            for reader in self._outputs.values():
+                if isinstance(reader, CalculiXDat) and reader.quantity == "buckling factor":
+                    _check_buckling(folder / reader.file)
+        if "end_time" in self._accepted:
+            return
+        end = decks.end_time(cards)
         if end is None:
             text = "The deck does not tell the last time, which was therefore not checked."
             warn_of_run(Notice("unchecked", text))
         elif end and not any(decks.same_time(time, end) for time in _times(folder)):
-            raise FailureInLog(f"CalculiX stopped before time {end:g}, the end of the last step.")
+            raise FailureInLog(
+                f"CalculiX stopped before time {end:g}, the end of the last step. "
+                'If that is intended, give accept=["end_time"].'
+            )
 
 
-def _check_output(text: str, folder: Path) -> None:
-    if found := _ERROR.search(text) or _UNKNOWN_SET.search(text):
-        raise FailureInLog(f"CalculiX says: {logs.steady(found[0], folder):.240}")
-    if found := _IGNORED.search(text):
-        raise FailureInLog(f"CalculiX ignored the card {logs.steady(found[1] or '', folder):.80}.")
+def _check_buckling(printed: Path) -> None:
+    if not printed.is_file():
+        return
+    factors = [number(value) for _, value in modes_in(read_text(printed), "buckling factor")]
+    if min(map(abs, factors)) < _LEAST_FACTOR:
+        raise FailureInLog(
+            f"A buckling factor is below {_LEAST_FACTOR:g}, so CalculiX may have skipped a lower "
+            "mode. Divide the load of the *BUCKLE step by 100, and the factor by 100 in the limit "
+            'state. If no mode can be skipped, give accept=["buckling"].'
+        )
+
+
+def _check_output(folder: Path, titles: set[str], accepted: Sequence[str]) -> None:
+    text = read_text(folder / STDOUT)
+    for guard, regex in (("errors", _ERROR), ("unknown_sets", _UNKNOWN_SET)):
+        found = regex.search(text)
+        if found and guard not in accepted:
+            raise FailureInLog(f"CalculiX says: {logs.steady(found[0], folder):.240}")
+    if "ignored_cards" not in accepted:
+        for card in _IGNORED.findall(text):
+            if card.strip().rstrip(",") not in titles:
+                raise FailureInLog(f"CalculiX ignored the card {logs.steady(card, folder):.80}.")
     if "Job finished" not in text:
         raise FailureInLog(f"CalculiX did not finish.{logs.tail(folder)}")
 

@@ -1,0 +1,120 @@
+"""Readers of result files, against real CalculiX and closed forms."""
+
+import meshio
+import numpy as np
+import pytest
+
+import surefem as sf
+from surefem.errors import RunWarning
+
+# A unit cube with nu = 0, pulled along x: a spring of stiffness 1000.
+CUBE = """*NODE,NSET=ALL
+1,0,0,0\n2,1,0,0\n3,1,1,0\n4,0,1,0\n5,0,0,1\n6,1,0,1\n7,1,1,1\n8,0,1,1
+*ELEMENT,TYPE=C3D8,ELSET=E\n1,1,2,3,4,5,6,7,8
+*NSET,NSET=FIX\n1,4,5,8\n*NSET,NSET=TIP\n2,3,6,7
+*MATERIAL,NAME=M\n*ELASTIC\n1000,0\n*DENSITY\n3
+*SOLID SECTION,ELSET=E,MATERIAL=M\n*SURFACE,NAME=CUT\n1,S4
+*BOUNDARY\nFIX,1\nALL,2,3
+"""
+LOAD = "*CLOAD\nTIP,1,{{ F/4 }}\n*NODE PRINT,NSET=TIP\nU\n*NODE FILE\nU\n"
+END = "*END STEP\n"
+
+
+@pytest.fixture
+def solve(tmp_path, ccx):
+    def run(steps, outputs, force=10.0, cube=CUBE, **options):
+        (tmp_path / "cube.inp").write_text(cube + steps + END)
+        return sf.CalculiX(tmp_path / "cube.inp", outputs=outputs, **options).run({"F": force})
+
+    return run
+
+
+def tip(component, **options):
+    return sf.CalculiXDat("displacements", "TIP", component, id=2, **options)
+
+
+def test_frd_and_section_forces_under_a_step_title(solve):
+    steps = f"*STEP\nPull it\n*STATIC\n{LOAD}*EL FILE\nS\n*SECTION PRINT,SURFACE=CUT,NAME=P\nSOF\n"
+    outputs = {
+        "u": sf.Frd("DISP", "D1", node=2),
+        "s": sf.Frd("STRESS", "mises", take="max"),
+        "n": sf.CalculiXDat("statistics", "CUT", "normal force"),
+    }
+    assert solve(steps, outputs, -10.0) == pytest.approx({"u": -0.01, "s": 10, "n": -10}, rel=1e-4)
+
+
+def test_a_sudden_load_doubles_the_displacement(solve):
+    steps = f"*STEP\n*DYNAMIC,DIRECT,ALPHA=0\n0.005,0.2\n{LOAD}"
+    outputs = {
+        "dat": tip("vx", time="all", take="absmax"),
+        "frd": sf.Frd("DISP", "D1", time="all", take="absmax"),
+        "end": tip("vx"),
+    }
+    with pytest.warns(RunWarning, match="Only the last time"):
+        found = solve(steps, outputs)
+    assert [found["dat"], found["frd"]] == pytest.approx([0.02, 0.02], rel=0.02)
+
+
+def test_resonance_magnifies_by_half_the_inverse_of_the_damping(solve):
+    steps = f"*STEP\n*FREQUENCY,STORAGE=YES\n1\n{END}*STEP\n*STEADY STATE DYNAMICS\n0.01,6,3\n"
+    steps += "*MODAL DAMPING\n1,1,0.05\n" + LOAD.replace("TIP,1", "TIP,2")
+    outputs = {
+        "peak": tip("magnitude", time="all", take="max"),
+        "slow": tip("magnitude", time=0.01),
+    }
+    found = solve(steps, outputs, cube=CUBE.replace("FIX,1\nALL,2,3", "FIX,1,2\nALL,3"))
+    assert found["peak"] / found["low"] == pytest.approx(10, rel=0.01)
+
+
+def test_a_guard_can_be_turned_off(solve):
+    steps = f"*STEP\n*STATIC\n{LOAD}*NO SUCH CARD\n"
+    with pytest.raises(sf.RunFailed, match="ignored the card"):
+        solve(steps, {"u": tip("vx")})
+    assert solve(steps, {"u": tip("vx")}, accept=["ignored_cards"])["u"] == pytest.approx(0.01)
+
+
+def test_a_low_buckling_factor_fails_the_run(tmp_path):
+    from surefem.fe_adapters.external.solvers.calculix import _check_buckling
+
+    path = tmp_path / "job.dat"
+    title = " B U C K L I N G   F A C T O R   O U T P U T\n\n MODE NO  BUCKLING\n FACTOR\n\n"
+    path.write_text(title + "  1  0.12E+01\n")
+    with pytest.raises(sf.RunFailed, match="skipped a lower"):
+        _check_buckling(path)
+
+
+def test_frequencies_are_found_by_their_header(tmp_path):
+    path = tmp_path / "job.dat"
+    table = " E I G E N V A L U E   O U T P U T\n\n MODE NO  {}\n\n  1  12.566  2.0  0.0\n"
+    path.write_text(table.format("FREQUENCY"))
+    assert sf.CalculiXDat("frequency", id=1).read(path) == 2
+    path.write_text(table.format("DAMPING"))
+    with pytest.raises(sf.RunFailed, match="not known"):
+        sf.CalculiXDat("frequency", id=1).read(path)
+
+
+@pytest.mark.parametrize("separator", [" ", "\t", ",", ", ", ";"])
+def test_a_column_by_its_number(tmp_path, separator):
+    path = tmp_path / "node.out"
+    path.write_text("# t u\n0.5 -1.5\n1.0 -4.5\n".replace(" ", separator))
+    assert sf.Column("node.out", 2, take="first").read(path) == -1.5
+    assert sf.Column("node.out", 2, row={1: 1}).read(path) == -4.5
+
+
+@pytest.mark.parametrize("text", ["1,5 2,5\n", "1 2\n3\n", "t u\n1 2\n", "1\n", ""])
+def test_doubtful_columns_are_refused(tmp_path, text):
+    (tmp_path / "a").write_text(text)
+    with pytest.raises(sf.RunFailed):
+        sf.Column("a", 2, take="last").read(tmp_path / "a")
+
+
+def test_fields_on_a_mesh(tmp_path):
+    path = tmp_path / "a.vtu"
+    points = np.array([[0.0, 0, 0], [3, 0, 0], [3, 4, 0], [0, 4, 0]])
+    cells = [("triangle", np.array([[0, 1, 2], [0, 2, 3]]))]
+    meshio.Mesh(points, cells, {"u": 2 * points}, {"p": [np.array([7.0, 9])]}).write(path)
+    assert sf.Vtu("a.vtu", "u", 2, at=(3, 4)).read(path) == 8
+    assert sf.Vtu("a.vtu", "u", "magnitude", take="max").read(path) == 10
+    assert sf.Vtu("a.vtu", "p", box=[(1.5, 0), (3, 4)]).read(path) == 7
+    with pytest.raises(sf.RunFailed, match="nearest"):
+        sf.Vtu("a.vtu", "u", 1, at=(1, 1)).read(path)
