@@ -53,7 +53,7 @@ class OpenGeoSys(External):
     Examples
     --------
     >>> import surefem as sf
-    >>> peak = sf.Vtu("clay_ts_*.vtu", "pressure", take="max")  # doctest: +SKIP
+    >>> peak = sf.Vtu("clay_ts_365.vtu", "pressure", take="max")  # doctest: +SKIP
     >>> clay = sf.OpenGeoSys("clay.prj", outputs={"p": peak})  # doctest: +SKIP
     """
 
