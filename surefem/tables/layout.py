@@ -38,7 +38,7 @@ class Layout:
     notes: list[int]
 
 
-def find_layout(grid: Grid) -> Layout:
+def find_layout(grid: Grid, *, footers: bool = True) -> Layout:
     kept = [i for i, row in enumerate(grid.rows) if _has_content(row)]
     if not kept:
         raise SurefemError("The table is empty.")
@@ -56,7 +56,7 @@ def find_layout(grid: Grid) -> Layout:
     if any(_is_data(rows[i]) for i in body[:_TOP]):
         while body:
             cells = _filled(rows[body[-1]])
-            if SUMMARY.fullmatch(cells[0].strip()):
+            if footers and SUMMARY.fullmatch(cells[0].strip()):
                 totals.insert(0, lines[body.pop()])
             elif _is_note(cells, len(_filled(names))):
                 notes.insert(0, lines[body.pop()])

@@ -36,11 +36,13 @@ def read_table(
     encoding: str | None = None,
     decimal: str | None = None,
     numeric: Collection[str] | None = None,
+    footers: bool = True,
 ) -> pd.DataFrame:
     """A CSV, TSV, aligned text or xlsx file as a DataFrame.
 
     ``sheet``, ``encoding`` and ``decimal`` ("." or ",") are needed only where the file leaves them
     in doubt. With ``numeric``, columns other than those named may mix text and numbers.
+    ``footers=False`` says that the table has no totals, so every row with a number is kept.
     ``attrs["units"]`` maps a column to its unit, from a units row or the header.
     ``attrs["lines"]`` has the line of each row, and ``attrs["skipped"]`` those of the notes and
     totals below the table.
@@ -48,11 +50,11 @@ def read_table(
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))
     try:
-        frame, layout = _read(_load(Path(path)), sheet, encoding, decimal, numeric)
+        frame, layout = _read(_load(Path(path)), sheet, encoding, decimal, numeric, footers)
     except SurefemError as error:
         raise SurefemError(f"{path}: {error}") from None
     lines, totals = layout.lines, layout.totals
-    if _ends_in_totals(frame, lines):
+    if footers and _ends_in_totals(frame, lines):
         frame, lines, totals = frame.iloc[:-1].copy(), lines[:-1], [lines[-1], *totals]
     if totals:
         text = (
@@ -60,7 +62,8 @@ def read_table(
             "If it is a run, move it up or give it another label."
         )
         warnings.warn(Notice("totals_left_out", text), stacklevel=2)
-    if doubts := _summaries_inside(frame, lines):
+    doubts = summary_lines(frame, lines) if footers else []
+    if doubts:
         text = (
             f"{path}: kept line {listing(doubts)} as a run, though its label suggests totals or "
             "statistics. Delete it if it is no run."
@@ -94,6 +97,7 @@ def _read(
     encoding: str | None,
     decimal: str | None,
     numeric: Collection[str] | None,
+    footers: bool,
 ) -> tuple[pd.DataFrame, Layout]:
     if data.startswith(b"PK\x03\x04"):
         grid = split_workbook(data, sheet)
@@ -104,7 +108,7 @@ def _read(
         if decimal != "," and (quick := read_bulk(text)):
             return quick
         grid = split_text(text)
-    layout = find_layout(grid)
+    layout = find_layout(grid, footers=footers)
     cells = name_columns(layout)
     headers = pd.DataFrame(columns=list(cells))
     strict = cells if numeric is None else match_columns(headers, list(numeric)).values()
@@ -135,7 +139,8 @@ def _ends_in_totals(frame: pd.DataFrame, lines: list[int]) -> bool:
     return bool(sums.all() and varied.sum() >= 2)
 
 
-def _summaries_inside(frame: pd.DataFrame, lines: list[int]) -> list[int]:
+def summary_lines(frame: pd.DataFrame, lines: list[int]) -> list[int]:
+    """The lines whose label suggests totals or statistics."""
     first = frame.iloc[:, 0] if frame.shape[1] else pd.Series([], dtype=float)
     if pd.api.types.is_numeric_dtype(first):
         return []

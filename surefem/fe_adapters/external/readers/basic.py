@@ -135,23 +135,36 @@ class Column(Reader):
 
     def read(self, path: Path) -> float:
         from surefem.tables import read_table
+        from surefem.tables.reading import summary_lines
 
         if not isinstance(self.column, str):
             return self._by_number(path)
         options: dict[str, Any] = {"encoding": self.encoding, "decimal": self.decimal}
+        options = {key: value for key, value in options.items() if value}
         try:
-            table = read_table(path, **{key: value for key, value in options.items() if value})
+            table = read_table(path, numeric=[self.column], footers=False, **options)
         except SurefemError as error:
             raise RunFailed(str(error).replace(str(path), self.file)) from None
         if table.attrs.get("skipped") and (self.take or not self.row):
-            text = f"Lines below the table in {self.file} were left out as notes or totals."
+            text = f"Lines below the table in {self.file} were left out as notes."
             warn_of_run(Notice("doubtful_output", text))
+        table.index = list(table.attrs["lines"])
+        summaries = summary_lines(table, list(table.index))
         for header, key in (self.row or {}).items():
             cells = table[_header(str(header), list(table))]
             table = table[[_is_key(cell, key) for cell in cells]] if len(table) else table
             if table.empty:
                 raise RunFailed(f"No row has {header} = {key}.")
-        return pick(table[_header(self.column, list(table))].tolist(), self.take)
+        values = table[_header(self.column, list(table))]
+        value = pick(values.tolist(), self.take)
+        others = values.drop(summaries, errors="ignore").tolist()
+        if 0 < len(others) < len(values) and pick(others, self.take) != value:
+            line = values.index.intersection(summaries)[0]
+            raise RunFailed(
+                f"Line {line} is labelled like totals or statistics, and it changes the result. "
+                "Choose the rows with row, or read the file with a Parser."
+            )
+        return value
 
 
 def _rows_of_numbers(text: str, decimal: str | None) -> list[list[str]]:
