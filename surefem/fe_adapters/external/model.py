@@ -293,7 +293,8 @@ class External(Model):
             elif name != STDERR or not (folder / STDOUT).is_file():
                 text = f"There is no {name}, so it was not searched for signs of failure."
                 warn_of_run(Notice("unchecked", text))
-        signs.check_statements(folder, self._ignored, but=self._kind)
+        scripts = [copy.data for file in self._commands.files for copy in file.copies.values()]
+        signs.check_statements(folder, self._ignored, scripts, but=self._kind)
 
     def _suspect_lines(self, folder: Path) -> list[Notice]:
         """For ``check``: what looks like failure in the logs of a run that is done."""

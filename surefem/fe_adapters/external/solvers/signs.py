@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from surefem.errors import Notice
+from surefem.errors import Notice, warn_of_run
 from surefem.fe_adapters.external import logs
 from surefem.fe_adapters.external.failures import FailureInLog
 from surefem.fe_adapters.external.files import STDERR, STDOUT
@@ -18,10 +18,13 @@ class Statement:
     kind: str
     files: tuple[str, ...]
     words: str
+    recovery: bytes = b""
+    """A pattern in a script that looks at the failure, and so may have recovered from it."""
 
 
+_USES_ANALYZE = rb"(?m)^[^#\n]*(?:[=\[]|\b(?:if|while|return|not)\b)\s*[\w.]*\banalyze\b"
 STATEMENTS = (
-    Statement("opensees", (STDOUT, STDERR), "OpenSees > analyze failed"),
+    Statement("opensees", (STDOUT, STDERR), "OpenSees > analyze failed", _USES_ANALYZE),
     Statement("abaqus", ("*.sta",), "THE ANALYSIS HAS NOT BEEN COMPLETED"),
     Statement("abaqus", (STDOUT, STDERR), "Abaqus/Analysis exited with error"),
     Statement("opengeosys", (STDOUT, STDERR), "OGS terminated with error"),
@@ -51,18 +54,33 @@ _MOST_BYTES = 1_000_000
 """How much of each end of a log is searched for suspect lines."""
 
 
-def check_statements(folder: Path, ignored: Sequence[str], *, but: str = "") -> None:
-    """Fails a run whose solver says that it failed. ``but`` is a kind that judges for itself."""
-    for statement in STATEMENTS:
-        if statement.kind == but:
+def check_statements(
+    folder: Path, ignored: Sequence[str], scripts: Sequence[bytes], *, but: str = ""
+) -> None:
+    """Fails a run whose solver says that it failed. ``but`` is a kind that judges for itself.
+
+    If one of the ``scripts``, or of those in the folder, may have recovered, the run only warns.
+    """
+    for statement in (each for each in STATEMENTS if each.kind != but):
+        said = next(_statements_in(folder, statement, ignored), None)
+        if said is None:
             continue
-        for path in logs.matching(folder, statement.files):
-            for line in logs.lines_with(statement.words, path):
-                if not logs.is_ignored(line, ignored):
-                    raise FailureInLog(
-                        f"{path.name} says: {logs.steady(line, folder):.200}. If the results "
-                        "hold all the same, list these words under ignore_lines."
-                    )
+        advice = "If the results hold all the same, list these words under ignore_lines."
+        texts = [*scripts, *(p.read_bytes() for p in logs.matching(folder, ("*.py", "*.tcl")))]
+        if not (statement.recovery and any(re.search(statement.recovery, t) for t in texts)):
+            raise FailureInLog(f"{said}. {advice}")
+        doubt = (
+            f"{said}. It counts as done, as the script may have recovered. To be sure, use "
+            f'kind = "{statement.kind}" with done_when'
+        )
+        warn_of_run(Notice("doubtful_output", f"{doubt}. {advice}"))
+
+
+def _statements_in(folder: Path, statement: Statement, ignored: Sequence[str]) -> Iterator[str]:
+    for path in logs.matching(folder, statement.files):
+        for line in logs.lines_with(statement.words, path):
+            if not logs.is_ignored(line, ignored):
+                yield f"{path.name} says: {logs.steady(line, folder):.200}"
 
 
 def suspect_lines(folder: Path, ignored: Sequence[str]) -> list[Notice]:

@@ -50,6 +50,18 @@ def test_a_plain_external_model_fails_it_too(opensees, tmp_path):
         model.run({"F": 150}, tmp_path / "r")
 
 
+def test_a_plain_script_that_recovers_keeps_its_run_and_warns(opensees, tmp_path):
+    steps = (
+        "ops.integrator('LoadControl', 2)\nif ops.analyze(1):\n"
+        "    ops.integrator('LoadControl', 0.1); ops.analyze(10)"
+    )
+    (tmp_path / "plain.py").write_text(SPRING.replace("{{ F }}", "sys.argv[1]") + steps)
+    model = sf.External([sys.executable, "plain.py", "{{ F }}"], outputs=LAST, base=tmp_path)
+    runs = sf.Campaign(model, tmp_path / "c").run({"F": [80]})
+    assert runs.y["u"].tolist() == pytest.approx([80 / 400])
+    assert [text.code for text in runs.warnings] == ["doubtful_output"]
+
+
 @pytest.mark.parametrize(
     ("analysis", "reason"),
     [
