@@ -4,6 +4,7 @@ from surefem.fe_adapters.external.model import External
 from surefem.fe_adapters.external.readers.basic import Column, Json, Parser
 from surefem.fe_adapters.external.readers.calculix_dat import CalculiXDat
 from surefem.fe_adapters.external.readers.frd import Frd
+from surefem.fe_adapters.external.readers.listing import Listing
 from surefem.fe_adapters.external.readers.pattern import Pattern
 from surefem.fe_adapters.external.readers.vtu import Vtu
 from surefem.fe_adapters.external.solvers.abaqus import Abaqus
@@ -21,6 +22,7 @@ __all__ = [
     "External",
     "Frd",
     "Json",
+    "Listing",
     "OpenGeoSys",
     "OpenSees",
     "Parser",

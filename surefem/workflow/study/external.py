@@ -43,6 +43,7 @@ def build_external(
         "quantity": fe_adapters.CalculiXDat,
         "field": fe_adapters.Frd,
         "array": fe_adapters.Vtu,
+        "heading": fe_adapters.Listing,
         "function": parser,
     }
     keys = dict(keys)

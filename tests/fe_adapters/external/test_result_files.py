@@ -60,7 +60,7 @@ def test_resonance_magnifies_by_half_the_inverse_of_the_damping(solve):
     steps += "*MODAL DAMPING\n1,1,0.05\n" + LOAD.replace("TIP,1", "TIP,2")
     outputs = {
         "peak": tip("magnitude", time="all", take="max"),
-        "slow": tip("magnitude", time=0.01),
+        "low": tip("magnitude", time=0.01),
     }
     found = solve(steps, outputs, cube=CUBE.replace("FIX,1\nALL,2,3", "FIX,1,2\nALL,3"))
     assert found["peak"] / found["low"] == pytest.approx(10, rel=0.01)
