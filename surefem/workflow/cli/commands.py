@@ -73,6 +73,16 @@ def init(
 
 
 @app.command()
+def inspect(
+    path: Annotated[Path, typer.Argument(metavar="FILE", help="A .dat or .frd, or a run folder.")],
+) -> None:
+    """List the results of a CalculiX run, as reader lines to paste."""
+    from surefem.workflow.cli.inspect import describe
+
+    typer.echo("\n".join(describe(path)))
+
+
+@app.command()
 def check(study: StudyPath, out: Out = None, keep_runs: KeepRuns = False) -> None:
     """Validate a study and try one run, which is kept."""
     from surefem.workflow.cli.check import check_and_try

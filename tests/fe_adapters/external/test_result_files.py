@@ -1,11 +1,15 @@
 """Readers of result files, against real CalculiX and closed forms."""
 
+import tomllib
+
 import meshio
 import numpy as np
 import pytest
 
 import surefem as sf
 from surefem.errors import RunWarning
+from surefem.workflow.cli.inspect import describe
+from surefem.workflow.study.external import build_external
 
 # A unit cube with nu = 0, pulled along x: a spring of stiffness 1000.
 CUBE = """*NODE,NSET=ALL
@@ -118,3 +122,11 @@ def test_fields_on_a_mesh(tmp_path):
     assert sf.Vtu("a.vtu", "p", box=[(1.5, 0), (3, 4)]).read(path) == 7
     with pytest.raises(sf.RunFailed, match="nearest"):
         sf.Vtu("a.vtu", "u", 1, at=(1, 1)).read(path)
+
+
+def test_the_lines_of_inspect_can_be_pasted(tmp_path, ccx):
+    (tmp_path / "cube.inp").write_text(f"{CUBE}*STEP\n*STATIC\n{LOAD}{END}")
+    sf.CalculiX(tmp_path / "cube.inp", outputs={"u": tip("vx")}).run({"F": 10}, tmp_path / "r")
+    outputs = tomllib.loads("\n".join(describe(tmp_path / "r")))["model"]["outputs"]
+    model = build_external("calculix", {"deck": "cube.inp", "outputs": outputs}, tmp_path, None)
+    assert list(model.run({"F": 20}).values()) == pytest.approx([0.02, 0, 0] * 2)

@@ -50,6 +50,11 @@ class _Block:
     time: float
     at: int
 
+    def components(self) -> list[str]:
+        if self.quantity == "statistics":
+            return [name for names in _SECTION.values() for name in names]
+        return [name for name in self.columns if not name.startswith(_KEY_COLUMNS)] or [""]
+
 
 def blocks_in(text: str) -> list[_Block]:
     """The printed blocks, less the mode shapes, which are headed just like real displacements."""
@@ -195,7 +200,7 @@ class CalculiXDat(Reader):
             raise RunFailed("It is cut short.")
         if _HEAD.match(" " + body[1]):
             raise RunFailed(f"The block of {block.quantity} is empty.")
-        names = [name for name in block.columns if not name.startswith(_KEY_COLUMNS)] or [""]
+        names = block.components()
         table = []
         for row in self._with_id([line.split() for line in body[1].splitlines()]):
             cells = [cell for cell in row if not cell.isdigit() and cell not in ("L", "G")]

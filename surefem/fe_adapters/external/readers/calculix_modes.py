@@ -4,11 +4,11 @@ import re
 
 from surefem.errors import RunFailed
 
-_TITLES = {
+TITLES = {
     "frequency": "E I G E N V A L U E   O U T P U T",
     "buckling factor": "B U C K L I N G   F A C T O R   O U T P U T",
 }
-MODAL = tuple(_TITLES)
+MODAL = tuple(TITLES)
 _TABLE = re.compile(r"(?:^ +\d+ .*\n)+", re.M)
 _LAYOUTS = {
     # The first line of the header: the count of columns, and the places of the mode and the value.
@@ -23,7 +23,7 @@ _LAYOUTS = {
 def modes_in(text: str, quantity: str) -> list[list[str]]:
     """The mode and value of each row of the last table, or of every nodal diameter's table."""
     found: list[list[str]] = []
-    for part in reversed(text.split(_TITLES[quantity])[1:]):
+    for part in reversed(text.split(TITLES[quantity])[1:]):
         table = _TABLE.search(part)
         if table is None:
             break

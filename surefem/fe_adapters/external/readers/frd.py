@@ -28,7 +28,7 @@ class _Block:
     body: str
 
 
-def _blocks_in(text: str) -> list[_Block]:
+def blocks_in(text: str) -> list[_Block]:
     """The results at nodes, less the mode shapes."""
     if not text.rstrip().endswith("9999"):
         raise RunFailed("It is cut short, or is no .frd file.")
@@ -82,7 +82,7 @@ class Frd(Reader):
         check_time(self.time, self.take)
 
     def read(self, path: Path) -> float:
-        blocks = _blocks_in(read_text(path))
+        blocks = blocks_in(read_text(path))
         fields = dict.fromkeys(block.field for block in blocks)
         cards = deck.cards_in(path.with_suffix(".inp"))
         if deck.has(cards, "STEADYSTATEDYNAMICS") or f"{self.field.upper()}I" in fields:
