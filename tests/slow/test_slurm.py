@@ -87,6 +87,8 @@ def test_a_study_outlives_the_walltime_of_its_jobs():
     assert len(starts) == 7 and starts[2][0] != starts[3][0]
     assert {tuple(start[1:]) for start in starts} == {("2", "2")}
     assert "Invalid partition" in found["refusal"] or "invalid partition" in found["refusal"]
+    assert "Raise walltime" in found["ended"]
+    assert found["stored"] == ["done", "failed"]
     assert found["running"] == ""
 
 
@@ -128,8 +130,20 @@ def wait_until(condition):
     raise TimeoutError
 
 
+def dies(a):
+    """At 2 the model crashes, and at 3 Slurm ends its job."""
+    if a == 2:
+        os._exit(1)
+    if a == 3:
+        subprocess.run(["scancel", os.environ["SLURM_JOB_ID"]])
+        time.sleep(600)
+    return a
+
+
 def inside_the_namespace(folder):
     import signal
+
+    import dask
 
     import surefem as sf
     from surefem.workflow.pipeline.load import load_study
@@ -148,6 +162,15 @@ def inside_the_namespace(folder):
         runs = study.campaign(study.context(None)).run(sf.lhs(study.inputs, 6, seed=1))
         found = runs.table[["a", "y", "status"]].to_dict("list")
         found["refusal"] = str(refusal.value)
+        slurm = sf.Slurm(jobs=1, walltime="00:10:00", memory="2GB", interface="lo")
+        campaign = sf.Campaign(dies, folder / "dies", client=slurm)
+        with dask.config.set({"distributed.scheduler.allowed-failures": 0}):
+            campaign.run({"a": [1, 2]})
+            with pytest.raises(sf.SurefemError) as ended:
+                campaign.run({"a": [3]})
+        found["ended"] = str(ended.value)
+        stored = campaign.stored_points(["a"]).sort_values("a")
+        found["stored"] = list(campaign.run(stored).table.status)
         found["running"] = output("squeue", "-h", "--states=PENDING,RUNNING")
         (folder / "found.json").write_text(json.dumps(found))
 
