@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from surefem.errors import SurefemError, suggest
+from surefem.errors import Notice, SurefemError, suggest
 from surefem.formula import operations as ops
 
 MAX_LENGTH = 100_000
@@ -61,6 +61,22 @@ def parse(text: str) -> list[Step]:
     return _Parser(text).parse()
 
 
+def comma_warnings(text: str) -> list[Notice]:
+    """Warns of ``1,5`` in min or max, where one argument fewer would be valid too."""
+    if not re.search(r"[0-9],[0-9]", text):
+        return []
+    parser = _Parser(text)
+    parser.parse()
+    return [
+        Notice(
+            "decimal_comma",
+            f'In "{text:.100}", {pair} was read as two arguments. For one number, write '
+            f"{pair.replace(',', '.')}. For two, put a space after the comma.",
+        )
+        for pair in dict.fromkeys(parser.doubtful_commas)
+    ]
+
+
 class _Parser:
     def __init__(self, text: str) -> None:
         self.text = text
@@ -72,6 +88,7 @@ class _Parser:
         self.at = 0
         self.depth = 0
         self.steps: list[Step] = []
+        self.doubtful_commas: list[str] = []
 
     def parse(self) -> list[Step]:
         self._either()
@@ -193,18 +210,25 @@ class _Parser:
             self.steps += [xs, ys]
             count = 3
         else:
-            count = self._arguments()
+            count = self._arguments(any_number=wanted is None)
         if count < 2 if wanted is None else count != wanted:
             self._refuse(f"{name} takes {wanted or 'two or more'} argument(s), not {count}.")
         self._expect(")")
         self._emit(operation, count)
 
-    def _arguments(self) -> int:
+    def _arguments(self, *, any_number: bool = False) -> int:
         count = 1
+        pairs = []
         self._nested(self._either)
         while self._take(","):
+            before, after = self.tokens[self.at - 2], self._next
+            pair = self.text[before.start : after.start + len(after.text)]
+            if re.fullmatch(r"[0-9]+,[0-9]+(?:[eE][-+]?[0-9]+)?", pair):
+                pairs.append(pair)
             self._nested(self._either)
             count += 1
+        if any_number and count > 2:
+            self.doubtful_commas += pairs
         return count
 
     def _table(self) -> np.ndarray:

@@ -15,6 +15,8 @@ from surefem.core.model import Model
 from surefem.core.region import Region
 from surefem.errors import SurefemError, check_choice, check_inputs
 from surefem.formula import Expression, Formula
+from surefem.formula.angles import check_angles
+from surefem.formula.parser import comma_warnings
 from surefem.sampling import Inputs
 
 LimitState = str | Callable[..., Any] | Function
@@ -64,6 +66,7 @@ class Problem:
         self.cut_sets = _cut_sets(system, tuple(self.limit_states))
         self._modes = {name: _Mode(name, state) for name, state in self.limit_states.items()}
         self._formulas = Formula(self.quantities)
+        self._formula_warnings = self._check_formulas()
         self._model: Model | None = self.model
         self._gave_result = False
         self._failure = ""
@@ -115,7 +118,7 @@ class Problem:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return (*self.model_warnings, *self.inputs.warnings)
+        return (*self.model_warnings, *self._formula_warnings, *self.inputs.warnings)
 
     @property
     def model_warnings(self) -> tuple[str, ...]:
@@ -191,6 +194,16 @@ class Problem:
     def point(self, u: Array) -> dict[str, float]:
         """The physical values of one standard normal point, constants included."""
         return {name: float(x[0]) for name, x in self.inputs.to_physical(u[None, :]).items()}
+
+    def _check_formulas(self) -> tuple[str, ...]:
+        """Refuses degrees where radians are due, and returns warnings of decimal commas."""
+        named = dict(self._formulas.expressions)
+        if isinstance(self.model, Formula):
+            named.update(self.model.expressions)
+        states = [mode.rule for mode in self._modes.values() if isinstance(mode.rule, Expression)]
+        check_angles(named, states, self.inputs.units, self.inputs.constants)
+        expressions = (*named.values(), *states)
+        return tuple(text for each in expressions for text in comma_warnings(each.text))
 
     def _evaluate(self, model: Model, columns: Columns) -> dict[str, Array]:
         """The model's outputs. Until a run gives some, the reason for that is kept."""

@@ -1,0 +1,93 @@
+"""Finds angles in degrees that reach a trigonometric function, which takes radians."""
+
+import graphlib
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from surefem.errors import SurefemError
+from surefem.formula.expression import Expression
+from surefem.formula.operations import CONSTANTS, FUNCTIONS, Operation
+from surefem.formula.parser import Call, parse
+
+_DEGREES = {"°", "º", "˚", "deg", "degs", "degree", "degrees", "grau", "graus", "grados"}
+_TRIGONOMETRIC: dict[Operation, str] = {np.sin: "sin", np.cos: "cos", np.tan: "tan"}
+_KEEP_UNIT = {np.add, np.subtract, np.negative} | {
+    FUNCTIONS[name][0] for name in ("abs", "min", "max", "clip", "where", "mod")
+}
+_LEAST_FACTOR = 0.1
+"""A smaller factor, such as 0.01745 or 1/57.3, is taken as the conversion to radians."""
+
+
+class _Angle(NamedTuple):
+    """The value of ``name``, in degrees, times ``factor``."""
+
+    name: str
+    factor: float
+
+
+_Value = _Angle | float | None
+"""An angle in degrees, a known number, or anything else."""
+
+
+def check_angles(
+    named: Mapping[str, Expression],
+    others: Iterable[Expression],
+    units: Mapping[str, str],
+    constants: Mapping[str, float],
+) -> None:
+    """Refuses degrees in sin, cos or tan. Any formula may use those that are ``named``."""
+    angles = [name for name, unit in units.items() if unit.strip(" .()[]").lower() in _DEGREES]
+    if not angles:
+        return
+    values: dict[str, _Value] = {n: float(x) for n, x in {**CONSTANTS, **constants}.items()}
+    values.update({name: _Angle(name, 1.0) for name in angles})
+    uses = {name: expression.names for name, expression in named.items()}
+    try:
+        order = list(graphlib.TopologicalSorter(uses).static_order())
+    except graphlib.CycleError:  # a name is defined twice, which the caller reports
+        return
+    for name in order:
+        if name in named:
+            values[name] = _follow(named[name], values)
+    for expression in others:
+        _follow(expression, values)
+
+
+def _follow(expression: Expression, values: Mapping[str, _Value]) -> _Value:
+    stack: list[_Value] = []
+    for step in parse(expression.text):
+        if isinstance(step, Call):
+            arguments = stack[-step.arguments :]
+            function = _TRIGONOMETRIC.get(step.operation)
+            angle = arguments[0]
+            if function and isinstance(angle, _Angle) and angle.factor >= _LEAST_FACTOR:
+                raise SurefemError(
+                    f"'{angle.name}' is in degrees, but {function} takes radians, in "
+                    f'"{expression.text:.100}". Convert the whole angle, as in '
+                    f"{function}(radians({angle.name})). If it is in radians, correct its unit."
+                )
+            stack[-step.arguments :] = [_apply(step.operation, arguments)]
+        elif isinstance(step, str):
+            stack.append(values.get(step))
+        else:
+            stack.append(step if isinstance(step, float) else None)
+    return stack[0]
+
+
+def _apply(operation: Operation, arguments: list[_Value]) -> _Value:
+    angles = [each for each in arguments if isinstance(each, _Angle)]
+    numbers = [each for each in arguments if isinstance(each, float)]
+    if len(numbers) == len(arguments):
+        with np.errstate(all="ignore"):
+            return float(operation(*numbers))
+    if angles and operation in _KEEP_UNIT:
+        return max(angles, key=lambda angle: angle.factor)
+    divides = operation is np.divide and isinstance(arguments[0], _Angle)
+    if len(angles) != 1 or not (divides or operation is np.multiply):
+        return None
+    number = abs(numbers[0]) if numbers else 1.0
+    if number in (0.0, np.pi):
+        return None
+    return _Angle(angles[0].name, float(operation(angles[0].factor, number)))
