@@ -23,6 +23,7 @@ SUMMARY = re.compile(
     r"|variance|count|Σ)(?: values?| of .*| \(.*\))?[.: ]*",
     re.I,
 )
+_LIKE_NUMBER = re.compile(r"(?:[<>≤≥~≈]=?\s*)?[-+]?\d")  # mistyped, or a bound such as "< 15"
 _TOP = 300
 
 
@@ -111,7 +112,7 @@ def _is_failed_run(row: list[str]) -> bool:
 def _is_note(cells: list[str], width: int) -> bool:
     if _is_data(cells) or all(is_missing(plain(cell)) for cell in cells):
         return False
-    if any(re.match(r"[-+]?\d", plain(cell)) for cell in cells[:1]):  # a mistyped number
+    if any(_LIKE_NUMBER.match(plain(cell)) for cell in cells[:1]):
         return False
     return len(cells) < width or (len(cells) == 1 and " " in cells[0].strip())
 
