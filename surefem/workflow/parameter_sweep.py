@@ -27,8 +27,8 @@ from surefem.support.plotting import axes_for, label, literal
 from surefem.support.progress import progress
 from surefem.workflow.campaign import Campaign
 from surefem.workflow.campaign.campaign import StoredModel
-from surefem.workflow.campaign.derived import DerivedNotes, Digest, derived_notes
 from surefem.workflow.campaign.retry import retrying
+from surefem.workflow.campaign.versioning.derived import DerivedNotes, Digest, derived_notes
 
 MAX_CASES = 100_000
 _FIELDS = ("limit_state", "pf", "beta", "lower", "upper", "calls", "converged", "warnings")

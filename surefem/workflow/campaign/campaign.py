@@ -24,10 +24,8 @@ from surefem.sampling.fields.definitions import fields_of_model
 from surefem.support.progress import progress
 from surefem.support.slurm import Slurm
 from surefem.support.workers import MAX_JOBS, check_client, connected, count_jobs
-from surefem.workflow.campaign import exports, offline
 from surefem.workflow.campaign.attempt import Finished, Outcome, Task, read_again
-from surefem.workflow.campaign.changes import not_read_again, warn
-from surefem.workflow.campaign.identity import Identifier, Identity
+from surefem.workflow.campaign.exchange import exports, offline
 from surefem.workflow.campaign.local import run_locally
 from surefem.workflow.campaign.lock import solving_lock
 from surefem.workflow.campaign.plan import Plan, plan_runs
@@ -35,6 +33,8 @@ from surefem.workflow.campaign.remote import run_remotely
 from surefem.workflow.campaign.retry import is_due, note_tries
 from surefem.workflow.campaign.runs import Runs, tabulate
 from surefem.workflow.campaign.store import FILE_NAME, Store, open_store
+from surefem.workflow.campaign.versioning.changes import not_read_again, warn
+from surefem.workflow.campaign.versioning.identity import Identifier, Identity
 
 _FULL_DISK_BYTES = 1_000_000
 """With less room than this, a failed run is the disk's fault and is not stored."""

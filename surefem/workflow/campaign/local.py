@@ -29,7 +29,7 @@ from surefem.workflow.campaign.attempt import (
     attempt,
     stops_campaign,
 )
-from surefem.workflow.campaign.changes import warn
+from surefem.workflow.campaign.versioning.changes import warn
 
 _FEW_TASKS = 64
 """So many tasks of a vectorised model are as quickly run one by one."""

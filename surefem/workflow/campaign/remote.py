@@ -25,7 +25,7 @@ from surefem.support.removal import remove
 from surefem.support.slurm import Slurm, job_has_ended, slurm_client
 from surefem.support.workers import connected, share
 from surefem.workflow.campaign.attempt import CRASHED, Finished, Outcome, Task, attempt
-from surefem.workflow.campaign.changes import warn
+from surefem.workflow.campaign.versioning.changes import warn
 
 if TYPE_CHECKING:
     from distributed import Client, Future

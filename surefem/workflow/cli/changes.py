@@ -4,7 +4,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from surefem.workflow.campaign.changes import CampaignWarning
+from surefem.workflow.campaign.versioning.changes import CampaignWarning
 from surefem.workflow.cli.terminal import say, say_warning
 from surefem.workflow.pipeline.load import load_study
 from surefem.workflow.study.parsing import within

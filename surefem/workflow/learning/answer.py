@@ -12,7 +12,7 @@ from surefem.reliability.details import Details
 from surefem.reliability.result import beta_of
 from surefem.workflow.learning.design_point import design_point_of
 from surefem.workflow.learning.pf_estimate import sample_pf
-from surefem.workflow.learning.posterior import Posterior
+from surefem.workflow.learning.processes.posterior import Posterior
 from surefem.workflow.learning.run_table import RunTable
 from surefem.workflow.learning.stopping_rule import NEGLIGIBLE, Goal
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from surefem.core.columns import Array, Columns
 from surefem.reliability import Problem
-from surefem.workflow.learning.posterior import NO_RESULT, Posterior, finite_margins
+from surefem.workflow.learning.processes.posterior import NO_RESULT, Posterior, finite_margins
 from surefem.workflow.learning.run_table import RunTable, with_means
 
 _LEAST_TESTS, _LATEST = 4, 3

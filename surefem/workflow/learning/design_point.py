@@ -9,7 +9,7 @@ import numpy as np
 from surefem.core.columns import Array
 from surefem.reliability.approximation.hlrf import Counted, SearchFailed, search
 from surefem.reliability.approximation.sensitivity import importance_of
-from surefem.workflow.learning.posterior import Posterior
+from surefem.workflow.learning.processes.posterior import Posterior
 from surefem.workflow.learning.stopping_rule import Goal
 
 Point = dict[str, float]

@@ -19,14 +19,14 @@ from surefem.reliability.result import with_warnings
 from surefem.sampling import Inputs
 from surefem.support.progress import progress
 from surefem.workflow.learning.answer import answer
-from surefem.workflow.learning.batch_log import Batch, BatchLog
-from surefem.workflow.learning.exploration import start_count, starting_points
-from surefem.workflow.learning.planner import Planner, record
-from surefem.workflow.learning.posterior import Posterior
+from surefem.workflow.learning.planning.batch_log import Batch, BatchLog
+from surefem.workflow.learning.planning.exploration import start_count, starting_points
+from surefem.workflow.learning.planning.planner import Planner, record
+from surefem.workflow.learning.processes.posterior import Posterior
+from surefem.workflow.learning.processes.training import Trainer
 from surefem.workflow.learning.run_table import RunTable
 from surefem.workflow.learning.sources import RunSource
 from surefem.workflow.learning.stopping_rule import Aim, Goal
-from surefem.workflow.learning.training import Trainer
 
 MOST_RUNS, MOST_INPUTS, MOST_BATCH = 2000, 200, 200
 

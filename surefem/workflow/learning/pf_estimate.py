@@ -17,7 +17,7 @@ from surefem.core.columns import Array
 from surefem.reliability import Problem
 from surefem.reliability.simulation.mixture import Mixture, fitted
 from surefem.reliability.simulation.proposals import effective_size, propose
-from surefem.workflow.learning.posterior import Posterior, Signs
+from surefem.workflow.learning.processes.posterior import Posterior, Signs
 
 _POOL, _DOUBTFUL, _NEAREST, _DRAWS = 5000, 300, 50, 400
 _CAUTION = 1.25

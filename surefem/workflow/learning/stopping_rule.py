@@ -10,9 +10,9 @@ from scipy.special import log_ndtr, ndtri
 from surefem.reliability import Problem
 from surefem.reliability.simulation.mixture import Mixture
 from surefem.workflow.learning.confirmation import Evidence
-from surefem.workflow.learning.exploration import SLACK
 from surefem.workflow.learning.pf_estimate import PfEstimate, blend, estimate_pf, search_density
-from surefem.workflow.learning.posterior import Posterior
+from surefem.workflow.learning.planning.exploration import SLACK
+from surefem.workflow.learning.processes.posterior import Posterior
 
 NEGLIGIBLE = 1e-10
 """No runs are spent on a Pf that is surely below this."""

@@ -9,9 +9,9 @@ import pandas as pd
 from surefem.errors import SurefemError
 from surefem.tables import read_table, write_table
 from surefem.workflow.campaign import Campaign
+from surefem.workflow.campaign.exchange.offline import check_free
+from surefem.workflow.campaign.exchange.table_runs import numbers_in
 from surefem.workflow.campaign.inventory import expect, has_run
-from surefem.workflow.campaign.offline import check_free
-from surefem.workflow.campaign.table_runs import numbers_in
 from surefem.workflow.learning.sources import SAME_POINT
 from surefem.workflow.pipeline import table_runs
 from surefem.workflow.pipeline.exchange_log import ExchangeLog, gaps, unanswered

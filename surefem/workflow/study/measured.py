@@ -10,7 +10,7 @@ from surefem.core.columns import Array
 from surefem.errors import SurefemError, caught_warnings, check_number, listing
 from surefem.sampling import Distribution, fit_distributions
 from surefem.tables import match_columns, read_table
-from surefem.workflow.campaign.table_runs import numbers_in
+from surefem.workflow.campaign.exchange.table_runs import numbers_in
 
 _REMEDY = "Delete what is not a measured value. If every row is one, set footers = false."
 

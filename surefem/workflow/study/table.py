@@ -12,8 +12,8 @@ from surefem.errors import Notice, SurefemError, caught_warnings, listing
 from surefem.sampling import Inputs
 from surefem.tables import match_columns, read_table
 from surefem.workflow.campaign.attempt import Outcome
+from surefem.workflow.campaign.exchange.table_runs import line_of, numbers_in, outcomes_in
 from surefem.workflow.campaign.runs import Runs, tabulate
-from surefem.workflow.campaign.table_runs import line_of, numbers_in, outcomes_in
 
 _COUNTERS = ("run", "id", "no", "no.", "nr", "n", "#", "row", "index", "case", "sample", "point")
 

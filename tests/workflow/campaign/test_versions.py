@@ -15,8 +15,8 @@ import surefem as sf
 from surefem.core.identity.loading import take_out, users_top_modules
 from surefem.core.released_fingerprint import released_fingerprint
 from surefem.tables import write_table
-from surefem.workflow.campaign.changes import CampaignWarning
 from surefem.workflow.campaign.store import open_store
+from surefem.workflow.campaign.versioning.changes import CampaignWarning
 
 X = {"a": [1.0, 2.0, 3.0]}
 MODEL = """

@@ -8,7 +8,7 @@ from scipy.special import ndtr
 from scipy.stats import gamma
 
 import surefem as sf
-from surefem.workflow.learning.rounding import find_rounding
+from surefem.workflow.learning.processes.rounding import find_rounding
 
 U = sf.Normal(0, sd=1)
 

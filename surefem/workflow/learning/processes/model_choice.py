@@ -16,8 +16,8 @@ from surefem.surrogates.gaussian_process.composite import (
     with_another_ridge,
 )
 from surefem.surrogates.transforms import Transform, transforms_for
-from surefem.workflow.learning.output_process import Asinh, Coding, OutputProcess
-from surefem.workflow.learning.rounding import find_rounding
+from surefem.workflow.learning.processes.output_process import Asinh, Coding, OutputProcess
+from surefem.workflow.learning.processes.rounding import find_rounding
 
 _MOST_RIDGES = 2
 _OVERCONFIDENT = 2.2

@@ -8,10 +8,10 @@ import numpy as np
 
 from surefem.core.columns import Columns
 from surefem.reliability import Problem
-from surefem.workflow.learning.failed_run_classifier import fit_classifier
-from surefem.workflow.learning.model_choice import choose_process, refit_process
-from surefem.workflow.learning.output_process import OutputProcess
-from surefem.workflow.learning.posterior import Posterior
+from surefem.workflow.learning.processes.failed_run_classifier import fit_classifier
+from surefem.workflow.learning.processes.model_choice import choose_process, refit_process
+from surefem.workflow.learning.processes.output_process import OutputProcess
+from surefem.workflow.learning.processes.posterior import Posterior
 from surefem.workflow.learning.run_table import RunTable
 
 _GROWTH = 1.4

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from surefem.core.columns import Array, Columns, count_rows, to_columns
-from surefem.workflow.learning import exploration
-from surefem.workflow.learning.acquisition import is_stuck, least_tested, most_informative
-from surefem.workflow.learning.batch_log import Batch, Purpose
 from surefem.workflow.learning.confirmation import actual_margins, flat_outputs, surprises
-from surefem.workflow.learning.posterior import Posterior
+from surefem.workflow.learning.planning import exploration
+from surefem.workflow.learning.planning.acquisition import is_stuck, least_tested, most_informative
+from surefem.workflow.learning.planning.batch_log import Batch, Purpose
+from surefem.workflow.learning.processes.posterior import Posterior
 from surefem.workflow.learning.run_table import RunTable, just_beyond, with_means
 from surefem.workflow.learning.stopping_rule import Goal
 

@@ -14,8 +14,8 @@ from surefem.core.identity.walk import take_snapshot
 from surefem.errors import SurefemError
 from surefem.workflow.campaign.attempt import Outcome
 from surefem.workflow.campaign.store import Store
-from surefem.workflow.campaign.tracker import Found
-from surefem.workflow.campaign.versions import Source, from_home, save_version
+from surefem.workflow.campaign.versioning.tracker import Found
+from surefem.workflow.campaign.versioning.versions import Source, from_home, save_version
 
 _MOST_OUTPUTS = 200
 

@@ -15,7 +15,7 @@ from scipy.special import log_ndtr
 
 from surefem.core.columns import Array, Columns
 from surefem.surrogates.gaussian_process.covariance import correlations
-from surefem.workflow.learning.output_process import unit_diagonal
+from surefem.workflow.learning.processes.output_process import unit_diagonal
 
 _LENGTHS = (30.0, 8.0, 2.0)
 """The length scales that are tried, in standard deviations of the inputs."""

@@ -25,9 +25,9 @@ from surefem.core.released_fingerprint import (
     released_stream,
 )
 from surefem.errors import Notice
-from surefem.workflow.campaign import changes
 from surefem.workflow.campaign.store import Store
-from surefem.workflow.campaign.versions import (
+from surefem.workflow.campaign.versioning import changes
+from surefem.workflow.campaign.versioning.versions import (
     Form,
     Kind,
     Source,

@@ -12,11 +12,11 @@ from surefem.core.hooks import RUN_LABEL
 from surefem.core.model import Model
 from surefem.errors import SurefemError, listing
 from surefem.tables import read_table, write_table, write_text
-from surefem.workflow.campaign import exports
 from surefem.workflow.campaign.attempt import Outcome, Task, read_again
+from surefem.workflow.campaign.exchange import exports
+from surefem.workflow.campaign.exchange.table_runs import line_of, numbers_in, outcomes_in
 from surefem.workflow.campaign.plan import Plan
 from surefem.workflow.campaign.store import Store
-from surefem.workflow.campaign.table_runs import line_of, numbers_in, outcomes_in
 
 TABLES = (".csv", ".tsv", ".xlsx")
 _MATCH = 1e-3

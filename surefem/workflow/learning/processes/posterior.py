@@ -12,8 +12,8 @@ from scipy.special import ndtr
 from surefem.core.columns import Array, Columns, count_rows
 from surefem.core.function import Given
 from surefem.reliability import Problem
-from surefem.workflow.learning.failed_run_classifier import FailedRunClassifier
-from surefem.workflow.learning.output_process import OutputProcess
+from surefem.workflow.learning.processes.failed_run_classifier import FailedRunClassifier
+from surefem.workflow.learning.processes.output_process import OutputProcess
 
 _HUGE = 1e100
 NO_RESULT = "\0no result"

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from surefem.core.columns import Array
 from surefem.reliability import Problem
 from surefem.workflow.learning.pf_estimate import PfEstimate
-from surefem.workflow.learning.posterior import NO_RESULT, Posterior
+from surefem.workflow.learning.processes.posterior import NO_RESULT, Posterior
 from surefem.workflow.learning.run_table import RunTable
 
 

@@ -12,9 +12,9 @@ from typing import Any
 from surefem.core.fingerprint import fingerprint
 from surefem.core.identity.walk import take_snapshot
 from surefem.core.model import Model
-from surefem.workflow.campaign.observer import Observer
 from surefem.workflow.campaign.store import FILE_NAME, Store, open_store
-from surefem.workflow.campaign.tracker import Found, Tracker
+from surefem.workflow.campaign.versioning.observer import Observer
+from surefem.workflow.campaign.versioning.tracker import Found, Tracker
 
 
 @dataclass(frozen=True)

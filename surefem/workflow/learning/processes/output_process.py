@@ -16,7 +16,7 @@ from surefem.surrogates.gaussian_process.composite import (
     CompositeProcess,
 )
 from surefem.surrogates.transforms import Transform
-from surefem.workflow.learning.rounding import Rounding
+from surefem.workflow.learning.processes.rounding import Rounding
 
 _MEMORY = 0.9
 """The weight of an error, relative to that of the next run."""

@@ -10,7 +10,7 @@ from types import ModuleType
 
 from surefem.core.identity.snapshot import Snapshot
 from surefem.errors import Notice, listing
-from surefem.workflow.campaign.versions import Version, from_home
+from surefem.workflow.campaign.versioning.versions import Version, from_home
 
 _first_seen: weakref.WeakKeyDictionary[ModuleType, tuple[object, tuple[int, int]]] = (
     weakref.WeakKeyDictionary()

@@ -1,0 +1,1 @@
+"""Which version of a model a stored run belongs to."""

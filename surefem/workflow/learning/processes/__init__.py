@@ -1,0 +1,1 @@
+"""The Gaussian processes that stand for the model, and their training."""
