@@ -13,8 +13,8 @@ from surefem.fe_adapters.borehole.section import NEAR, Section
 from surefem.fe_adapters.borehole.solution import BoreholeSolution
 from surefem.fe_adapters.borehole.wall import follow_wall, wall_angles
 from surefem.fe_adapters.fem import PorousState
-from surefem.fe_adapters.fem.plasticity import DILATION, FRICTION, LAME, SHEAR, STRENGTH
 from surefem.fe_adapters.fem.shape import LINE_WEIGHTS
+from surefem.fe_adapters.fem.solver.plasticity import DILATION, FRICTION, LAME, SHEAR, STRENGTH
 
 OUTPUTS = ("plastic_area", "plastic_radius", "largest_stress", "convergence")
 _WIDE_ZONE = Notice(

@@ -15,7 +15,7 @@ from surefem.fe_adapters.borehole.drilling import far_field, rock
 from surefem.fe_adapters.borehole.section import Section
 from surefem.fe_adapters.fem import PorousState
 from surefem.fe_adapters.fem.materials import elastic_stress, plastic_relief
-from surefem.fe_adapters.fem.plasticity import LAME, SHEAR
+from surefem.fe_adapters.fem.solver.plasticity import LAME, SHEAR
 
 _AT = np.array([-1, 1]) / np.sqrt(3)  # where the slope of a quadratic is most accurate
 _VALUES = np.array([_AT * (_AT - 1) / 2, 1 - _AT**2, _AT * (_AT + 1) / 2])

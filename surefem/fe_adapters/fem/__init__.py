@@ -1,11 +1,13 @@
 """A staged finite-element solver for plane strain and axisymmetry."""
 
 from surefem.fe_adapters.fem.consolidation import Consolidation, PorousState
+from surefem.fe_adapters.fem.initial_stress import AtRest
 from surefem.fe_adapters.fem.loads import BodyForce, Drain, Pressure, Spring, Support, Traction
 from surefem.fe_adapters.fem.materials import (
     Bolts,
     DruckerPrager,
     Elastic,
+    HoekBrown,
     MohrCoulomb,
     Tresca,
     VonMises,
@@ -13,17 +15,22 @@ from surefem.fe_adapters.fem.materials import (
 from surefem.fe_adapters.fem.mesh import Mesh, grid
 from surefem.fe_adapters.fem.moments import Moments, RandomElastic
 from surefem.fe_adapters.fem.porous import Fluid
+from surefem.fe_adapters.fem.safety import FactorOfSafety
 from surefem.fe_adapters.fem.stages import Analysis, Stage, State
+from surefem.fe_adapters.fem.water import Water
 
 __all__ = [
     "Analysis",
+    "AtRest",
     "BodyForce",
     "Bolts",
     "Consolidation",
     "Drain",
     "DruckerPrager",
     "Elastic",
+    "FactorOfSafety",
     "Fluid",
+    "HoekBrown",
     "Mesh",
     "MohrCoulomb",
     "Moments",
@@ -37,5 +44,6 @@ __all__ = [
     "Traction",
     "Tresca",
     "VonMises",
+    "Water",
     "grid",
 ]

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from surefem.core.columns import Array
-from surefem.errors import RunFailed, SurefemError, check_number
+from surefem.errors import Notice, RunFailed, SurefemError, check_number
 from surefem.fe_adapters.fem.element import Elements
-from surefem.fe_adapters.fem.equilibrium import Step, equilibrate
+from surefem.fe_adapters.fem.initial_stress import check_initial_stress, stress_at_points
 from surefem.fe_adapters.fem.loads import (
     Drain,
     Load,
@@ -29,13 +29,10 @@ from surefem.fe_adapters.fem.materials import Elastic, elastic_stress, plastic_r
 from surefem.fe_adapters.fem.mesh import Mesh, OfPosition, pick
 from surefem.fe_adapters.fem.porous import BILINEAR, Fluid, PorousElements, PorousMatrices
 from surefem.fe_adapters.fem.shape import FROM_CORNERS
-from surefem.fe_adapters.fem.stages import (
-    State,
-    check_initial_stress,
-    stress_at_points,
-    thread_pools,
-)
-from surefem.fe_adapters.fem.stiffness import Stiffness
+from surefem.fe_adapters.fem.solver.equilibrium import OnStall, equilibrate
+from surefem.fe_adapters.fem.solver.relaxation import Step
+from surefem.fe_adapters.fem.solver.stiffness import Stiffness
+from surefem.fe_adapters.fem.stages import State, thread_pools
 
 _PARTS = 16  # the smallest share of a step that is tried is one of these
 _MOST_GROWTH = 3  # a step that grows by more than this factor starts the time scheme afresh
@@ -99,7 +96,8 @@ class Consolidation:
         self._targets[solid.size + 1 :: 2] = 0
         self._unknowns, self._loads = np.zeros(elements.size), np.zeros(solid.size)
         self._last_step, self._last_inflow = 0.0, np.zeros(elements.size)
-        self._work, self._failure = 0.0, ""
+        self._work = 0.0
+        self._failure: Notice | None = None
 
     def advance(
         self,
@@ -115,7 +113,7 @@ class Consolidation:
         ends the analysis.
         """
         if self._failure:
-            raise RunFailed(self._failure, code="no_equilibrium")
+            raise RunFailed(str(self._failure), code=self._failure.code)
         end = check_number("time", time)
         if end < self.time:
             raise SurefemError(f"time cannot go back from {self.time:g} to {end:g}.")
@@ -133,8 +131,8 @@ class Consolidation:
             with thread_pools().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
                 state = self._settle(end, forces)
         except RunFailed as error:
-            self._failure = f"At time {end:g}: {error}."
-            raise RunFailed(self._failure, code="no_equilibrium") from None
+            self._failure = Notice(error.code, f"At time {end:g}: {error}.")
+            raise RunFailed(str(self._failure), code=error.code) from None
         self.time = end
         return state
 
@@ -155,13 +153,11 @@ class Consolidation:
         while done < _PARTS:
             self._loads = before + (forces - before) * (done + size) / _PARTS
             duration = (end - self.time) * size / _PARTS
-            step = self._step(duration, size / (_PARTS - done), hasty=size > 1)
+            on_stall = OnStall.GIVE_UP_EARLY if size > 1 else OnStall.GIVE_UP
+            step = self._step(duration, size / (_PARTS - done), on_stall)
+            if step is None and size == 1:
+                step = self._step(duration, size / (_PARTS - done), OnStall.RELAX)
             if step is None:
-                if size == 1:
-                    raise RunFailed(
-                        f"no equilibrium beyond {done / _PARTS:.0%} of the step. The material "
-                        "collapses, or is too near collapse to converge"
-                    )
                 size //= 2
                 continue
             trial = elastic_stress(self._table, self._elements.strains(step.displacement))
@@ -186,7 +182,7 @@ class Consolidation:
             relief=relief.T,
         )
 
-    def _step(self, duration: float, share: float, hasty: bool) -> Step | None:
+    def _step(self, duration: float, share: float, on_stall: OnStall) -> Step | None:
         """Solve Δζ − γ Δζ(last step) = −τ H p with equilibrium, where ζ is the fluid content.
 
         This is the second-order backward difference: with w the ratio of this step to the last,
@@ -210,7 +206,7 @@ class Consolidation:
         self._work = max(self._work, work)
         allowed = self._tolerance**2 * self._work
         step = equilibrate(
-            elements, self._system, self._table, self._stress, elastic, 0 * load, allowed, hasty
+            elements, self._system, self._table, self._stress, elastic, 0 * load, allowed, on_stall
         )
         if step is not None:
             outflow = self._outflow(self._unknowns + step.displacement)

@@ -1,18 +1,20 @@
 """Materials. Each property is one number, or an array with a value for every element of a mesh."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from surefem.core import hoek_brown
 from surefem.core.columns import Array
 from surefem.errors import SurefemError, check_choice
-from surefem.fe_adapters.fem import plasticity
 from surefem.fe_adapters.fem.mesh import Mask
+from surefem.fe_adapters.fem.solver import plasticity
 
 CONES = {"inner": 1, "outer": -1}
 """The sign of sin φ in m = 3 ± sin φ, for each Drucker-Prager cone."""
+_CRITERION = (plasticity.KIND, *range(plasticity.STRENGTH, plasticity.TENSION))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,8 +60,7 @@ class Elastic:
         table = np.zeros((count, plasticity.COLUMNS))
         table[:, plasticity.LAME] = E * nu / ((1 + nu) * (1 - 2 * nu))
         table[:, plasticity.SHEAR] = E / (2 * (1 + nu))
-        columns = plasticity.KIND, plasticity.STRENGTH, plasticity.FRICTION, plasticity.DILATION
-        for column, values in zip(columns, self._criterion(count), strict=True):
+        for column, values in zip(_CRITERION, self._criterion(count), strict=False):
             table[:, column] = values
         cap = self.tensile_strength
         table[:, plasticity.TENSION] = (
@@ -72,7 +73,7 @@ class Elastic:
         return table
 
     def _criterion(self, count: int) -> tuple[Any, ...]:
-        """The kind, strength, friction and dilation.
+        """The kind, strength, friction and dilation, and the columns after them that it uses.
 
         A lone cut-off lies in a cone that no small strain reaches. The cone is finite, so that the
         share of the strength used still tells loaded ground from unloaded.
@@ -141,7 +142,61 @@ class DruckerPrager(_Frictional):
         sign = CONES[check_choice("cone", self.cone, CONES)]
         strength, friction, dilation = self._sines(count)
         m, m_flow = 3 + sign * friction, 3 + sign * dilation
-        return plasticity.CONE, 6 * strength / m, 2 * friction / m, 2 * dilation / m_flow
+        cone = 6 * strength / m, 2 * friction / m, 2 * dilation / m_flow
+        return plasticity.CONE, *cone, 0, 0, 0, sign
+
+
+@dataclass(frozen=True, kw_only=True)
+class HoekBrown(Elastic):
+    """Perfect plasticity with σ1 ≤ σ3 + σci (mb σ3/σci + s)^a, where compression is positive.
+
+    Parameters
+    ----------
+    sigma_ci
+        The compressive strength of the intact rock.
+    mb, s, a
+        The constants of the rock mass. ``a`` is from 0.5, the default, to below 1.
+    psi
+        The dilation angle in degrees, 0 by default. The flow is that of Mohr-Coulomb.
+
+    Examples
+    --------
+    >>> rock = HoekBrown(E=5500, nu=0.25, sigma_ci=30, mb=1.7, s=0.0039)
+    """
+
+    sigma_ci: ArrayLike
+    mb: ArrayLike
+    s: ArrayLike
+    a: ArrayLike = 0.5
+    psi: ArrayLike = 0.0
+
+    @classmethod
+    def from_gsi(cls, *, GSI: ArrayLike, mi: ArrayLike, D: ArrayLike = 0.0, **others: Any) -> Self:
+        """The rock mass with ``mb``, ``s`` and ``a`` by Hoek, Carranza-Torres and Corkum (2002).
+
+        ``GSI`` is the geological strength index, ``mi`` the constant of the intact rock and ``D``
+        the disturbance factor. The ``others`` are ``E``, ``nu``, ``sigma_ci`` and so on.
+
+        >>> rock = HoekBrown.from_gsi(E=5500, nu=0.25, sigma_ci=30, GSI=50, mi=10)
+        """
+        count = max(np.size(value) for value in (GSI, mi, D))
+        index = _checked_rock({"GSI": GSI, "mi": mi, "D": D}, count)
+        found = hoek_brown.from_gsi(**index)
+        return cls(**{name: values.squeeze()[()] for name, values in found.items()}, **others)
+
+    def _criterion(self, count: int) -> tuple[Any, ...]:
+        p = _checked_rock({n: getattr(self, n) for n in ("sigma_ci", "mb", "s", "a", "psi")}, count)
+        dilation = np.sin(np.radians(not_negative("psi", self.psi, count)))
+        return plasticity.HOEK_BROWN, p["sigma_ci"], p["mb"], dilation, p["s"], p["a"], 1
+
+
+def _checked_rock(given: dict[str, Any], count: int) -> dict[str, Array]:
+    columns = {name: per_element(name, value, count) for name, value in given.items()}
+    absent = dict.fromkeys([*hoek_brown.PARAMETERS, "psi"], np.nan)
+    for holds, (name,), wording in hoek_brown.rules({**absent, **columns}):
+        if name in columns:
+            require(holds, wording, columns[name])
+    return columns
 
 
 def elastic_stress(table: Array, strain: Array) -> Array:

@@ -16,8 +16,8 @@ from surefem.fe_adapters.fem.element import Elements
 from surefem.fe_adapters.fem.loads import Load, Support, element_loads, prescribed
 from surefem.fe_adapters.fem.materials import Elastic, elastic_stress
 from surefem.fe_adapters.fem.mesh import Indices, Mesh, pick
+from surefem.fe_adapters.fem.solver.stiffness import Stiffness
 from surefem.fe_adapters.fem.stages import thread_pools
-from surefem.fe_adapters.fem.stiffness import Stiffness
 from surefem.sampling import RandomField
 
 _MOST_VALUES = 100_000_000
@@ -73,6 +73,11 @@ class RandomElastic:
     ) -> None:
         if not isinstance(E, RandomField):
             raise SurefemError(f"E must be an sf.RandomField(...), not {type(E).__name__}.")
+        if E._trend or E._data:
+            raise SurefemError(
+                "The series need a field with the same mean everywhere, so no trend and no data. "
+                "Solve its realisations one by one instead."
+            )
         self.mesh, self._field, self._nu = mesh, E, nu
         self._elements = elements = Elements.of(mesh)
         targets = prescribed(mesh, supports)

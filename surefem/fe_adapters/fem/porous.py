@@ -15,9 +15,9 @@ from surefem.core.columns import Array
 from surefem.fe_adapters.fem.element import Elements, strains_from
 from surefem.fe_adapters.fem.materials import not_negative, per_element, require
 from surefem.fe_adapters.fem.mesh import Mask, Mesh
-from surefem.fe_adapters.fem.plasticity import LAME, SHEAR
 from surefem.fe_adapters.fem.shape import FROM_CORNERS, SAMPLER, VALUES
-from surefem.fe_adapters.fem.stiffness import element_matrices
+from surefem.fe_adapters.fem.solver.plasticity import LAME, SHEAR
+from surefem.fe_adapters.fem.solver.stiffness import element_matrices
 
 BILINEAR = VALUES @ FROM_CORNERS
 """The pressure's shape functions, by (point, corner)."""

@@ -1,24 +1,41 @@
 """Staged construction: the state of a model, and the stages that change it."""
 
+import copy
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
 from surefem.core.columns import Array
-from surefem.core.parametric import BadParameter
-from surefem.errors import RunFailed, SurefemError, check_count, check_number
+from surefem.errors import Notice, RunFailed, SurefemError, check_count, check_number
 from surefem.fe_adapters.fem.element import Elements
-from surefem.fe_adapters.fem.equilibrium import equilibrate
-from surefem.fe_adapters.fem.loads import Load, Support, element_loads, prescribed, sample
+from surefem.fe_adapters.fem.initial_stress import (
+    AtRest,
+    check_initial_stress,
+    overstressed,
+    stress_at_points,
+    stress_at_rest,
+)
+from surefem.fe_adapters.fem.loads import Load, Support, element_loads, prescribed
 from surefem.fe_adapters.fem.materials import Elastic, elastic_stress, plastic_relief
 from surefem.fe_adapters.fem.mesh import Mask, Mesh, OfPosition, pick
-from surefem.fe_adapters.fem.plasticity import COLUMNS, SHEAR
-from surefem.fe_adapters.fem.stiffness import Stiffness
+from surefem.fe_adapters.fem.safety import FactorOfSafety
+from surefem.fe_adapters.fem.solver.equilibrium import OnStall, equilibrate
+from surefem.fe_adapters.fem.solver.plasticity import (
+    COLUMNS,
+    DILATION,
+    ELASTIC,
+    FRICTION,
+    KIND,
+    SHEAR,
+)
+from surefem.fe_adapters.fem.solver.reduction import reduce_strength
+from surefem.fe_adapters.fem.solver.stiffness import Stiffness
+from surefem.fe_adapters.fem.water import Water, Wetting
 
 Zones = Sequence[tuple[ArrayLike, Elastic]]
 _HALVINGS = 5
@@ -46,6 +63,10 @@ class Stage:
     """Equal load steps. More of them follow a plastic path more closely."""
     repeats: ArrayLike | None = None
     """For each node, the node that played its part in the last stage, or −1. A first guess only."""
+    water: Water | None = None
+    """The water from now on. None keeps the present water."""
+    reset_displacement: bool = False
+    """Whether displacements count from the end of this stage, as after applying the weight."""
 
 
 @dataclass(frozen=True)
@@ -64,16 +85,22 @@ class State:
     iterations: int
     steps: int
     """The load steps taken: more than were asked for if some had to be cut."""
+    water_pressure: Array | None = field(default=None, kw_only=True)
+    """By (element, Gauss point), if the analysis has ``Water``. ``stress`` is then effective."""
 
 
 class Analysis:
     """A small-strain model that goes through stages.
 
     ``material`` is one for the whole mesh, or pairs of (elements, material); elements in no pair
-    start inactive. ``initial_stress`` is (xx, yy, zz, xy), tension positive, or a function of
-    (x, y) that returns these four. Loads are totals: whatever the initial stress and ``loads``
-    leave unbalanced is applied in the first stage.
+    start inactive. ``initial_stress`` is (xx, yy, zz, xy), tension positive, a function of
+    (x, y) that returns these four, or ``AtRest``. With ``water``, stresses are effective. Loads are
+    totals: whatever the initial stress and ``loads`` leave unbalanced is applied in the first
+    stage. ``tolerance`` is the unbalanced force that is allowed, as a share of a stage's load.
     """
+
+    _always_cuts_steps: ClassVar[bool] = False
+    """Whether a stalled step is cut before it is relaxed even if the flow is not associated."""
 
     def __init__(
         self,
@@ -82,7 +109,8 @@ class Analysis:
         *,
         supports: Sequence[Support] = (),
         loads: Sequence[Load] = (),
-        initial_stress: Sequence[Any] | OfPosition = (0, 0, 0, 0),
+        initial_stress: Sequence[Any] | OfPosition | AtRest = (0, 0, 0, 0),
+        water: Water | None = None,
         tolerance: float = 1e-6,
     ) -> None:
         self.mesh = mesh
@@ -93,15 +121,24 @@ class Analysis:
         self._table = _with_zones(np.zeros((count, COLUMNS)), zones)
         self._targets = prescribed(mesh, supports)
         self._loads = element_loads(mesh, self.volumes.T, loads)
-        self._stress = stress_at_points(mesh, initial_stress) * self._active
+        self._wetting = None if water is None else Wetting(mesh, self._elements, water)
+        self._face_forces = self._free_water(self._wetting, self._active, self._targets)
+        if isinstance(initial_stress, AtRest):
+            stress = stress_at_rest(
+                mesh, self.volumes.T, self._active, loads, self._wetting, initial_stress.k0
+            )
+        else:
+            stress = stress_at_points(mesh, initial_stress)
+        self._stress = stress * self._active
         self._usage = plastic_relief(self._table, self._stress, 0 * self._stress)[1]
         check_initial_stress(self._table, self._stress)
         self._stiffness = Stiffness(mesh, self._elements)
         self._displacement, self._plastic_force = np.zeros(size), np.zeros(size)
         self._unreleased: list[tuple[Array, float]] = []
+        self._supported = np.zeros(size, dtype=bool)
         self._work = 0.0
         self._stages = 0
-        self._failure = ""
+        self._failure: Notice | None = None
 
     @property
     def volumes(self) -> Array:
@@ -109,20 +146,105 @@ class Analysis:
         return self._elements.volumes.T
 
     def advance(self, stage: Stage) -> State:
-        """Apply a stage. Without equilibrium it raises ``RunFailed``, which ends the analysis."""
-        if self._failure:
-            raise RunFailed(self._failure, code="no_equilibrium")
+        """Apply a stage. Without equilibrium it raises ``RunFailed``, which ends the analysis.
+
+        Its code is ``no_equilibrium`` if a mechanism was found, and ``stalled`` if none was.
+        """
+        self._check_standing()
         steps = check_count("steps", stage.steps, most=100_000)
         guess = self._first_guess(stage.repeats)
         self._change(stage)
         self._stages += 1
         try:
             with thread_pools().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
-                return self._settle(steps, guess)
+                unbalanced, iterations, taken = self._settle(steps, guess)
         except RunFailed as error:
             name = f" ({stage.name})" if stage.name else ""
-            self._failure = f"Stage {self._stages}{name}: {error}."
-            raise RunFailed(self._failure, code="no_equilibrium") from None
+            self._failure = Notice(error.code, f"Stage {self._stages}{name}: {error}.")
+            raise RunFailed(str(self._failure), code=error.code) from None
+        if stage.reset_displacement:
+            self._targets = self._targets - self._displacement
+            self._displacement = np.zeros_like(self._displacement)
+        return self._state(unbalanced, iterations, taken)
+
+    def factor_of_safety(
+        self, stage: Stage | None = None, *, elements: ArrayLike | None = None
+    ) -> FactorOfSafety:
+        """The number by which the strength can be divided before the model collapses.
+
+        It divides c, tan φ, tan ψ, the tensile strength and the Hoek-Brown shear strength, but not
+        the strength of bolts. The search starts from the present state, which it leaves unchanged.
+        Loads that are not yet balanced are applied, so it needs no ``advance`` before it, and after
+        a stage that collapsed it gives that stage's factor.
+
+        Parameters
+        ----------
+        stage
+            Changes to try first. If they cannot stand at full strength, the factor is below 1.
+        elements
+            The elements that lose strength. By default, all that can yield.
+
+        Returns
+        -------
+        FactorOfSafety
+            The ``value``, and the ``mechanism``, which ``plot`` draws.
+
+        Raises
+        ------
+        RunFailed
+            With the code ``no_mechanism`` if the factor is above 100, ``no_equilibrium`` if it is
+            below 0.01, and ``stalled`` if it does not settle.
+
+        Examples
+        --------
+        An unconfined block of clay, under half of the pressure 2c that it can carry:
+
+        >>> from surefem.fe_adapters import fem
+        >>> mesh = fem.grid([0, 1], [0, 1])
+        >>> held = [fem.Support(mesh.nodes(lambda x, y: y == 0), y=0), fem.Support([0], x=0)]
+        >>> block = fem.Analysis(mesh, fem.Tresca(E=1e4, nu=0.3, c=50), supports=held)
+        >>> load = fem.Pressure(mesh.edges(lambda x, y: y == 1), 50)
+        >>> round(block.factor_of_safety(fem.Stage(loads=[load])).value, 2)
+        2.0
+        """
+        trial = copy.copy(self)
+        trial._stiffness = Stiffness(self.mesh, self._elements)
+        if stage is not None:
+            self._check_standing()
+            trial._change(stage)
+        chosen = trial._table[:, KIND] != ELASTIC
+        if elements is not None:
+            chosen &= np.isin(np.arange(len(chosen)), pick(elements, len(chosen), "element"))
+        if not chosen.any():
+            raise SurefemError(
+                "There is no strength to reduce: the elements are all elastic or inactive."
+            )
+        with thread_pools().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
+            return trial._collapse(chosen)
+
+    def _collapse(self, chosen: Mask) -> FactorOfSafety:
+        moved, drag = self._hold()
+        elastic = moved + self._stiffness.solve(self._unbalanced(self._stress) - drag)
+        found = reduce_strength(
+            self._elements, self._stiffness, self._table, self._stress, elastic, chosen
+        )
+        flow = found.flow
+        self._displacement = self._displacement + flow.displacement
+        self._stress, self._usage = flow.stress, flow.usage
+        movement = flow.velocity.reshape(-1, 2)
+        xx, yy, zz, xy = self._elements.strains(flow.velocity) * self._active
+        shear = np.sqrt((xx - yy) ** 2 + (yy - zz) ** 2 + (zz - xx) ** 2 + 1.5 * xy**2).T
+        return FactorOfSafety(
+            value=found.factor,
+            mechanism=movement / np.hypot(*movement.T).max(),
+            shear=shear / shear.max(),
+            state=self._state(self._unbalanced(flow.stress), found.sweeps, 1),
+            mesh=self.mesh,
+        )
+
+    def _check_standing(self) -> None:
+        if self._failure:
+            raise RunFailed(str(self._failure), code=self._failure.code)
 
     @property
     def _active(self) -> Mask:
@@ -159,14 +281,35 @@ class Analysis:
             weak = altered[overstressed(table[altered], self._stress.take(altered, axis=2))]
             if weak.size:
                 raise SurefemError(f"The stress in element {weak[0]} exceeds its new strength.")
-        unreleased = self._release(stage.release, gone, left)
         targets = self._targets if stage.supports is None else prescribed(self.mesh, stage.supports)
+        wetting = self._wetting
+        if stage.water is not None:
+            wetting = Wetting(self.mesh, self._elements, stage.water)
+        face_forces = self._free_water(wetting, table[:, SHEAR] > 0, targets)
+        unreleased = self._release(stage.release, gone, left, wetting)
         if stage.loads is not None:
             self._loads = element_loads(self.mesh, self.volumes.T, stage.loads)
         self._table, self._targets, self._unreleased = table, targets, unreleased
+        self._wetting, self._face_forces = wetting, face_forces
         self._stress, self._usage = self._stress * left, self._usage * left
 
-    def _release(self, release: float | None, gone: Any, left: Mask) -> list[tuple[Array, float]]:
+    @staticmethod
+    def _free_water(wetting: Wetting | None, active: Mask, targets: Array) -> Array | float:
+        if wetting is None:
+            return 0.0
+        wetting.check_openings(active)
+        return wetting.face_forces(active, ~np.isnan(targets))
+
+    def _net_forces(self, stress: Array) -> Array:
+        """The loads and the water's forces on each element, less those of its stress."""
+        loads = self._loads
+        if self._wetting:
+            loads = loads + self._wetting.pore_forces + self._face_forces
+        return loads * self._active - self._elements.forces(stress)
+
+    def _release(
+        self, release: float | None, gone: Any, left: Mask, wetting: Wetting | None
+    ) -> list[tuple[Array, float]]:
         """The forces that removed elements still exert, each with the share already released."""
         if release is None:
             return self._unreleased
@@ -174,7 +317,11 @@ class Analysis:
         if not 0 <= share <= 1:
             raise SurefemError(f"release must be from 0 to 1, not {share:g}.")
         if gone.size:
-            net = (self._loads - self._elements.forces(self._stress)) * (self._active & ~left)
+            net = self._net_forces(self._stress) * (self._active & ~left)
+            if wetting:  # water that floods the opening takes over as the ground lets go
+                held = ~np.isnan(self._targets)
+                net += wetting.face_forces(self._active, held) * left
+                net -= wetting.face_forces(left, held)
             pending = [
                 *self._unreleased,
                 (self._elements.assemble(net) * self._attached(left), share),
@@ -188,22 +335,30 @@ class Analysis:
         return [(force, done) for force, done in pending if done < 1]
 
     def _unbalanced(self, stress: Array) -> Array:
-        net = self._elements.assemble(self._loads * self._active - self._elements.forces(stress))
+        net = self._elements.assemble(self._net_forces(stress))
         return net + sum((1 - done) * force for force, done in self._unreleased)
 
-    def _settle(self, steps: int, guess: Array) -> State:
-        """Apply the unbalanced load and the support movements, cutting any step that stalls."""
-        elements, stiffness, table = self._elements, self._stiffness, self._table
-        attached = self._attached(self._active)
-        supported = attached & ~np.isnan(self._targets)
-        stiffness.update(table, supported | ~attached)
+    def _hold(self) -> tuple[Array, Array]:
+        """Factor the stiffness. Returns the movement of the supports, and the force it takes."""
+        elements, attached = self._elements, self._attached(self._active)
+        self._supported = supported = attached & ~np.isnan(self._targets)
+        self._stiffness.update(self._table, supported | ~attached)
         moved = np.where(supported, self._targets - self._displacement, 0)
+        if not moved.any():
+            return moved, moved
+        stress = elastic_stress(self._table, elements.strains(moved))
+        return moved, elements.assemble(elements.forces(stress))
+
+    def _settle(self, steps: int, guess: Array) -> tuple[Array, int, int]:
+        """Apply the loads and the support movements. Returns the rest, the iterations and steps.
+
+        With associated flow a step that stalls is cut, and only the smallest is relaxed. Other
+        flow stalls in steps of any size, so it is relaxed at once.
+        """
+        elements, stiffness, table = self._elements, self._stiffness, self._table
+        moved, drag = self._hold()
         total = unbalanced = self._unbalanced(self._stress)
-        drag = np.zeros_like(moved)
-        if moved.any():
-            drag = elements.assemble(
-                elements.forces(elastic_stress(table, elements.strains(moved)))
-            )
+        cutting = self._always_cuts_steps or (table[:, FRICTION] == table[:, DILATION]).all()
         response = moved + stiffness.solve(total - drag)
         work = float(response @ total)
         if moved.any():
@@ -220,16 +375,21 @@ class Analysis:
             if done:
                 load = unbalanced - (1 - (done + size) / whole) * total - share * drag
                 elastic = share * moved + stiffness.solve(load)
-            hasty = 1 < size < 1 << _HALVINGS
+            on_stall = OnStall.GIVE_UP_EARLY if 1 < size < 1 << _HALVINGS else OnStall.GIVE_UP
             step = equilibrate(
-                elements, stiffness, table, self._stress, elastic, rate * size, allowed, hasty
+                elements,
+                stiffness,
+                table,
+                self._stress,
+                elastic,
+                rate * size,
+                allowed,
+                on_stall if cutting else OnStall.RELAX,
             )
+            if step is None and size == 1:
+                cutting = False
+                continue
             if step is None:
-                if size == 1:
-                    raise RunFailed(
-                        f"no equilibrium beyond {done / whole:.0%} of its load, even in steps of "
-                        f"1/{whole}. The material collapses, or is too near collapse to converge"
-                    )
                 size, rate = size // 2, rate * (done > 0)
                 continue
             self._displacement = self._displacement + step.displacement
@@ -241,15 +401,23 @@ class Analysis:
                 size *= 2
         # The iteration trusts the factors, so the stresses are checked against the loads afresh.
         if not stiffness.energy(unbalanced) <= 100 * allowed < np.inf:
-            raise RunFailed("the stresses do not balance the loads: the model is near a mechanism")
+            raise RunFailed(
+                "the iteration stalled in rounding errors, and the stresses do not balance the "
+                "loads. The model is near a mechanism, or its stiffnesses are too far apart",
+                code="stalled",
+            )
+        return unbalanced, iterations, taken
+
+    def _state(self, unbalanced: Array, iterations: int, steps: int) -> State:
         return State(
             displacement=self._displacement.reshape(-1, 2).copy(),
             stress=self._stress.T.copy(),
             usage=self._usage.T.copy(),
             active=self._active,
-            reactions=np.where(supported, -unbalanced, 0).reshape(-1, 2),
+            reactions=np.where(self._supported, -unbalanced, 0).reshape(-1, 2),
             iterations=iterations,
-            steps=taken,
+            steps=steps,
+            water_pressure=(self._wetting.pressure * self._active).T if self._wetting else None,
         )
 
     def _work_scale(self, work: float) -> float:
@@ -258,17 +426,6 @@ class Analysis:
         squares = np.einsum("cqe,cqe,qe->e", self._stress, self._stress, self._elements.volumes)
         stored = float((squares / self._table[:, SHEAR])[self._active].sum())
         return max(work, 1e-4 * self._work, 1e-10 * stored)
-
-
-def overstressed(table: Array, stress: Array) -> Mask:
-    relief = plastic_relief(table, stress, 0 * stress)[0]
-    return np.abs(relief).max(axis=(0, 1)) > 1e-9 * np.abs(stress).max(initial=0)
-
-
-def check_initial_stress(table: Array, stress: Array) -> None:
-    weak = overstressed(table, stress)
-    if weak.any():
-        raise BadParameter(f"The initial stress exceeds the strength of element {weak.argmax()}.")
 
 
 def _with_zones(table: Array, zones: Zones, replacing: Mask | None = None) -> Array:
@@ -285,11 +442,3 @@ def _with_zones(table: Array, zones: Zones, replacing: Mask | None = None) -> Ar
             raise SurefemError(f"Element {taken[0]} already has a material. Remove it first.")
         table[chosen] = zone[1].table(len(table))[chosen]
     return table
-
-
-def stress_at_points(mesh: Mesh, given: Any) -> Array:
-    points = mesh.gauss_points
-    parts = given(points[..., 0], points[..., 1]) if callable(given) else given
-    if not isinstance(parts, Sequence | np.ndarray) or len(parts) != 4:
-        raise SurefemError("initial_stress must give the four components (xx, yy, zz, xy).")
-    return np.ascontiguousarray([sample("initial_stress", part, points).T for part in parts])

@@ -13,6 +13,12 @@ from surefem.fe_adapters.tunnel.layout import Layout
 TOLERANCE = 1e-6
 
 
+class _Digging(Analysis):
+    """Cut steps and relaxation follow different plastic paths. Stored runs took the first."""
+
+    _always_cuts_steps = True
+
+
 @dataclass(frozen=True)
 class Excavation:
     """What is known when the last round is dug."""
@@ -40,7 +46,7 @@ def excavate(
 ) -> Excavation:
     """Each stage places the bolts and the ring that ends one span behind the new face, and digs."""
     mesh, nodes = layout.mesh, layout.nodes
-    analysis = Analysis(
+    analysis = _Digging(
         mesh,
         ground,
         supports=[Support(nodes[[0, -1]].ravel(), y=0)],

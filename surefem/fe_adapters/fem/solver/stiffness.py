@@ -8,10 +8,10 @@ import numpy as np
 
 from surefem.core.columns import Array
 from surefem.errors import RunFailed
-from surefem.fe_adapters.fem.dissection import dissect
 from surefem.fe_adapters.fem.element import Elements
 from surefem.fe_adapters.fem.materials import elastic_stress
 from surefem.fe_adapters.fem.mesh import Indices, Mask, Mesh
+from surefem.fe_adapters.fem.solver.dissection import dissect
 from surefem.support.jit import kernel
 
 _SINGULAR = 1e-11  # a pivot this small, relative to its diagonal entry, is rounding error
@@ -71,13 +71,15 @@ class Stiffness:
         if loose >= self._mesh.points.size:
             raise RunFailed(
                 "the pore pressure is not determined: an incompressible fluid is sealed in between "
-                "supports. Give it a finite biot_modulus"
+                "supports. Give it a finite biot_modulus",
+                code="no_equilibrium",
             )
         if loose >= 0:
             x, y = self._mesh.points[loose // 2]
             raise RunFailed(
                 f"the stiffness is singular: the part with the node at ({x:g}, {y:g}) can move "
-                "freely. Support it, or remove it"
+                "freely. Support it, or remove it",
+                code="no_equilibrium",
             )
 
     def holding(self, elements: Mask) -> Indices:

@@ -5,7 +5,8 @@ p(u) = ∫ Bᵀ(trial stress − admissible stress) dV is the plastic force. Onl
 to p, so the iteration runs on them and their neighbours, and the rest is checked now and then.
 """
 
-from dataclasses import dataclass
+from dataclasses import replace
+from enum import Enum
 
 import numpy as np
 from scipy.linalg.lapack import dposv
@@ -14,23 +15,22 @@ from surefem.core.columns import Array
 from surefem.fe_adapters.fem.element import Elements
 from surefem.fe_adapters.fem.materials import elastic_stress, plastic_relief
 from surefem.fe_adapters.fem.mesh import Mask
-from surefem.fe_adapters.fem.plasticity import ELASTIC, KIND
-from surefem.fe_adapters.fem.stiffness import Stiffness
+from surefem.fe_adapters.fem.solver.plasticity import ELASTIC, KIND
+from surefem.fe_adapters.fem.solver.relaxation import Step, relax
+from surefem.fe_adapters.fem.solver.stiffness import Stiffness
 
 _DEPTH = 16
 _CHECK_EVERY = 30  # iterations between looks at the elements that are taken to be elastic
 _PATIENCE = 8  # give up after this many looks in a row at which the error has not halved
+_NEAR = 1e-6  # an error this small, as a share of the step's work, is a good start for relaxation
 
 
-@dataclass(frozen=True)
-class Step:
-    """A step in equilibrium."""
+class OnStall(Enum):
+    """What to do when the iteration stalls."""
 
-    displacement: Array
-    stress: Array
-    usage: Array
-    plastic_force: Array
-    iterations: int
+    GIVE_UP = "a smaller step can stand in"
+    GIVE_UP_EARLY = "so too if the error is still above its first value after a few looks"
+    RELAX = "go on by relaxation, at the first look that shows a stall"
 
 
 def equilibrate(
@@ -41,20 +41,20 @@ def equilibrate(
     elastic: Array,
     guess: Array,
     allowed: float,
-    hasty: bool,
+    on_stall: OnStall,
 ) -> Step | None:
-    """The step from the stress ``start``, or None if the iteration stalls.
+    """The step from the stress ``start``, or None if the iteration gives up.
 
     ``elastic`` is the step if nothing yielded and ``guess`` a first plastic force. The unbalanced
-    force ρ is brought down to ρᵀK⁻¹ρ ≤ ``allowed``. A ``hasty`` attempt, for which a smaller
-    step can stand in, also ends if the error is still above its first value after a few looks.
+    force ρ is brought down to ρᵀK⁻¹ρ ≤ ``allowed``. Relaxation raises ``RunFailed`` if it fails.
     """
     force = guess.copy()
     watched = np.zeros(len(table), dtype=bool)
     zone: _Zone | None = None
     error = best = first = np.inf
     iterations = stalled = 0
-    while stalled < _PATIENCE:
+    hasty = on_stall is OnStall.GIVE_UP_EARLY
+    while stalled < (2 if on_stall is OnStall.RELAX else _PATIENCE):
         if zone is None and force.any():  # the guess shows where to look first
             yielding, spread = watched, True
         else:
@@ -76,7 +76,7 @@ def equilibrate(
             zone.begin(force[zone.dofs])
         error, count = zone.iterate(allowed)
         if not np.isfinite(error):
-            return None
+            break
         force[zone.dofs] = zone.force
         first = first if iterations else error
         iterations += count
@@ -85,7 +85,13 @@ def equilibrate(
         best, stalled = (error, 0) if error < best / 4 else (best, stalled + 1)
         if error <= allowed:
             stalled = 0
-    return None
+    if on_stall is not OnStall.RELAX:
+        return None
+    strain = elements.strains(elastic)
+    work = np.vdot(elastic_stress(table, strain), strain * elements.volumes)
+    near_force = force if error <= _NEAR * work else None
+    relaxed = relax(elements, stiffness, table, start, elastic, near_force, allowed)
+    return replace(relaxed, iterations=iterations + relaxed.iterations)
 
 
 class _Zone:

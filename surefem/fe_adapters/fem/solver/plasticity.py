@@ -9,15 +9,18 @@ from surefem.core.columns import Array
 from surefem.fe_adapters.fem.mesh import Mask
 from surefem.support.jit import kernel
 
-ELASTIC, MOHR_COULOMB, CONE = range(3)
+ELASTIC, MOHR_COULOMB, CONE, HOEK_BROWN = range(4)
 KIND, LAME, SHEAR, STRENGTH, FRICTION, DILATION = range(6)
-"""Property columns: criterion, λ, G, then c cos φ, sin φ, sin ψ or a cone's k, α, β."""
-TENSION, BOLT_STIFFNESS, BOLT_STRENGTH, BOLT_XX, BOLT_YY, BOLT_XY = range(6, 12)
+"""Property columns: criterion, λ, G, then c cos φ, sin φ, sin ψ, or a cone's k, α, β, or
+Hoek and Brown's σci, mb, sin ψ."""
+INTACTNESS, EXPONENT, REDUCTION, CONE_SIGN = range(6, 10)
+"""Hoek and Brown's s and a, and the divisor of that shear strength; the ± of a cone's 3 ± sin φ."""
+TENSION, BOLT_STIFFNESS, BOLT_STRENGTH, BOLT_XX, BOLT_YY, BOLT_XY = range(10, 16)
 """More columns: the tensile strength (∞ for no cut-off), and the bolts' ω, s0 and e⊗e."""
-COLUMNS = 12
+COLUMNS = 16
 
-Law = tuple[float, float, float, float, float, float]
-"""The first six columns of a row."""
+Law = tuple[float, ...]
+"""The first six columns of a row, or the first nine where it may be Hoek-Brown."""
 Returned = tuple[float, float, float, float, float]
 """An admissible stress, and the share of the strength that it uses: 1 means yielding."""
 
@@ -32,7 +35,7 @@ def _mohr_coulomb(s1: float, s2: float, s3: float, law: Law) -> tuple[float, flo
     The flow is (1 + sin ψ, 0, −(1 − sin ψ)). On an edge, two principal stresses are equal and share
     their part of it. Nothing is divided by sin φ but at the apex, so φ = 0 is Tresca.
     """
-    _, lame, shear, strength, friction, dilation = law
+    _, lame, shear, strength, friction, dilation = law[:6]
     swell = 2 * lame * dilation
     out, into = 2 * shear * (1 + dilation), 2 * shear * (1 - dilation)
     up, down = 1 + friction, 1 - friction
@@ -56,7 +59,7 @@ def _mohr_coulomb(s1: float, s2: float, s3: float, law: Law) -> tuple[float, flo
 @kernel(inline="always")
 def _return_to_cone(xx: float, yy: float, zz: float, xy: float, law: Law) -> Returned:
     """Return to q + α I1 = k, with q = √(3 J2), along the gradient of q + β I1, or to the apex."""
-    _, lame, shear, strength, friction, dilation = law
+    _, lame, shear, strength, friction, dilation = law[:6]
     mean = (xx + yy + zz) * (1 / 3)
     dx, dy, dz = xx - mean, yy - mean, zz - mean
     q = math.sqrt(1.5 * (dx * dx + dy * dy + dz * dz) + 3 * xy * xy)
@@ -82,7 +85,16 @@ def _return_to_pyramid(xx: float, yy: float, zz: float, xy: float, law: Law) -> 
     capacity = 2 * law[STRENGTH] - (s1 + s3) * law[FRICTION]
     if s1 - s3 <= capacity:
         return xx, yy, zz, xy, (s1 - s3) / capacity if capacity > 0 else 0.0
-    s1, s2, s3 = _mohr_coulomb(s1, min(a, max(b, zz)), s3, law)
+    principal = _mohr_coulomb(s1, min(a, max(b, zz)), s3, law)
+    return _in_trial_axes(principal, a, b, zz, half, xy, radius)
+
+
+@kernel(inline="always")
+def _in_trial_axes(
+    principal: tuple, a: float, b: float, zz: float, half: float, xy: float, radius: float
+) -> Returned:
+    """The stress with these principal values, along those of a trial that has a ≥ b in plane."""
+    s1, s2, s3 = principal
     if zz > a:
         zz, a, b = s1, s2, s3
     elif zz < b:
@@ -96,13 +108,91 @@ def _return_to_pyramid(xx: float, yy: float, zz: float, xy: float, law: Law) -> 
 
 @kernel(forceinline=True)
 def return_stress(xx: float, yy: float, zz: float, xy: float, law: Law) -> Returned:
-    """The return to the shear criterion alone.
+    """The return to a shear criterion with straight meridians.
 
     The share of the strength used is the shear stress over the strength at the same mean stress.
     """
     if law[KIND] == CONE:
         return _return_to_cone(xx, yy, zz, xy, law)
     return _return_to_pyramid(xx, yy, zz, xy, law)
+
+
+@kernel()
+def _rock_circle(target: float, slope: float, law: Law) -> tuple[float, float]:
+    """The Mohr circle at Hoek-Brown failure with centre + ``slope`` × radius = ``target``.
+
+    Compression is positive here. The circle touches the envelope of shear strength, divided by F.
+    With y = (mb σ3/σci + s)^a at the unreduced point of contact, x = y^(1/a − 1) and n = a mb,
+
+        centre/σci = (x y − s)/mb + y (x + n/2F²)/(n + 2x)
+        radius/σci = y √(x² + n x + n²/4F²)/(F (n + 2x)).
+
+    Both rise with y from the apex at y = 0. Newton's method finds y, within a bracket.
+    """
+    intact, mb, s, a = law[STRENGTH], law[FRICTION], law[INTACTNESS], law[EXPONENT]
+    goal = target / intact + s / mb
+    if not goal > 0:
+        return -s * intact / mb, 0.0
+    n, power, weak = a * mb, 1 / a - 1, 1 / law[REDUCTION]
+    linear = (1 + slope) * weak * weak / 2
+    y = 2 * goal / (linear + math.sqrt(linear * linear + 4 * goal / mb))
+    low, high, centre, radius = 0.0, math.inf, 0.0, 0.0
+    for _ in range(_MOST_TRIES):
+        x = y if power == 1 else y**power
+        over = 1 / (n + 2 * x)
+        share = (x + n * weak * weak / 2) * over
+        root = math.sqrt(x * (x + n) + (n * weak / 2) ** 2)
+        centre, radius = y * (x / mb + share), y * root * weak * over
+        gap = centre + slope * radius - goal
+        if abs(gap) <= _PRECISION * goal:
+            break
+        low, high = (low, y) if gap > 0 else (y, high)
+        rise = x / n + share + power * x * n * (1 - weak * weak) * over * over
+        y -= gap / (rise * (1 + slope * n * weak / (2 * root)))
+        if not low < y < high:
+            y = (low + high) / 2
+    return (centre - s / mb) * intact, radius * intact
+
+
+@kernel()
+def _hoek_brown(s1: float, s2: float, s3: float, law: Law) -> tuple[float, float, float]:
+    """Return principal stresses s1 ≥ s2 ≥ s3, with the flow and the edges of ``_mohr_coulomb``."""
+    shear, dilation = law[SHEAR], law[DILATION]
+    swell = 2 * law[LAME] * dilation
+    out, into = 2 * shear * (1 + dilation), 2 * shear * (1 - dilation)
+    slope = (2 * swell + out - into) / (out + into)
+    centre, radius = _rock_circle((slope * (s1 - s3) - s1 - s3) / 2, slope, law)
+    flow = (s1 - s3 - 2 * radius) / (out + into)
+    if radius > 0 and flow * out <= s1 - s2 and flow * into <= s2 - s3:
+        return radius - centre, s2 - flow * swell, -radius - centre
+    upper = (s1 - s2) * into < (s2 - s3) * out
+    if upper:
+        s1, out = (s1 + s2) / 2, out / 2
+    else:
+        s3, into = (s2 + s3) / 2, into / 2
+    slope = (2 * swell + out - into) / (out + into)
+    centre, radius = _rock_circle((slope * (s1 - s3) - s1 - s3) / 2, slope, law)
+    return radius - centre, (radius if upper else -radius) - centre, -radius - centre
+
+
+@kernel()
+def _return_to_rock(xx: float, yy: float, zz: float, xy: float, law: Law) -> Returned:
+    centre, half = (xx + yy) / 2, (xx - yy) / 2
+    radius = math.sqrt(half * half + xy * xy)
+    a, b = centre + radius, centre - radius
+    s1, s3 = max(a, zz), min(b, zz)
+    capacity = 2 * _rock_circle(-(s1 + s3) / 2, 0.0, law)[1]
+    if s1 - s3 <= capacity and s1 * law[FRICTION] <= law[INTACTNESS] * law[STRENGTH]:
+        return xx, yy, zz, xy, (s1 - s3) / capacity if capacity > 0 else 0.0
+    principal = _hoek_brown(s1, min(a, max(b, zz)), s3, law)
+    return _in_trial_axes(principal, a, b, zz, half, xy, radius)
+
+
+@kernel(forceinline=True)
+def _return_to_any(xx: float, yy: float, zz: float, xy: float, law: Law) -> Returned:
+    if law[KIND] == HOEK_BROWN:
+        return _return_to_rock(xx, yy, zz, xy, law)
+    return return_stress(xx, yy, zz, xy, law)
 
 
 @kernel()
@@ -124,7 +214,7 @@ def _opened(a: float, b: float, c: float, level: float, law: Law) -> Returned:
     cut = max(a - level, 0.0) + max(b - level, 0.0) + max(c - level, 0.0)
     swell = law[LAME] * cut / (2 * law[SHEAR])
     a, b, c = min(a, level) - swell, min(b, level) - swell, min(c, level) - swell
-    return return_stress(a, b, c, 0.0, law)
+    return _return_to_any(a, b, c, 0.0, law)
 
 
 @kernel()
@@ -136,7 +226,7 @@ def _return_with_cut_off(
     Cracks open across the largest principal stress, then across the next as it draws level. So
     one number, that level, gives all three crack strains, and is sought so that σ1 = ``tension``.
     """
-    new = return_stress(xx, yy, zz, xy, law)
+    new = _return_to_any(xx, yy, zz, xy, law)
     if tension == math.inf:
         return new
     over = max((new[0] + new[1]) / 2 + math.hypot((new[0] - new[1]) / 2, new[3]), new[2]) - tension
@@ -242,14 +332,14 @@ def relieve(
     """Fill ``relief`` with the trial stress ``start + D strain`` less the admissible stress.
 
     The outputs come in as zeros, and elastic points leave ``relief`` so. Returns whether it left
-    out elements with bolts or a cut-off, whose kernel is compiled only if it is needed.
+    out elements with bolts, a cut-off or Hoek-Brown, whose kernel is compiled only if it is needed.
     """
     left_out = False
     for e in range(len(table)):
         law = table[e, 0], table[e, 1], table[e, 2], table[e, 3], table[e, 4], table[e, 5]
         if law[KIND] == ELASTIC:
             continue
-        if table[e, TENSION] < math.inf or table[e, BOLT_STIFFNESS] > 0:
+        if law[KIND] == HOEK_BROWN or table[e, TENSION] < math.inf or table[e, BOLT_STIFFNESS] > 0:
             left_out = True
             continue
         for q in range(strain.shape[1]):
@@ -269,12 +359,14 @@ def relieve(
 def relieve_the_rest(
     table: Array, start: Array, strain: Array, relief: Array, usage: Array, yielding: Mask
 ) -> None:
-    """``relieve`` for the elements with bolts or a cut-off."""
+    """``relieve`` for the elements that it left out."""
     for e in range(len(table)):
-        law = table[e, 0], table[e, 1], table[e, 2], table[e, 3], table[e, 4], table[e, 5]
-        more = table[e, 6], table[e, 7], table[e, 8], table[e, 9], table[e, 10], table[e, 11]
+        row = table[e]
+        law = row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7], row[8]
+        more = row[10], row[11], row[12], row[13], row[14], row[15]
         tension, stiffness, _, exx, eyy, exy = more
-        if law[KIND] == ELASTIC or (tension == math.inf and stiffness == 0):
+        plain = law[KIND] != HOEK_BROWN and tension == math.inf and stiffness == 0
+        if law[KIND] == ELASTIC or plain:
             continue
         for q in range(strain.shape[1]):
             xx, yy, zz, xy = _trial(start, strain, q, e, law)
