@@ -43,6 +43,9 @@ class Card:
             if (text := "".join(line.split())) and not text.startswith("**"):
                 yield text.rstrip(",").split(",")
 
+    def text(self) -> str:
+        return f"*{','.join((self.keyword, *self.options))}{self.body}"
+
 
 def expand(text: str, read: Callable[[str], str], depth: int = 0) -> str:
     """The deck with its included files in place."""
@@ -73,7 +76,7 @@ def end_time(cards: list[Card]) -> float | None:
     """The total time after the last step: 0 if no step has a time, None if it cannot be told."""
     total, steps = 0.0, 0
     for card in cards:
-        steps += card.keyword == "STEP"
+        steps += card.keyword == "STEP" and card is not cards[-1]
         if card.keyword == "RESTART" and "READ" in card.options:
             return None
         if card.keyword == "HEATTRANSFER" and "FREQUENCY" in card.options:
@@ -112,18 +115,23 @@ def check_staging(cards: list[Card]) -> None:
     step = ended = 0
     removed_first: set[str] = set()
     strain_free = False
+    # Plane, shell and beam elements are expanded into solids in step 1, if they are there.
+    kinds = (o for c in cards if c.keyword == "ELEMENT" for o in c.options if o.startswith("TYPE="))
+    only_solids = all(kind.startswith("TYPE=C3D") for kind in kinds)
     for card in cards:
         step, ended = step + (card.keyword == "STEP"), ended + (card.keyword == "ENDSTEP")
         if card.keyword == "MODELCHANGE" and "TYPE=ELEMENT" in card.options:
             members = {member for row in card.rows() for member in row}
             if "REMOVE" in card.options:
-                removed_first |= members if step == 1 else set()
+                removed_first |= members if step == 1 and not only_solids else set()
             elif again := members & removed_first:
                 raise SurefemError(
                     f"CalculiX cannot add back {min(again)}, which is removed in step 1. "
                     "Start with a step that changes nothing, and remove it in step 2."
                 )
             strain_free |= not {"ADD", "ADD=STRAINFREE"}.isdisjoint(card.options)
+    if cards and cards[-1].keyword == "STEP":  # it asks for nothing
+        step -= 1
     if not 0 < step == ended:
         raise SurefemError(f"The deck has {step} *STEP and {ended} *END STEP cards.")
     if not strain_free:

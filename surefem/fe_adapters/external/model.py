@@ -10,7 +10,7 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from surefem.core.hooks import RUN_LABEL, VersionParts
+from surefem.core.hooks import RUN_LABEL, StoredRun, VersionParts
 from surefem.core.identity.user_code import source_digest
 from surefem.core.model import Model
 from surefem.errors import (
@@ -25,6 +25,7 @@ from surefem.errors import (
     warn_of_run,
 )
 from surefem.fe_adapters.external import logs
+from surefem.fe_adapters.external.calculix_deck import parse
 from surefem.fe_adapters.external.commands import Commands, as_lines
 from surefem.fe_adapters.external.failures import BadExit, FailureInLog, Unreadable
 from surefem.fe_adapters.external.files import (
@@ -54,10 +55,13 @@ from surefem.fe_adapters.external.options import (
     several,
 )
 from surefem.fe_adapters.external.process import execute
+from surefem.fe_adapters.external.readers import misreads, series
 from surefem.fe_adapters.external.readers.basic import Reader
+from surefem.fe_adapters.external.readers.calculix_dat import CalculiXDat
+from surefem.fe_adapters.external.readers.calculix_modes import BUCKLING
 from surefem.fe_adapters.external.readers.pattern import compile_regex
 from surefem.fe_adapters.external.scripts import files_used
-from surefem.fe_adapters.external.solvers import signs
+from surefem.fe_adapters.external.solvers import buckling, signs
 from surefem.fe_adapters.external.solvers.versions import solver_version
 from surefem.fe_adapters.external.template import Template, check_format, encoding_of
 from surefem.formula.operations import CONSTANTS
@@ -156,6 +160,10 @@ class External(Model):
             )
         return tuple(dict.fromkeys(names))
 
+    def _check_angles(self, units: Mapping[str, str], constants: Mapping[str, float]) -> None:
+        for template in self._marked:
+            template.check_angles(units, constants)
+
     def check_field(self, name: str) -> None:
         for template in self._marked:
             template.check_field(name)
@@ -205,7 +213,8 @@ class External(Model):
         if self._commands.data_has_changed(record):
             return None
         needed = self._results()
-        if any(name in needed and not (folder / name).exists() for name in record["files"]):
+        lost = (name for name in record["files"] if not (folder / name).exists())
+        if any(name in needed or self._is_read(name) for name in lost):
             return None
         return self._judge(record, folder)
 
@@ -222,6 +231,19 @@ class External(Model):
         outputs = {name: (type(r).__name__, vars(r)) for name, r in self._outputs.items()}
         rules = [type(self).__name__, outputs, self._codes, self._patterns, self._commands.digests]
         return [*rules, self._ignored] if self._ignored else rules
+
+    def _stored_doubts(self, runs: Sequence[StoredRun]) -> Sequence[str | None]:
+        is_calculix = any(isinstance(reader, CalculiXDat) for reader in self._outputs.values())
+        keywords = self._keywords() if is_calculix else set()
+        return [misreads.doubt(self._outputs, *run, keywords) for run in runs]
+
+    def _keywords(self) -> set[str]:
+        """Those of CalculiX in the input files."""
+        texts = [file.data for file in self._copies.values()]
+        for template, _, _ in self._templates.values():
+            parts = (part for part in template.parts if isinstance(part, str))
+            texts.append("".join(parts).encode("latin-1", "replace"))
+        return {card.keyword for text in texts for card in parse(text.decode("latin-1"))}
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(self._programs)})"
@@ -284,6 +306,14 @@ class External(Model):
             for name, (template, codec, executable) in self._templates.items()
         }
 
+    def _follow_up(self, folder: Path, command: list[str]) -> None:
+        """Further solves that check the first, after its last ``command`` has ended well."""
+
+    def _check_factors(self, folder: Path) -> None:
+        for reader in self._outputs.values():
+            if isinstance(reader, CalculiXDat) and reader.quantity == BUCKLING:
+                buckling.warn_of_factors(folder / reader.file)
+
     def _check_logs(self, folder: Path) -> None:
         for name, regexes in self._patterns.items():
             if (folder / name).is_file():
@@ -302,16 +332,26 @@ class External(Model):
 
     def _read(self, folder: Path) -> dict[str, float]:
         self._check_logs(folder)
-        outputs = {}
-        for name, reader in self._outputs.items():
-            if not (folder / reader.file).is_file():
-                raise Unreadable(f"The solver wrote no {reader.file}.{logs.tail(folder)}")
-            try:
-                outputs[name] = reader.read(folder / reader.file)
-            except RunFailed as error:
-                why = str(error).replace(str(folder), ".")
-                raise Unreadable(f"Reading '{name}' from {reader.file}: {why}") from None
+        outputs = {name: self._read_one(name, folder) for name in self._outputs}
+        self._check_factors(folder)
         return outputs
+
+    def _read_one(self, name: str, folder: Path) -> float:
+        reader = self._outputs[name]
+        try:
+            if (folder / reader.file).is_file():
+                return reader.read(folder / reader.file)
+            written = set(contents(folder)) - {*self._given, RECORD, COMMANDS, RUN_LABEL}
+            if names := [each for each in written if series.fits(reader.file, each)]:
+                return reader._read_series(folder, series.in_order(names))
+        except RunFailed as error:
+            why = str(error).replace(str(folder), ".")
+            raise Unreadable(f"Reading '{name}' from {reader.file}: {why}") from None
+        raise Unreadable(f"The solver wrote no {reader.file}.{logs.tail(folder)}")
+
+    def _is_read(self, name: str) -> bool:
+        """Whether a reader may need this file of a run."""
+        return name not in self._given and any(r._needs(name) for r in self._outputs.values())
 
     # One run.
 
@@ -351,8 +391,11 @@ class External(Model):
             record["strays"] |= strays
             if code not in self._codes:
                 break
+        else:
+            self._follow_up(folder, lines[-1])
         logs.check_disk(folder)
         record["files"] = contents(folder)
+        record["given"] = sorted(self._given)
         record["data"] = self._commands.digests
         record["grown"] = [p for p, n in self._commands.data_sizes().items() if n > sizes[p]]
         with (folder / RECORD).open("a") as file:  # truncating would force a flush on ext4
@@ -384,5 +427,6 @@ class External(Model):
     def _prune(self, folder: Path) -> None:
         kept = self._kept()
         for name in contents(folder):
-            if name not in kept and not name.endswith((STDOUT, STDERR, ".sta")):
+            is_log = name.endswith((STDOUT, STDERR, ".sta"))
+            if name not in kept and not is_log and not self._is_read(name):
                 remove(folder / name)

@@ -61,22 +61,35 @@ def init(
     example: Annotated[
         str | None, typer.Option(metavar="NAME", help="Copy an example; 'list' names them.")
     ] = None,
+    deck: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Start from a copy of your solver's input file."),
+    ] = None,
 ) -> None:
-    """Write a commented starter study, or copy an example."""
+    """Write a commented starter study, start one from your deck, or copy an example."""
     from surefem.workflow.cli.init import examples, write_starter
 
-    if example == "list":
+    if deck is not None and example is not None:
+        raise SurefemError("Give --deck or --example, not both.")
+    if deck is not None:
+        from surefem.workflow.cli.init_deck import write_from_deck
+
+        typer.echo(write_from_deck(study, deck))
+    elif example == "list":
         typer.echo("\n".join(examples()))
-        return
-    write_starter(study, example)
-    typer.echo(f"Wrote {study}. Edit it, then: surefem check {study}")
+    else:
+        write_starter(study, example)
+        typer.echo(f"Wrote {study}. Edit it, then: surefem check {study}")
 
 
 @app.command()
 def inspect(
-    path: Annotated[Path, typer.Argument(metavar="FILE", help="A .dat or .frd, or a run folder.")],
+    path: Annotated[
+        Path,
+        typer.Argument(metavar="PATH", help="A result file, a run's folder, or a study."),
+    ],
 ) -> None:
-    """List the results of a CalculiX run, as reader lines to paste."""
+    """List what a solver's results hold, as reader lines to paste."""
     from surefem.workflow.cli.inspect import describe
 
     typer.echo("\n".join(describe(path)))
@@ -104,7 +117,8 @@ def run(
         typer.Option(
             "--require-pass",
             help="Exit with 3 if a [target] is missed, 4 if one is undecided, and 5 if a pass "
-            "is not confirmed.",
+            "rests only on an unconfirmed surrogate. A pass for which the solver's probes found "
+            "no failure gives 0, as a confirmed one does.",
         ),
     ] = False,
     keep_runs: KeepRuns = False,

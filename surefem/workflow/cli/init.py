@@ -1,6 +1,7 @@
 """``surefem init``: a study to start from."""
 
-import shutil
+import os
+from collections.abc import Mapping
 from pathlib import Path
 
 from surefem.errors import SurefemError, check_choice
@@ -22,18 +23,24 @@ def write_starter(path: Path, example: str | None) -> None:
     source = Path(__file__).with_name("starter.toml")
     if example is not None:
         source = examples()[check_choice("example", example, examples())]
-    if path.is_dir():
-        raise SurefemError(f"{path} is a folder. Name the file, such as {path / 'study.toml'}.")
     copies = {path: source}
     if source.is_dir():
         files = (file for file in source.iterdir() if file.is_file())
         copies = {path if f.name == "study.toml" else path.with_name(f.name): f for f in files}
-    for target in copies:
-        if target.exists():
+    write_new(path, {target: file.read_bytes() for target, file in copies.items()})
+
+
+def write_new(study: Path, files: Mapping[Path, bytes]) -> None:
+    """Writes all the files of a study, or none if one is there."""
+    if study.is_dir():
+        raise SurefemError(f"{study} is a folder. Name the file, such as {study / 'study.toml'}.")
+    for target in files:
+        if os.path.lexists(target):
             raise SurefemError(f"{target} exists. Choose another name or folder.")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        for target, file in copies.items():
-            shutil.copyfile(file, target)
+        for target, data in files.items():
+            target.parent.mkdir(parents=True, exist_ok=True)
+            with target.open("xb") as file:
+                file.write(data)
     except OSError as error:
-        raise SurefemError(f"Cannot write {path}: {error.strerror}.") from None
+        raise SurefemError(f"Cannot write {error.filename or study}: {error.strerror}.") from None

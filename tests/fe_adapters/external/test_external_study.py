@@ -8,6 +8,18 @@ from surefem.workflow.study.models import build_model
 SECTION = {"kind": "external", "command": [sys.executable, "solve.py", "{{ x }}"]}
 
 
+def test_the_keys_of_a_table_choose_its_reader(root):
+    outputs = {
+        sf.Listing("a", "U2", row=12): {"file": "a", "heading": "U2", "row": 12},
+        sf.Column("a", 2, row=None): {"file": "a", "column": 2},
+        sf.Frd("DISP", "D1", node=4): {"field": "DISP", "component": "D1", "node": 4},
+        sf.Vtu("a.pvd", "p", time="last"): {"file": "a.pvd", "array": "p", "time": "last"},
+        sf.CalculiXDat("frequency", id=1): {"quantity": "frequency", "id": 1},
+    }
+    for reader, keys in outputs.items():
+        assert build_model({**SECTION, "outputs": {"y": keys}}, root)._outputs == {"y": reader}
+
+
 def test_every_reader_with_paths_relative_to_the_study(tmp_path):
     (tmp_path / "solve.py").write_text(
         "import sys; x = sys.argv[1]; print('u =', x)\n"

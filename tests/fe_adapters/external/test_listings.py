@@ -34,3 +34,30 @@ def test_tables_with_the_same_rows_need_a_title(tmp_path):
 def test_a_bad_cell_is_never_passed_over(tmp_path, cell):
     with pytest.raises(sf.RunFailed):
         read(tmp_path, PAGE.format("MOVES", 1, 2).replace(" 0.50E-02", cell), take="max")
+
+
+@pytest.mark.parametrize(
+    ("reader", "value"),
+    [
+        (sf.Listing("abaqus_field.rpt", "U.U2", row=12), -1.12e-3),
+        (sf.Listing("abaqus_nodes.dat", "U2", row=12), -2.2e-3),
+        (sf.Listing("ansys_prnsol.lis", "UY", row=12), 2.0012e-3),
+        (sf.Listing("ansys_prnsol_touching.lis", "UY", row=12), -2.0012e-3),
+        (sf.Listing("ansys_prvar.lis", "UY_2", take="last"), -0.008),
+        (sf.Listing("nastran.f06", "T2", row=12), -2.000012e-3),
+        (sf.Listing("nastran.f06", "R2", take="absmax"), 0),
+        (sf.Column("opensees_node.out", 3, take="last"), -0.0105),
+    ],
+)
+def test_the_layouts_of_real_programs(root, reader, value):
+    assert reader.read(root / "fixtures/solvers" / reader.file) == value
+
+
+def test_nastran_writes_a_zero_beside_its_heading(root, tmp_path):
+    text = (root / "fixtures/solvers/nastran.f06").read_text()
+    path, reader = tmp_path / "a.f06", sf.Listing("a.f06", "T2", take="max")
+    path.write_text(text.replace("-2.000001E-03", " 0.0         "))
+    assert reader.read(path) == 0
+    path.write_text(text.replace("-2.000001E-03   3.000001E-05", f"{'0.0':>19}{'':9}"))
+    with pytest.raises(sf.RunFailed, match="line up"):
+        reader.read(path)

@@ -1,15 +1,11 @@
 """Readers of result files, against real CalculiX and closed forms."""
 
-import tomllib
-
 import meshio
 import numpy as np
 import pytest
 
 import surefem as sf
 from surefem.errors import RunWarning
-from surefem.workflow.cli.inspect import describe
-from surefem.workflow.study.external import build_external
 
 # A unit cube with nu = 0, pulled along x: a spring of stiffness 1000.
 CUBE = """*NODE,NSET=ALL
@@ -77,16 +73,6 @@ def test_a_guard_can_be_turned_off(solve):
     assert solve(steps, {"u": tip("vx")}, accept=["ignored_cards"])["u"] == pytest.approx(0.01)
 
 
-def test_a_low_buckling_factor_fails_the_run(tmp_path):
-    from surefem.fe_adapters.external.solvers.calculix import _check_buckling
-
-    path = tmp_path / "job.dat"
-    title = " B U C K L I N G   F A C T O R   O U T P U T\n\n MODE NO  BUCKLING\n FACTOR\n\n"
-    path.write_text(title + "  1  0.12E+01\n")
-    with pytest.raises(sf.RunFailed, match="skipped a lower"):
-        _check_buckling(path)
-
-
 def test_frequencies_are_found_by_their_header(tmp_path):
     path = tmp_path / "job.dat"
     table = " E I G E N V A L U E   O U T P U T\n\n MODE NO  {}\n\n  1  12.566  2.0  0.0\n"
@@ -105,7 +91,35 @@ def test_a_column_by_its_number(tmp_path, separator):
     assert sf.Column("node.out", 2, row={1: 1}).read(path) == -4.5
 
 
-@pytest.mark.parametrize("text", ["1,5 2,5\n", "1 2\n3\n", "t u\n1 2\n", "1\n", ""])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "t u\n1 2\n2 -4\n",
+        "Results of step 3\n\ntime [s]  u, in mm\n--------\n1 2\n2 -4\n",
+        't,"u, in mm"\n1,2\n2,-4\n',
+        'case;u\n"a; b";2\nc;-4\n',
+    ],
+)
+def test_a_column_by_its_number_below_a_header(tmp_path, text):
+    (tmp_path / "a").write_text(text)
+    assert sf.Column("a", 2, take="sum").read(tmp_path / "a") == -2
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1,5 2,5\n",
+        "1 2\n3\n",
+        "1\n",
+        "",
+        "t u\n",
+        "Step 3\n1 2\n",
+        "1 2\nt u\n3 4\n",
+        "1 2\nTotal 2\n",
+        "a 1\nb 2\nTotal 3\n",
+        "1 2\n2 ****\n",
+    ],
+)
 def test_doubtful_columns_are_refused(tmp_path, text):
     (tmp_path / "a").write_text(text)
     with pytest.raises(sf.RunFailed):
@@ -122,11 +136,3 @@ def test_fields_on_a_mesh(tmp_path):
     assert sf.Vtu("a.vtu", "p", box=[(1.5, 0), (3, 4)]).read(path) == 7
     with pytest.raises(sf.RunFailed, match="nearest"):
         sf.Vtu("a.vtu", "u", 1, at=(1, 1)).read(path)
-
-
-def test_the_lines_of_inspect_can_be_pasted(tmp_path, ccx):
-    (tmp_path / "cube.inp").write_text(f"{CUBE}*STEP\n*STATIC\n{LOAD}{END}")
-    sf.CalculiX(tmp_path / "cube.inp", outputs={"u": tip("vx")}).run({"F": 10}, tmp_path / "r")
-    outputs = tomllib.loads("\n".join(describe(tmp_path / "r")))["model"]["outputs"]
-    model = build_external("calculix", {"deck": "cube.inp", "outputs": outputs}, tmp_path, None)
-    assert list(model.run({"F": 20}).values()) == pytest.approx([0.02, 0, 0] * 2)

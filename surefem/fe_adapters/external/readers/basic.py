@@ -21,10 +21,16 @@ from surefem.errors import (
     warn_of_run,
 )
 from surefem.fe_adapters.external.files import inner_name
+from surefem.fe_adapters.external.readers import numbered, series
 from surefem.fe_adapters.external.template import encoding_of
+from surefem.tables.matching import bare_name
 from surefem.tables.numbers import parse_number
 
 MAX_BYTES = 1_000_000_000
+_LIKE_TOTALS = (
+    "is labelled like totals or statistics, and it changes the result. Choose the rows with row, "
+    "or read the file with a Parser."
+)
 
 _REDUCTIONS: dict[str, Callable[[list[float]], float]] = {
     "min": min,
@@ -41,6 +47,23 @@ class Reader:
     def read(self, path: Path) -> float:
         """The number in the file at ``path``, which exists, or ``RunFailed``."""
         raise NotImplementedError
+
+    def _needs(self, name: str) -> bool:
+        """Whether it may read this file of a run."""
+        return series.fits(self.file, name)
+
+    def _read_series(self, folder: Path, names: list[str]) -> float:
+        """The number in the files that fit the pattern, which come in the order of their names."""
+        take = getattr(self, "take", None)
+        if take in ("first", "last"):
+            series.check_one_series(names)
+            names = names[:1] if take == "first" else names[-1:]
+        if len(names) > 1 and take in (None, "mean"):
+            raise RunFailed(
+                "Several files fit. Narrow the pattern, or choose with take: first, last, min, "
+                "max, absmax or sum."
+            )
+        return pick([self.read(folder / name) for name in names], take)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "file", inner_name(self.file))
@@ -102,8 +125,8 @@ def pick(values: Sequence[Any], take: str | None) -> float:
 class Column(Reader):
     """A column of a table, by its header. ``row`` maps other headers to the values to look for.
 
-    ``column`` may be a number, from 1. The file then holds only rows of numbers, apart from
-    lines that start with ``#``, and the keys of ``row`` are numbers of columns too.
+    ``column`` may be a number, from 1, and the keys of ``row`` are then numbers of columns too.
+    A header above the rows, if there is one, and lines that start with ``#`` are passed over.
     """
 
     file: str
@@ -122,7 +145,9 @@ class Column(Reader):
             object.__setattr__(self, "column", check_count("column", self.column))
 
     def _by_number(self, path: Path) -> float:
-        rows = _rows_of_numbers(read_text(path), self.decimal)
+        from surefem.tables.layout import SUMMARY
+
+        rows = numbered.rows_in(read_text(path), self.decimal)
         places = {str(place + 1): place for place in range(len(rows[0]))}
         for wanted in (self.column, *(self.row or {})):
             if str(wanted) not in places:
@@ -131,11 +156,16 @@ class Column(Reader):
             rows = [row for row in rows if _is_key(row[places[str(column)]], key)]
             if not rows:
                 raise RunFailed(f"No row has {key} in column {column}.")
-        return pick([row[places[str(self.column)]] for row in rows], self.take)
+        place = places[str(self.column)]
+        value = pick([row[place] for row in rows], self.take)
+        others = [row[place] for row in rows if not SUMMARY.fullmatch(row[0])]
+        if 0 < len(others) < len(rows) and pick(others, self.take) != value:
+            raise RunFailed(f"A row {_LIKE_TOTALS}")
+        return value
 
     def read(self, path: Path) -> float:
         from surefem.tables import read_table
-        from surefem.tables.reading import summary_lines
+        from surefem.tables.footers import summary_lines
 
         if not isinstance(self.column, str):
             return self._by_number(path)
@@ -146,6 +176,7 @@ class Column(Reader):
         except SurefemError as error:
             raise RunFailed(str(error).replace(str(path), self.file)) from None
         if table.attrs.get("skipped") and (self.take or not self.row):
+            _check_notes(path, table.attrs["skipped"])
             text = f"Lines below the table in {self.file} were left out as notes."
             warn_of_run(Notice("doubtful_output", text))
         table.index = list(table.attrs["lines"])
@@ -160,39 +191,23 @@ class Column(Reader):
         others = values.drop(summaries, errors="ignore").tolist()
         if 0 < len(others) < len(values) and pick(others, self.take) != value:
             line = values.index.intersection(summaries)[0]
-            raise RunFailed(
-                f"Line {line} is labelled like totals or statistics, and it changes the result. "
-                "Choose the rows with row, or read the file with a Parser."
-            )
+            raise RunFailed(f"Line {line} {_LIKE_TOTALS}")
         return value
 
 
-def _rows_of_numbers(text: str, decimal: str | None) -> list[list[str]]:
-    """The cells of a file without a header. No line is left out but blanks and comments."""
-    lines = [line.strip() for line in text.splitlines()]
-    data = "\n".join(line for line in lines if line and not line.startswith("#"))
-    if not data:
-        raise RunFailed("It holds no value.")
-    if decimal == ",":
-        data = data.replace(".", "?").replace(",", ".")
-    elif decimal is None and "," in data and ("." not in data or re.search(r"\d[ \t;]", data)):
-        raise RunFailed('Its commas may be decimal marks. Give decimal="," or decimal=".".')
-    separator = next((mark for mark in ";,\t" if mark in data), None)
-    rows = [line.split(separator) for line in data.splitlines()]
-    for row in rows:
-        if len(row) != len(rows[0]):
-            raise RunFailed("Its rows differ in length. It may be cut short.")
-        try:
-            number(row[0])
-        except RunFailed as error:
-            raise RunFailed(f"{error} If the file has a header, name the column.") from None
-    return rows
+def _check_notes(path: Path, skipped: Sequence[int]) -> None:
+    """A line that starts with a number is a damaged row, and no note."""
+    lines = [] if path.suffix.lower() == ".xlsx" else read_text(path).split("\n")
+    for line in skipped:
+        if line <= len(lines) and re.match(r"\s*[-+]?\.?\d", lines[line - 1]):
+            raise RunFailed(f"Line {line} starts like a row, but is none. It may be cut short.")
 
 
 def _header(wanted: str, headers: list[str]) -> str:
     if wanted in headers:
         return wanted
     alike = [h for h in headers if str(h).casefold().split() == str(wanted).casefold().split()]
+    alike = alike or [h for h in headers if bare_name(h) == wanted]
     if len(alike) != 1:
         raise RunFailed(f"There is no column '{wanted}'. {suggest(wanted, headers)}")
     return alike[0]

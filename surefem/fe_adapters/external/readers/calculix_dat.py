@@ -15,11 +15,16 @@ from surefem.errors import (
 )
 from surefem.fe_adapters.external import calculix_deck as deck
 from surefem.fe_adapters.external.readers.basic import Reader, check_time, number, pick, read_text
-from surefem.fe_adapters.external.readers.calculix_modes import MODAL, modes_in
+from surefem.fe_adapters.external.readers.calculix_modes import (
+    BUCKLING,
+    MODAL,
+    checked_factors,
+    modes_in,
+)
 
 _HEAD = re.compile(
     r"^ ([a-z][^(\n]*?) *(?:\((.*)\))? *"
-    r"for (?:(?:surface )?set *(\S+)|all contact elements) +and time +(\S+) *$"
+    r"for (?:(?:(?:surface )?set *(\S+)|all contact elements) +and )?time +(\S+) *$"
     r"|^ +E I G E N V A L U E +N U M B E R.*",
     re.M,
 )
@@ -72,7 +77,8 @@ def blocks_in(text: str) -> list[_Block]:
             mode[key] = time
             continue
         mode = None
-        columns = [name.strip() for name in (head[2] or "").split(",") if name.strip()]
+        listed = "" if " for " in (head[2] or "") else head[2] or ""  # else it is a remark
+        columns = [name for name in listed.replace(" ", "").split(",") if name]
         blocks.append(_Block(head[1], columns, name, time, head.end()))
     return blocks
 
@@ -109,15 +115,14 @@ class CalculiXDat(Reader):
         if self.id is not None:
             object.__setattr__(self, "id", check_count("id", self.id))
         check_time(self.time, self.take)
-        if self.quantity in MODAL:
-            # Part of the stored key: release 1 read these tables by position.
-            object.__setattr__(self, "_revision", 2)
 
     def read(self, path: Path) -> float:
         text = read_text(path)
         if self.quantity in MODAL:
-            rows = self._with_id(modes_in(text, self.quantity))
-            return pick([value for _, value in rows], self.take)
+            rows = modes_in(text, self.quantity)
+            if self.quantity == BUCKLING and (factors := checked_factors(path)):
+                rows = [[str(mode), repr(factor)] for mode, factor in enumerate(factors, 1)]
+            return pick([value for _, value in self._with_id(rows)], self.take)
         cards = deck.cards_in(path.with_suffix(".inp"))
         blocks = self._named(blocks_in(text))
         times = self._times(blocks, deck.end_time(cards))
@@ -185,7 +190,8 @@ class CalculiXDat(Reader):
         if wanted is None:
             text = f"The deck does not tell the last time, so that in {self.file} is trusted."
             warn_of_run(Notice("unchecked", text))
-        time = wanted or blocks[-1].time
+        is_given = not isinstance(self.time, str | None)
+        time = wanted if wanted is not None and (wanted or is_given) else blocks[-1].time
         nearest = min(times, key=lambda printed: abs(printed - time))
         if not deck.same_time(nearest, time):
             raise RunFailed(f"It has no {self.quantity} at time {time:g}. Did the analysis finish?")
@@ -218,11 +224,7 @@ class CalculiXDat(Reader):
             return number(*row.values())
         if wanted in row:
             return number(row[wanted])
-        derived = []
-        if len(row) == 3 and [name[-1] for name in row] == ["x", "y", "z"]:
-            derived.append("magnitude")
-        if len(row) == 6 and self.quantity.casefold() == "stresses":
-            derived.append("mises")
+        derived = derived_from(self.quantity, list(row))
         if wanted not in derived:
             raise RunFailed(f"No component '{wanted}'. {suggest(wanted, [*row, *derived])}")
         return float(DERIVED[wanted][1](*map(number, row.values())))
@@ -246,6 +248,13 @@ class CalculiXDat(Reader):
         both = {name: repr(number(real[name]) + number(imaginary[name])) for name in real}
         a, b, c = (self._value(row, self._component) ** 2 for row in (real, imaginary, both))
         return math.sqrt((a + b) / 2 + math.hypot(a - b, c - a - b) / 2)
+
+
+def derived_from(quantity: str, components: list[str]) -> list[str]:
+    """The components that can be worked out from the printed ones."""
+    if [name[-1:] for name in components] == ["x", "y", "z"]:
+        return ["magnitude"]
+    return ["mises"] if len(components) == 6 and quantity.casefold() == "stresses" else []
 
 
 def _section(text: str, block: _Block) -> dict[str, str]:

@@ -1,12 +1,16 @@
 """The tables of frequencies and buckling factors that CalculiX prints."""
 
+import json
 import re
+from pathlib import Path
 
 from surefem.errors import RunFailed
 
+BUCKLING = "buckling factor"
+CHECKED_FACTORS = "surefem-buckling.json"
 TITLES = {
     "frequency": "E I G E N V A L U E   O U T P U T",
-    "buckling factor": "B U C K L I N G   F A C T O R   O U T P U T",
+    BUCKLING: "B U C K L I N G   F A C T O R   O U T P U T",
 }
 MODAL = tuple(TITLES)
 _TABLE = re.compile(r"(?:^ +\d+ .*\n)+", re.M)
@@ -18,6 +22,18 @@ _LAYOUTS = {
     "NODAL MODE NO FREQUENCY": (5, 1, 3),
     "MODE NO BUCKLING": (2, 0, 1),
 }
+
+
+def checked_factors(printed: Path) -> list[float] | None:
+    """The buckling factors that replace the printed ones: none if a second solve confirmed those.
+
+    None if they were not checked.
+    """
+    note = printed.with_name(CHECKED_FACTORS)
+    if printed.name != "job.dat" or not note.is_file():
+        return None
+    found = json.loads(note.read_bytes())
+    return list(found["factors"]) if found["skipped"] else []
 
 
 def modes_in(text: str, quantity: str) -> list[list[str]]:

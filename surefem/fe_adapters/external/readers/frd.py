@@ -12,7 +12,7 @@ from surefem.fe_adapters.external.readers.calculix_dat import DERIVED
 _BLOCK = re.compile(r"^(  100C.*)\n -4  (\S+).*\n((?: -5.*\n)+)((?: -[12].*\n)*) -3", re.M)
 _LONG_TEXT = "1"
 _MODE_SHAPES = ("2", "4")  # the kinds of step: frequency and buckling
-_DERIVED_FROM = {
+DERIVED_FROM = {
     ("D1", "D2", "D3"): "magnitude",
     ("V1", "V2", "V3"): "magnitude",
     ("F1", "F2", "F3"): "magnitude",
@@ -63,6 +63,11 @@ class Frd(Reader):
         Chooses among values that differ, such as "absmax".
     file
         The file in the run's folder.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> peak = sf.Frd("STRESS", "mises", take="max")
     """
 
     field: str
@@ -119,7 +124,7 @@ class Frd(Reader):
         wanted = (self.component or "").upper()
         if not wanted and len(names) == 1:
             wanted = names[0]
-        derived = _DERIVED_FROM.get(names)
+        derived = DERIVED_FROM.get(names)
         if wanted not in names and wanted.lower() != derived:
             known = [*names, derived] if derived else names
             raise RunFailed(f"No component '{wanted}'. {suggest(wanted, known)}")

@@ -1,6 +1,8 @@
 """A table inside a printed listing, as Abaqus, ANSYS and Nastran write them."""
 
+import itertools
 import re
+from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 
@@ -11,6 +13,7 @@ _CELL = re.compile(r"\S+?(?=\s|$|(?<=\d)-\d*\.)")  # a minus sign may touch the 
 _ROW = re.compile(r"\s*[-+]?\.?\d[-+.\dEeDd]*(\s|$)")
 _PAGE = re.compile(r"[01]\s.*[A-Za-z]{4}")  # Fortran's carriage control, before a title
 _HEADER_LINES = 4
+_MOST_OFFSET = 3
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,11 @@ class Listing(Reader):
         Text above the table, to choose among several. Blanks and case do not count.
     take
         Chooses among values that differ, such as "absmax".
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> sag = sf.Listing("job.f06", "T2", row=12, title="displacement vector")
     """
 
     file: str
@@ -68,27 +76,57 @@ class Listing(Reader):
         """Each table's text above it, and its rows as the first number and the cell."""
         heading = re.compile(rf"(?<!\S){re.escape(self.heading.strip())}(?!\S)")
         tables = []
-        above: list[str] = []
-        index = 0
-        while index < len(lines):
-            if not _is_row(lines[index]):
-                above.append(lines[index])
-                index += 1
-                continue
-            start = index
-            while index < len(lines) and (_is_row(lines[index]) or not lines[index].strip()):
-                index += 1
-            rows = [line for line in lines[start:index] if line.strip()]
+        for above, rows in _parts(lines):
             header = [line for line in above if line.strip()][-_HEADER_LINES:]
-            spans = [found.span() for line in header for found in heading.finditer(line)]
-            if len(spans) > 1:
+            places = [found for line in header for found in heading.finditer(line)]
+            if len(places) > 1:
                 raise RunFailed(f"A header has '{self.heading}' more than once.")
-            if spans:
-                tables.append(("".join(above), _column(rows, spans[0])))
+            if places:
+                tables.append(("".join(above), _column(rows, places[0])))
             elif tables and len(header) < 2:
                 raise RunFailed("A line of text interrupts the table, or its layout is not known.")
-            above = []
         return tables
+
+
+def _parts(lines: list[str]) -> Iterator[tuple[list[str], list[str]]]:
+    """Each run of rows, after the lines of text above it."""
+    above: list[str] = []
+    rows: list[str] = []
+    for line in lines:
+        if _is_row(line):
+            rows.append(line)
+        elif not rows:
+            above.append(line)
+        elif line.strip():
+            yield above, rows
+            above, rows = [line], []
+    if rows:
+        yield above, rows
+
+
+def headings_in(text: str) -> Iterator[tuple[str, list[str]]]:
+    """The word over each column but the first, with the lines above that may be its title."""
+    for above, rows in _parts(text.expandtabs().splitlines()):
+        upwards = itertools.dropwhile(lambda line: not line.strip(), reversed(above))
+        header = list(itertools.takewhile(str.strip, upwards))[:_HEADER_LINES]
+        words = [word for line in header for word in re.finditer(r"\S+", line)]
+        texts = [word[0] for word in words]
+        cells = list(_CELL.finditer(rows[0]))
+        titles = [" ".join(line.split()) for line in reversed(above) if line.strip()]
+        values = [cell for cell in cells[1:] if _ROW.match(cell[0])]
+        headings: dict[int, re.Match[str]] = {}
+        for word in sorted(words, key=lambda word: _gap_to_nearest(word, values)):
+            own = _cells_of(word, cells)
+            is_name = word[0][0].isalpha() and texts.count(word[0]) == 1
+            if is_name and len(own) == 1 and own[0] in values:
+                headings.setdefault(own[0].start(), word)
+        for _, word in sorted(headings.items()):
+            yield word[0], titles[len(header) :]
+
+
+def _gap_to_nearest(word: re.Match[str], cells: list[re.Match[str]]) -> float:
+    """In lengths of the word, so that it is -1 for any word that stands wholly over a cell."""
+    return min((_gap(word, cell) for cell in cells), default=0) / len(word[0])
 
 
 def _is_row(line: str) -> bool:
@@ -99,16 +137,26 @@ def _squeezed(text: str) -> str:
     return "".join(text.casefold().split())
 
 
-def _under(cell: re.Match[str], span: tuple[int, int]) -> bool:
-    return cell.start() < span[1] and span[0] < cell.end()
+def _gap(a: re.Match[str], b: re.Match[str]) -> int:
+    """The columns between two texts; negative if one stands over the other."""
+    return max(a.start(), b.start()) - min(a.end(), b.end())
 
 
-def _column(lines: list[str], span: tuple[int, int]) -> list[tuple[float, str]]:
+def _cells_of(heading: re.Match[str], row: list[re.Match[str]]) -> list[re.Match[str]]:
+    """Those under the heading or, as for Nastran's short 0.0, beside it and nearer to no other."""
+    if under := [cell for cell in row if _gap(cell, heading) < 0]:
+        return under
+    others = [word for word in re.finditer(r"\S+", heading.string) if _gap(word, heading) >= 0]
+    near = [cell for cell in row[1:] if _gap(cell, heading) <= _MOST_OFFSET]
+    return [c for c in near if all(_gap(c, word) > _gap(c, heading) for word in others)]
+
+
+def _column(lines: list[str], heading: re.Match[str]) -> list[tuple[float, str]]:
     rows = [list(_CELL.finditer(line)) for line in lines]
     column = []
     for line, row in zip(lines, rows, strict=True):
-        cells = [cell for cell in row if _under(cell, span)]
-        if len(cells) != 1 or not _under(row[0], rows[0][0].span()):
+        cells = _cells_of(heading, row)
+        if len(cells) != 1 or _gap(row[0], rows[0][0]) >= 0:
             raise RunFailed(f"The row '{line.strip():.40}' does not line up with its header.")
         column.append((number(row[0][0]), cells[0][0]))
     return column

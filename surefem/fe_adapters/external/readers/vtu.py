@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from surefem.errors import RunFailed, SurefemError, check_count, suggest
-from surefem.fe_adapters.external.readers.basic import Reader, pick
+from surefem.fe_adapters.external.calculix_deck import same_time
+from surefem.fe_adapters.external.readers import series
+from surefem.fe_adapters.external.readers.basic import Reader, check_time, pick
 
 if TYPE_CHECKING:
     import meshio
@@ -25,7 +27,7 @@ class Vtu(Reader):
     Parameters
     ----------
     file
-        The file in the run's folder.
+        The file in the run's folder, a pattern such as "clay_ts_*.vtu", or a .pvd collection.
     array
         The name of the field.
     component
@@ -34,8 +36,15 @@ class Vtu(Reader):
         The coordinates of a node. Nothing is interpolated.
     box
         The lower and upper corner of a region. A cell counts if its centre is inside.
+    time
+        Chooses among several files: "last", "all" with ``take``, or a time that a .pvd lists.
     take
         Chooses among values that differ, such as "max". "mean" is not weighted by size.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> peak = sf.Vtu("clay_ts_*.vtu", "pressure", time="all", take="max")
     """
 
     file: str
@@ -44,6 +53,7 @@ class Vtu(Reader):
     _: KW_ONLY
     at: Sequence[float] | None = None
     box: Sequence[Sequence[float]] | None = None
+    time: float | str | None = None
     take: str | None = None
 
     def __post_init__(self) -> None:
@@ -52,6 +62,9 @@ class Vtu(Reader):
             check_count("component", self.component)
         if self.at is not None and self.box is not None:
             raise SurefemError("Give at or box, not both.")
+        check_time(self.time, self.take)
+        if not isinstance(self.time, str | None) and not _is_collection(self.file):
+            raise SurefemError('Only a .pvd file tells times. Give time="last" or time="all".')
         self._corners()
 
     def _corners(self) -> Array | None:
@@ -67,19 +80,40 @@ class Vtu(Reader):
         return corners
 
     def read(self, path: Path) -> float:
-        import meshio
+        if not _is_collection(path.name):
+            return self._read_files([path])
+        listed = series.collected(path)
+        if isinstance(self.time, str | None):
+            return self._read_files([file for _, file in listed])
+        wanted = float(self.time)
+        time, file = min(listed, key=lambda entry: abs(entry[0] - wanted))
+        if not same_time(time, wanted):
+            raise RunFailed(f"It has no time {wanted:g}. The nearest is {time:g}.")
+        return self._read_files([file])
 
-        if path.suffix.lower() == ".vtu" and path.read_bytes().count(b"<Piece") > 1:
-            raise RunFailed("It has several pieces. Merge them into one.")
-        try:
-            mesh = meshio.read(path)
-        except (Exception, SystemExit) as error:  # meshio exits if no format fits
-            raise RunFailed(f"meshio cannot read it: {error!r:.120}") from None
-        places, values = self._field(mesh)
+    def _needs(self, name: str) -> bool:
+        is_member = _is_collection(self.file) and name.lower().endswith(".vtu")
+        return is_member or super()._needs(name)
+
+    def _read_series(self, folder: Path, names: list[str]) -> float:
+        if _is_collection(self.file):
+            return super()._read_series(folder, names)
+        series.check_one_series(names)
+        return self._read_files([folder / name for name in names])
+
+    def _read_files(self, paths: list[Path]) -> float:
+        """``paths`` are in the order of time."""
+        if len(paths) > 1 and self.time is None:
+            raise RunFailed('It stands for several files. Give time="last", or "all" with take.')
+        chosen = paths if self.time == "all" else paths[-1:]
+        return pick([value for path in chosen for value in self._values(path)], self.take)
+
+    def _values(self, path: Path) -> list[float]:
+        places, values = self._field(load_mesh(path))
         corners = self._corners()
         if corners is not None:
             values = values[_inside(places, corners)]
-        return pick(self._scalars(values.reshape(len(values), -1)).tolist(), self.take)
+        return list(self._scalars(values.reshape(len(values), -1)).tolist())
 
     def _field(self, mesh: "meshio.Mesh") -> tuple[Array, Array]:
         """Where the values are, and the values."""
@@ -104,6 +138,23 @@ class Vtu(Reader):
         if isinstance(self.component, str | None) or self.component > count:
             raise RunFailed(f"Choose a component of '{self.array}', from 1 to {count}.")
         return values[:, self.component - 1]
+
+
+def _is_collection(name: str) -> bool:
+    return name.lower().endswith(".pvd")
+
+
+def load_mesh(path: Path) -> "meshio.Mesh":
+    import meshio
+
+    if not path.is_file():
+        raise RunFailed(f"There is no {path.name}.")
+    if path.suffix.lower() == ".vtu" and path.read_bytes().count(b"<Piece") > 1:
+        raise RunFailed("It has several pieces. Merge them into one.")
+    try:
+        return meshio.read(path)
+    except (Exception, SystemExit) as error:  # meshio exits if no format fits
+        raise RunFailed(f"meshio cannot read it: {error!r:.120}") from None
 
 
 def _inside(places: Array, corners: Array) -> NDArray[np.bool_]:

@@ -18,8 +18,8 @@ from surefem.fe_adapters.external.solvers.companions import Companions
 STATUS = "job.sta"
 _SUCCESS = "THE ANALYSIS HAS COMPLETED SUCCESSFULLY"
 _NOT_COMPLETED = "THE ANALYSIS HAS NOT BEEN COMPLETED"
-_KEYWORD_LINE = re.compile(r"^[ \t]*\*(?!\*)(?:.*,[ \t\r]*\n)*.*", re.M)
-_INPUT = re.compile(r'(?<=,)\s*INPUT[ \t]*=[ \t]*(?:"([^"\n]+)"|([^,\s]+))', re.I)
+KEYWORD_LINE = re.compile(r"^[ \t]*\*(?!\*)(?:.*,[ \t\r]*\n)*.*", re.M)
+INPUT = re.compile(r'(?<=,)\s*INPUT[ \t]*=[ \t]*(?:"([^"\n]+)"|([^,\s]+))', re.I)
 _LAUNCHER_ERROR = re.compile(
     r"Abaqus Error|Abaqus/\w+ exited with (?:an )?error|Traceback \(most recent call last\)"
 )
@@ -104,8 +104,8 @@ class Abaqus(External):
 
 
 def _input_files(text: str) -> Iterator[str]:
-    for line in _KEYWORD_LINE.findall(text):
-        for quoted, bare in _INPUT.findall(line):
+    for line in KEYWORD_LINE.findall(text):
+        for quoted, bare in INPUT.findall(line):
             yield quoted or bare
 
 

@@ -1,6 +1,8 @@
 """CalculiX, whose exit status of 0 proves nothing."""
 
+import math
 import re
+import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,18 +14,21 @@ from surefem.fe_adapters.external.commands import as_lines
 from surefem.fe_adapters.external.failures import FailureInLog
 from surefem.fe_adapters.external.files import STDOUT, Carried, Loader, inner_name, named_paths
 from surefem.fe_adapters.external.model import External, PathLike
+from surefem.fe_adapters.external.process import execute
 from surefem.fe_adapters.external.readers.basic import Reader, number, read_text
 from surefem.fe_adapters.external.readers.calculix_dat import CalculiXDat, blocks_in
-from surefem.fe_adapters.external.readers.calculix_modes import modes_in
+from surefem.fe_adapters.external.readers.calculix_modes import (
+    BUCKLING,
+    CHECKED_FACTORS,
+    checked_factors,
+)
+from surefem.fe_adapters.external.solvers import buckling
 
 _ERROR = re.compile(r"\*ERROR.*(?:\n {6,}\S.*){0,2}")
 _IGNORED = re.compile(r"Card image cannot be inter.*(?:\n.*Card image:\n(.*))?")
 _UNKNOWN_SET = re.compile(r"\*WARNING reading \*\w+ (?:PRINT|FILE)[^*]{0,120}does not exist")
 _INCREMENT = re.compile(r"^ *\d+ +\d+ +\d+ +\d+ +(\S+)", re.M)  # a failed attempt has a U
 _GUARDS = ("buckling", "end_time", "errors", "ignored_cards", "staging", "unknown_sets")
-# CalculiX finds the factors nearest to 1. To hide below a factor of 5, a mode must be nine times
-# lower, which is the gap between the first two modes of a cantilever.
-_LEAST_FACTOR = 5.0
 
 
 class CalculiX(External):
@@ -78,7 +83,7 @@ class CalculiX(External):
             return text
 
         cards = decks.parse(decks.expand(checked(path), included))
-        self._is_dynamic = decks.has(cards, *decks.DYNAMIC)
+        self._has_buckling = decks.has(cards, "BUCKLE")
         if "staging" not in self._accepted:
             decks.check_staging(cards)
         *before, last = as_lines(command)
@@ -87,12 +92,10 @@ class CalculiX(External):
 
     def readers(self) -> Any:
         rules = super().readers()
-        if self._is_dynamic:
-            rules = [*rules, "amplitudes and peaks"]  # release 1's values must be read again
         return [*rules, sorted(self._accepted)] if self._accepted else rules
 
     def _results(self) -> set[str]:
-        return super()._results() | {"job.dat", "job.sta"}
+        return super()._results() | {"job.dat", "job.sta", CHECKED_FACTORS}
 
     def _kept(self) -> set[str]:
         return super()._kept() | self._included  # the last time is worked out from the deck
@@ -103,6 +106,39 @@ class CalculiX(External):
             if self._templates[name][0].markers:
                 decks.check_fields(name, file.data.decode("latin-1"))
         return files
+
+    def _may_read_factors(self) -> list[str]:
+        """The outputs that a skipped buckling mode could spoil."""
+        if not self._has_buckling or "buckling" in self._accepted:
+            return []
+        return [
+            name
+            for name, reader in self._outputs.items()
+            if reader.file == "job.dat" and getattr(reader, "quantity", BUCKLING) == BUCKLING
+        ]
+
+    def _follow_up(self, folder: Path, command: list[str]) -> None:
+        if not self._may_read_factors():
+            return
+        # The solves run in a folder of their own, where the run's files have other paths.
+        line = [str(folder / word) if (folder / word).is_file() else word for word in command[:-2]]
+
+        def solve(scratch: Path) -> bool:
+            deadline = time.monotonic() + (self.timeout or math.inf)
+            code, _ = execute([*line, *command[-2:]], scratch, self._environment(scratch), deadline)
+            return code in self._codes and not _ERROR.search(read_text(scratch / STDOUT))
+
+        buckling.check_factors(folder, solve)
+
+    def _check_factors(self, folder: Path) -> None:
+        printed = folder / "job.dat"
+        for name in self._may_read_factors():
+            if checked_factors(printed) and not isinstance(self._outputs[name], CalculiXDat):
+                raise FailureInLog(
+                    f"CalculiX missed a lower buckling mode, and '{name}' may be read from the "
+                    'wrong one. The quantity "buckling factor" gives the right factor.'
+                )
+            buckling.warn_of_factors(printed)
 
     def _check_logs(self, folder: Path) -> None:
         super()._check_logs(folder)
@@ -117,10 +153,6 @@ class CalculiX(External):
                     "misspelt keyword, an unknown material law) could not be checked.",
                 )
             )
-        if "buckling" not in self._accepted:
-            for reader in self._outputs.values():
-                if isinstance(reader, CalculiXDat) and reader.quantity == "buckling factor":
-                    _check_buckling(folder / reader.file)
         if "end_time" in self._accepted:
             return
         end = decks.end_time(cards)
@@ -132,18 +164,6 @@ class CalculiX(External):
                 f"CalculiX stopped before time {end:g}, the end of the last step. "
                 'If that is intended, give accept=["end_time"].'
             )
-
-
-def _check_buckling(printed: Path) -> None:
-    if not printed.is_file():
-        return
-    factors = [number(value) for _, value in modes_in(read_text(printed), "buckling factor")]
-    if min(map(abs, factors)) < _LEAST_FACTOR:
-        raise FailureInLog(
-            f"A buckling factor is below {_LEAST_FACTOR:g}, so CalculiX may have skipped a lower "
-            "mode. Divide the load of the *BUCKLE step by 100, and the factor by 100 in the limit "
-            'state. If no mode can be skipped, give accept=["buckling"].'
-        )
 
 
 def _check_output(folder: Path, titles: set[str], accepted: Sequence[str]) -> None:

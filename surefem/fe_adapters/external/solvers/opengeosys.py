@@ -53,7 +53,7 @@ class OpenGeoSys(External):
     Examples
     --------
     >>> import surefem as sf
-    >>> peak = sf.Vtu("clay_ts_365.vtu", "pressure", take="max")  # doctest: +SKIP
+    >>> peak = sf.Vtu("clay.pvd", "pressure", time="all", take="max")
     >>> clay = sf.OpenGeoSys("clay.prj", outputs={"p": peak})  # doctest: +SKIP
     """
 
@@ -68,10 +68,8 @@ class OpenGeoSys(External):
         **options: Any,
     ) -> None:
         inputs = Companions("project", project, options)
-        texts = inputs.add_includes(lambda text: _INCLUDE.findall(_COMMENT.sub("", text)))
-        for name in _NAMED_FILE.findall(_COMMENT.sub("", "\n".join(texts))):
-            if name.lower().endswith(_FILE_TYPES):
-                inputs.add(name, "files")
+        for name in named_files("\n".join(inputs.add_includes(included_files))):
+            inputs.add(name, "files")
         *before, last = as_lines(command)
         options |= inputs.options()
         super().__init__([*before, [*last, inputs.name]], outputs=outputs, **options)
@@ -110,6 +108,16 @@ class OpenGeoSys(External):
     def _suspect_lines(self, folder: Path) -> list[Notice]:
         """Each error has been judged. Those that remain are of steps that were repeated."""
         return []
+
+
+def included_files(text: str) -> list[str]:
+    return _INCLUDE.findall(_COMMENT.sub("", text))
+
+
+def named_files(text: str) -> list[str]:
+    """The meshes, geometry, rasters and script of a project."""
+    names = _NAMED_FILE.findall(_COMMENT.sub("", text))
+    return [name for name in names if name.lower().endswith(_FILE_TYPES)]
 
 
 @dataclass

@@ -3,7 +3,6 @@
 import re
 import shutil
 
-import meshio
 import numpy as np
 import pytest
 
@@ -16,11 +15,6 @@ ADAPTIVE = """<type>IterationNumberBasedTimeStepping</type>
 <number_iterations>1 20</number_iterations><multiplier>1 0.25</multiplier></time_stepping>"""
 
 
-def base_pressure(collection):
-    last = re.findall(r'file="(.*?)"', collection.read_text())[-1]
-    return meshio.read(collection.with_name(last)).point_data["pressure"].max()
-
-
 @pytest.fixture
 def clay(root, tmp_path):
     def make(edits=(), **options):
@@ -30,7 +24,7 @@ def clay(root, tmp_path):
             text, count = re.subn(old, new, text, count=1, flags=re.S)
             assert count
         (folder / "clay.prj").write_text(text)
-        outputs = {"p": sf.Parser("clay.pvd", base_pressure)}
+        outputs = {"p": sf.Vtu("clay.pvd", "pressure", time="last", take="max")}
         return sf.OpenGeoSys("clay.prj", outputs=outputs, base=folder, **options)
 
     return make
