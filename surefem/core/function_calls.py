@@ -2,15 +2,13 @@
 
 import types
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from itertools import starmap
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from surefem.core.columns import Array, Columns, count_rows, stack_rows
+from surefem.core.columns import Array, Columns, count_rows
 from surefem.core.failures import BadReturn, as_failed_run
 from surefem.core.whole_numbers import WholeColumn, as_array, as_number, as_numbers
 from surefem.errors import RunFailed
@@ -20,6 +18,10 @@ Row = dict[str, float]
 _NUMBERS = frozenset((float, np.float64, int))
 _WRONG_SHAPE = (TypeError, IndexError)
 """What a function raises when it gets a number for an array, or an array for a number."""
+_MAYBE_WRONG_SHAPE = (*_WRONG_SHAPE, ValueError, AssertionError)
+"""Also what ``np.nonzero`` and pandas raise for a number. A solver's own failure may raise these
+too, so a campaign does not call again for them."""
+_END = object()
 
 
 class Caller:
@@ -66,17 +68,28 @@ class Caller:
         count = count_rows(columns)
         arguments = [iter(as_numbers(columns[name])) for name in names]
         calls = map(call, *arguments) if names else starmap(call, [()])
-        results: list[Any] = []
+        table = _Table(self._output)
+        has_none = False
         with np.errstate(all="ignore"):
-            while len(results) < count:
-                error = self._collect(calls, results, count)
-                if error is not None:
-                    point = {name: _argument(columns[name][len(results)]) for name in names}
-                    results.append(self._read_row(self._recover(point, error)))
-        outputs = self._stack(results)
+            while table.count < count:
+                try:
+                    value = table.add_plain(calls)
+                    if table.count == count:
+                        break
+                    if value is _END:  # the loop took the function's StopIteration for its own
+                        raise StopIteration(f"It was raised in {self.label}.")
+                except BadReturn:
+                    raise
+                except Exception as error:
+                    point = {name: _argument(columns[name][table.count]) for name in names}
+                    value = self._recover(point, error)
+                row = self._read_row(value)
+                has_none = has_none or row is None
+                table.add(row or {})
+        outputs = table.arrays()
         if outputs:
             self.gave_result = True
-        elif None in results:
+        elif has_none:
             self._check_none()
         return outputs
 
@@ -127,27 +140,10 @@ class Caller:
                 return leading, function
         return names, lambda *row: function(**dict(zip(names, row)))  # noqa: B905 (speed)
 
-    def _collect(self, calls: Iterator[Any], results: list[Any], count: int) -> Exception | None:
-        """Adds to ``results`` until there are ``count``, or returns the error of a call."""
-        try:
-            for value in calls:  # the hot loop: plain numbers are kept without a further call
-                if type(value) in _NUMBERS:
-                    results.append(value)
-                elif type(value) is dict and _NUMBERS.issuperset(map(type, value.values())):
-                    results.append(value.copy())
-                else:
-                    results.append(self._read_row(value))
-        except BadReturn:
-            raise
-        except Exception as error:
-            return error
-        if len(results) < count:  # the loop took the function's own StopIteration for its end
-            return StopIteration(f"It was raised in {self.label}.")
-        return None
-
     def _recover(self, point: Mapping[str, Any], error: Exception) -> Any:
         """What stands for the value of a row whose call raised ``error``."""
-        if isinstance(error, _WRONG_SHAPE) and not self.arrays_only:
+        may_need_arrays = isinstance(error, _MAYBE_WRONG_SHAPE) and not _means_undefined(error)
+        if may_need_arrays and not self.arrays_only:
             try:
                 return self._call_again(point, error)
             except Exception as second:
@@ -200,19 +196,50 @@ class Caller:
         if not self.gave_result:
             self.numbers(self._output, None)
 
-    def _stack(self, results: list[Any]) -> dict[str, Array]:
-        kinds = set(map(type, results))
-        if kinds and kinds <= _NUMBERS:
-            return {self._output: np.fromiter(results, float, len(results))}
-        if kinds != {dict}:
-            results = [{self._output: r} if type(r) in _NUMBERS else r or {} for r in results]
-        if results and len(set(map(len, results))) == 1:
-            with suppress(KeyError):  # the rows differ in their names
-                return {
-                    str(name): np.fromiter(map(itemgetter(name), results), float, len(results))
-                    for name in results[0]
-                }
-        return {str(name): values for name, values in stack_rows(results).items()}
+
+class _Table:
+    """The outputs of single calls, by column. An output that a row lacks is NaN."""
+
+    def __init__(self, output: str) -> None:
+        self.count = 0
+        self._output = output
+        self._columns: dict[str, list[float]] = {}
+
+    def add(self, row: Row) -> None:
+        for name in row:
+            if name not in self._columns:
+                self._columns[name] = [np.nan] * self.count
+        for name, column in self._columns.items():
+            column[self.count :] = [row.get(name, np.nan)]  # add_plain may have begun this row
+        self.count += 1
+
+    def add_plain(self, values: Iterator[Any]) -> Any:
+        """The hot loop. It adds plain numbers under the known names, and gives any other value."""
+        columns, width = self._columns, len(self._columns)
+        if not columns:
+            return next(values, _END)
+        named = tuple(columns.items())
+        only = columns.get(self._output) if width == 1 else None
+        numbers, usual = _NUMBERS, np.float64
+        try:
+            for value in values:
+                kind = type(value)
+                if kind is dict and len(value) == width:
+                    for name, column in named:
+                        number: Any = value.get(name)
+                        if type(number) is not usual and type(number) not in numbers:
+                            return value
+                        column.append(number)
+                elif kind in numbers and only is not None:
+                    only.append(value)
+                else:
+                    return value
+            return _END
+        finally:
+            self.count = len(named[-1][1])
+
+    def arrays(self) -> dict[str, Array]:
+        return {name: np.fromiter(each, float, self.count) for name, each in self._columns.items()}
 
 
 def one_for_each_row(outputs: Columns, columns: Columns) -> dict[str, Array]:

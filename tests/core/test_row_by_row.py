@@ -116,6 +116,7 @@ RARE = "(a > 2.2) & (b < -2.2) & (a < 2.8)"
         f"try:\n return a + b - 9 * int(Decimal(int({RARE})))\nexcept TypeError:\n return a + b",
         f"if isinstance(a, float) and {RARE}:\n return -1.0\nreturn a + b",
         f"if type(a) is np.float64 and {RARE}:\n return -1.0\nreturn a + b",
+        f"if ({RARE}) is np.True_:\n return -1.0\nreturn a + b",
         f"if np.ndim(a) == 0 and {RARE}:\n return -1.0\nreturn a + b",
         f"import numpy\nreturn a + b - 9 * numpy.asarray({RARE}).all()",
         f"try:\n with np.errstate(all='raise'): np.log(1.0 - ({RARE}))\n"
@@ -144,6 +145,7 @@ ARRAY_CODE = [
     "return np.column_stack([a, b]) @ np.array([1, 2]) + np.stack([a, b]).max(0)",
     "return np.sort(np.stack([a, b], axis=-1))[..., 0]",
     "return stats.norm.cdf(a, scale=2) + LAW.pdf(b) + CURVE(a)",
+    "return stats.norm(b, scale=2).sf(a) + stats.norm(0, 1).cdf(1)",
     "y = np.zeros_like(a)\nm = a > 0\ny[m] = np.sqrt(a[m]) + b[m]\ny[b > 1] += 1\nreturn y",
     "y = np.zeros(np.shape(a))\ny += a\nz = y\nz *= 2\nreturn y",
     "return np.asarray(b) + HINGE(a) + HINGE(-a)",
@@ -180,6 +182,35 @@ def test_mixing_rows_is_undone_and_told(body, expected):
         warnings.simplefilter("always")
         assert (model.predict(X)["f"] == expected).all()
     assert [each.message.args[0].code for each in caught] == ["row_by_row"]
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "t = pd.DataFrame({'a': a, 'b': b})\nreturn (t.a * t.b).to_numpy()",
+        "y = np.array(a)\ni = np.where(a == a)\ny[i] *= b[i]\nreturn y",
+        "return np.einsum('i,i->i', a, b)",
+        "assert a.ndim == 1\nreturn a * b",
+    ],
+)
+def test_code_that_refuses_single_numbers_gets_arrays_of_one(body):
+    assert np.array_equal(sf.Function(defined(body)[0]).evaluate(X)["f"], X["a"] * X["b"])
+
+
+def test_rows_that_differ_in_their_outputs_stay_in_line():
+    shared = {"p": 0.0, "q": np.zeros(1)}
+    returns = [{"p": 0, "q": 0}, {"q": 1, "p": -1}, {"p": 2, "r": 2}, shared, shared, None, {}]
+    returns += [{"p": 7, "q": 7, "r": None}, {"p": 8, "q": 8, "r": 8}, {"p": 9, "q": 9, "r": True}]
+
+    def f(a):
+        shared["p"] = shared["q"][0] = a
+        return returns[a]
+
+    y = sf.Function(f, vectorised=False).evaluate({"a": np.arange(10.0)})
+    nan = np.nan
+    np.testing.assert_equal(y["p"], [0, -1, 2, 3, 4, nan, nan, nan, 8, 9])
+    np.testing.assert_equal(y["q"], [0, 1, nan, 3, 4, nan, nan, nan, 8, 9])
+    np.testing.assert_equal(y["r"], [nan, nan, 2, nan, nan, nan, nan, nan, 8, 1])
 
 
 def test_a_function_of_single_numbers_gives_no_warning():

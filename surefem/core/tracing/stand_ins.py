@@ -49,7 +49,8 @@ class StandIns:
         if kind in _NUMPY_CALLABLES and value.__module__ in _MODULES and value in RULES:
             return self._by_rule(value, RULES[value])
         if _is_law(value):
-            return _StandIn(value, value, functools.partial(self._of_law, value))
+            freeze = functools.partial(self._frozen, value)
+            return _StandIn(value, freeze, functools.partial(self._of_law, value))
         if kind is np.vectorize and value.signature is None and not value.excluded:
             rule = functools.partial(rules.of_all, functools.partial(_on_each_element, value))
             return _StandIn(value, self._by_rule(value, rule), functools.partial(getattr, value))
@@ -99,6 +100,18 @@ class StandIns:
         if any(np.ndim(each) for each in _parameters(law)):
             return method
         return self._by_rule(method, functools.partial(rules.of_all, method))
+
+    def _frozen(self, family: Any, *args: Any, **kwargs: Any) -> Any:
+        """``stats.norm(mean, sd)``, whose parameters may differ from row to row."""
+        if rules.trace_in([args, list(kwargs.values())]) is None:
+            return family(*args, **kwargs)
+
+        def method(name: str) -> Any:
+            if name not in _LAW_METHODS:
+                self._trace.end()
+            return lambda x: self._of_law(family, name)(x, *args, **kwargs)
+
+        return _StandIn(family, lambda *_, **__: self._trace.end(), method)
 
     def _construct(self, constructor: Any, *args: Any, **kwargs: Any) -> Any:
         """``np.zeros(len(x))`` must be traced, for each row to put its own value in it."""

@@ -10,7 +10,8 @@ from types import CodeType, FunctionType, MethodType, ModuleType
 import numpy as np
 
 _LIBRARIES = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
-_UNTRACEABLE = frozenset(("random", "numpy.random", "rvs", "default_rng", "sample", "type"))
+_UNTRACEABLE = frozenset(("random", "numpy.random", "rvs", "default_rng", "sample"))
+_UNTRACEABLE |= {"type", "True_", "False_"}
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 
 
@@ -40,7 +41,8 @@ def writes_globals(code: CodeType) -> bool:
 def defeats_tracing(function: object) -> bool:
     """Whether a function may do what a trace cannot notice.
 
-    That is to draw random numbers, of which each row must have its own, or to ask for ``type(x)``.
+    That is to draw random numbers, of which each row must have its own, or to ask for ``type(x)``
+    or whether ``x is np.True_``.
     """
     waiting: list[tuple[object, frozenset[str]]] = [(function, frozenset(["__call__"]))]
     seen: dict[object, object] = {}
