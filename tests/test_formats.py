@@ -100,7 +100,9 @@ def test_the_rows_of_sweeps_are_reused(old, stored_models):
     of_solver, of_formula = stored_models.sweeps(old / "models")
     assert (of_formula.reused, list(of_formula.table.beta)) == (2, expected[1])
     if sys.version_info[:2] == (3, 11):
-        assert (of_solver.reused, list(of_solver.table.beta)) == (2, expected[0])
+        # These are worked out again from the stored runs, and so may differ by rounding.
+        assert of_solver.reused == 2
+        assert list(of_solver.table.beta) == pytest.approx(expected[0], rel=1e-12)
 
 
 def test_editing_one_of_our_functions_changes_no_key(monkeypatch):

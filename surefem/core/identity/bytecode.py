@@ -24,6 +24,8 @@ _COLLECTING = {"append", "appendleft", "add", "extend", "insert", "update", "cle
 _ANY_ATTRIBUTE = {"vars", "__dict__", "dir", "locals", "asdict", "astuple", "attrgetter"}
 _ANY_ATTRIBUTE |= {"methodcaller", "getmembers", "__getattribute__", "eval", "exec", "render"}
 _ANY_GLOBAL = {"globals", "eval", "exec"}
+_EVALUATING = {"query", "eval"}
+"""pandas looks up the names in a text among the globals, as in ``table.query("depth > @TOP")``."""
 _WRITING = {"write", "writelines", "write_text", "write_bytes", "to_csv", "savetxt", "save", "dump"}
 _WRITING_MODES = {"w", "wb", "w+", "ab", "a+", "r+"}
 
@@ -161,6 +163,10 @@ def _usage(code: types.CodeType, steps: list[dis.Instruction]) -> Usage:
         elif step.opname == "IMPORT_NAME":
             level, names = steps[index - 2].argval, steps[index - 1].argval
             usage.imports.add((step.argval, level, tuple(names or ())))
+    if not _EVALUATING.isdisjoint(usage.loads):
+        words = {word for text in usage.texts for word in re.findall(r"[^\W\d]\w*", text)}
+        usage.outer |= words - arguments
+        usage.loads.update(words - arguments)
     usage.memos = _memos(steps, arguments, catches="KeyError" in usage.outer)
     usage.written |= usage.memos
     usage.any_attribute |= not _ANY_ATTRIBUTE.isdisjoint(usage.loads)

@@ -4,12 +4,18 @@ import importlib.machinery
 import os
 import sys
 import types
-from collections.abc import Callable, Iterable, Sequence
+import weakref
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from surefem.core.identity.user_code import folders_of, is_library_file, is_users_module
 
 Spec = importlib.machinery.ModuleSpec
+
+_first_seen: weakref.WeakKeyDictionary[types.ModuleType, tuple[object, tuple[int, int]]] = (
+    weakref.WeakKeyDictionary()
+)
+"""The spec of each module, which a reload replaces, and the stamp that its file then had."""
 
 
 class _FreshLoader(importlib.machinery.SourceFileLoader):
@@ -86,3 +92,18 @@ def take_out(tops: Iterable[str]) -> dict[str, types.ModuleType]:
     chosen = set(tops)
     names = [name for name in list(sys.modules) if name.partition(".")[0] in chosen]
     return {name: sys.modules.pop(name) for name in names}
+
+
+def edited_modules(names: set[str]) -> Iterator[str]:
+    """The files of those modules that were edited since the first look, and not reloaded."""
+    for name in sorted(names & sys.modules.keys()):
+        module = sys.modules[name]
+        try:
+            status = os.stat(module.__file__ or "")
+        except (OSError, AttributeError):
+            continue
+        stamp = status.st_size, status.st_mtime_ns
+        if module not in _first_seen or _first_seen[module][0] is not module.__spec__:
+            _first_seen[module] = module.__spec__, stamp
+        if _first_seen[module][1] != stamp:
+            yield str(module.__file__)

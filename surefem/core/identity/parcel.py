@@ -2,7 +2,8 @@
 
 Pickle sends a function of an imported module by its name, and the worker may have imported that
 module long ago, or from another folder. So the worker imports the user's modules afresh, takes its
-own snapshot of what the model uses in them, and compares it with the driver's.
+own snapshot of what the model uses in them, and compares it with the driver's. Code must be the
+same. Values are made the same, except those that differ from one process to the next.
 """
 
 from __future__ import annotations
@@ -10,21 +11,31 @@ from __future__ import annotations
 import importlib.machinery
 import os
 import pickle
+import subprocess
 import sys
+import tempfile
 import threading
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 import cloudpickle
 
 from surefem.core.identity.bytecode import Usage
-from surefem.core.identity.loading import Finder, import_folders, take_out, users_top_modules
+from surefem.core.identity.loading import (
+    Finder,
+    edited_modules,
+    import_folders,
+    take_out,
+    users_top_modules,
+)
+from surefem.core.identity.module_values import is_quantity, pickled_values, set_value
 from surefem.core.identity.own_state import parts_before_runs
 from surefem.core.identity.snapshot import ENVIRONMENT, Snapshot, same_part
-from surefem.core.identity.user_code import short_digest
+from surefem.core.identity.user_code import file_digest, short_digest
 from surefem.core.identity.walk import snapshot_of_members, take_snapshot
 from surefem.errors import SurefemError, listing
 from surefem.support.pickling import dumps
@@ -49,8 +60,11 @@ class _Proof:
     places: dict[str, str]
     folders: dict[str, list[str]]
     path: list[str]
-    cwd: str | None = None
-    environment: dict[str, str | None] = field(default_factory=dict)
+    cwd: str | None
+    environment: dict[str, str | None]
+    values: dict[str, bytes]
+    sources: dict[str, str | None] | None
+    """The digest of each module's file; None if the driver has an earlier text of one."""
 
 
 @dataclass(frozen=True)
@@ -126,8 +140,26 @@ def _proof(snapshot: Snapshot, purpose: str | None, same_machine: bool) -> _Proo
     environment = {name: os.environ.get(name) for name in names}
     setting = repr([purpose or uuid.uuid4(), own.digest, snapshot.home, path, cwd, environment])
     token = short_digest(setting)
-    usage, cached, places = snapshot.usage, own.cached, own.places
-    return _Proof(token, members, usage, parts, cached, places, folders, path, cwd, environment)
+    is_edited = any(edited_modules({module for module, _ in members}))
+    return _Proof(
+        token,
+        members,
+        snapshot.usage,
+        parts,
+        own.cached,
+        own.places,
+        folders,
+        path,
+        cwd,
+        environment,
+        values=pickled_values(own),
+        sources=None if is_edited else _sources(members),
+    )
+
+
+def _sources(members: set[tuple[str, str]]) -> dict[str, str | None]:
+    files = {name: getattr(sys.modules.get(name), "__file__", None) for name, _ in members}
+    return {name: file_digest(file) for name, file in files.items() if file}
 
 
 class _Worker:
@@ -148,7 +180,7 @@ class _Worker:
             self._turn.wait_for(lambda: self._token == proof.token or not self._running)
             if self._token != proof.token:
                 self._token = ""
-                self._start_afresh(proof)
+                self.start_afresh(proof)
                 _check(proof)
                 self._token = proof.token
             self._running += 1
@@ -162,7 +194,8 @@ class _Worker:
     def _folders(self, name: str, found: Any) -> list[str]:
         return self._proof.folders.get(name, []) if self._proof else []
 
-    def _start_afresh(self, proof: _Proof) -> None:
+    def start_afresh(self, proof: _Proof) -> None:
+        """Forgets the user's modules, and looks for them where the driver does."""
         tops = set(users_top_modules())
         if self._first_modules is None:
             self._first_modules = tops
@@ -199,26 +232,79 @@ def _compiled_packages() -> set[str]:
 
 
 def _check(proof: _Proof) -> None:
-    try:
-        own = snapshot_of_members(proof.members, proof.usage)
-    except (Exception, SystemExit) as error:
-        raise _cannot_import(error) from None
-    cached = proof.cached | own.cached
-    different = [
-        label
-        for label, allowed in proof.parts.items()
-        if not any(same_part(own.parts.get(label), part) for part in allowed)
-        and (label in own.parts or label not in cached)
-    ]
+    own = _snapshot_here(proof)
+    different = _differing(proof, own)
+    if different and not _has_other_code(own, different):
+        different = _align_values(proof, own, different)
     if different:
         files = {os.path.basename(proof.places.get(label, "")) for label in different} - {""}
         where = f" ({listing(sorted(files), 3)})" if files else ""
         raise OtherCode(
             f"A worker that imports your modules gets another version of {listing(different, 3)}"
             f"{where} than this process has. If you edited the file, reload it or restart Python. "
-            "If a value is set after the import, or differs between processes, set it inside the "
+            "If a value is set after the import, or differs between machines, set it inside the "
             "model."
         )
+
+
+def _has_other_code(own: Snapshot, different: list[str]) -> bool:
+    """A function that the worker lacks may yet come with a value."""
+    return any(label.startswith("the function ") and label in own.parts for label in different)
+
+
+def _snapshot_here(proof: _Proof) -> Snapshot:
+    try:
+        return snapshot_of_members(proof.members, proof.usage)
+    except (Exception, SystemExit) as error:
+        raise _cannot_import(error) from None
+
+
+def _differing(proof: _Proof, own: Snapshot) -> list[str]:
+    cached = proof.cached | own.cached
+    return [
+        label
+        for label, allowed in proof.parts.items()
+        if not any(same_part(own.parts.get(label), part) for part in allowed)
+        and (label in own.parts or label not in cached)
+    ]
+
+
+def _align_values(proof: _Proof, own: Snapshot, different: list[str]) -> list[str]:
+    """Takes the driver's values, but for those of a process. Gives the labels that still differ."""
+    doubtful = [
+        label for label in different if not (label in proof.values and is_quantity(own, label))
+    ]
+    other = _parts_in_new_process(proof) if doubtful else {}
+    if other is None:
+        return different
+    of_process = {label for label in doubtful if other.get(label) != own.parts.get(label)}
+    if of_process and proof.sources != _sources(proof.members):  # an edit might hide in them
+        return different
+    for label in different:
+        if label in proof.values and label not in of_process:
+            set_value(own, label, proof.values[label])
+    return [label for label in _differing(proof, _snapshot_here(proof)) if label not in of_process]
+
+
+def _parts_in_new_process(proof: _Proof) -> dict[str, str] | None:
+    """What one more import of the same files gives, or None if that fails."""
+    with tempfile.TemporaryDirectory(prefix="surefem-", ignore_cleanup_errors=True) as folder:
+        file = Path(folder, "parts")
+        done = subprocess.run(
+            [sys.executable, "-c", f"from {__name__} import _write_parts; _write_parts()", file],
+            input=pickle.dumps(proof),
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), "TMPDIR": folder},
+            capture_output=True,
+            check=False,
+        )
+        return None if done.returncode else dict(pickle.loads(file.read_bytes()))
+
+
+def _write_parts() -> None:
+    proof = pickle.load(sys.stdin.buffer)
+    file = Path(sys.argv.pop())
+    _worker.start_afresh(proof)
+    file.write_bytes(pickle.dumps(_snapshot_here(proof).parts))
 
 
 def _cannot_import(error: BaseException) -> OtherCode:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copyreg
 import dataclasses
 import functools
 import os
@@ -19,6 +20,7 @@ import numpy as np
 import pandas as pd
 
 from surefem.core.identity.bytecode import Usage, code_digest
+from surefem.core.identity.opaque import contents_of, file_behind
 from surefem.core.identity.snapshot import PATH, Snapshot
 from surefem.core.identity.user_code import is_users_class, short_digest
 from surefem.core.model import Model
@@ -341,7 +343,7 @@ class Values:
             yield from [repr(items)] if {*map(type, items)} == {float} else map(self.digest, items)
         elif kind in (set, frozenset):
             yield from ["set", *sorted(map(self.digest, sorted(value, key=repr)))]
-        elif value is os.environ or value is np.random.mtrand._rand or isinstance(value, _WEAK):
+        elif value is os.environ or value is np.random.mtrand._rand or issubclass(kind, _WEAK):
             yield kind.__name__
         elif kind in (dict, types.MappingProxyType):
             pairs = [
@@ -352,9 +354,9 @@ class Values:
             yield from self._array(value)
         elif kind is pd.DataFrame:
             columns = [column for _, column in value.items()]
-            yield self.digest([value.index, list(value.columns), columns])
+            yield self.digest([value.index, list(value.columns), columns, value.attrs])
         elif kind is pd.Series:
-            yield self.digest([value.index, value.to_numpy()])
+            yield self.digest([value.index, value.to_numpy(), value.name, value.attrs])
         elif isinstance(value, pd.Index):
             yield self.digest([list(value.names), value.to_numpy()])
         else:
@@ -398,7 +400,11 @@ class Values:
             yield self.digest(value.__wrapped__)
         else:
             yield self.digest(type(value))
-            if type(value).__module__.partition(".")[0] not in _STATELESS:
+            if file := file_behind(value):
+                self.snapshot.file_names.add(file)
+            if (contents := contents_of(value)) is not None:
+                yield self.digest(contents)
+            elif type(value).__module__.partition(".")[0] not in _STATELESS:
                 yield self._object(value)
 
     def _object(self, value: Any) -> str:
@@ -427,8 +433,9 @@ def _is_frozen(value: Any) -> bool:
 
 def _reduced(value: Any) -> tuple[list[Any], dict[str, Any]]:
     """What pickling would keep of an object: its other contents, and its attributes."""
+    reducer = copyreg.dispatch_table.get(type(value))  # as for a regular expression
     try:
-        reduced = value.__reduce_ex__(4)
+        reduced = reducer(value) if reducer else value.__reduce_ex__(4)
     except Exception:  # a lock, a handle or the like
         reduced = None
     if not isinstance(reduced, tuple):

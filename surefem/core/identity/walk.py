@@ -286,7 +286,13 @@ class _Walk(Values):
             put = self.put if name in inherited else self.put_attribute
             put(f"{short}.{name}", members[name], place.at(name))
 
+        def take_subclasses(name: str) -> None:
+            self.put(f"{short}.{name}()", type.__subclasses__(kind), place.at(name))
+
         self._members(members, is_used, take)
+        self._members({"__subclasses__": None}, self.usage.loads.__contains__, take_subclasses)
+        for name, field in members.get("__pydantic_fields__", {}).items():
+            self.put(f"{short}.{name}", [field.default, field.default_factory], place.at(name))
 
     # Models.
 

@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from surefem.core.columns import Array, Columns, count_rows, to_columns
+from surefem.core.failures import note_failure
 from surefem.core.function import as_model
 from surefem.core.hooks import bind_table
 from surefem.core.model import Model
@@ -35,6 +36,7 @@ from surefem.workflow.campaign.runs import Runs, tabulate
 from surefem.workflow.campaign.store import FILE_NAME, Store, open_store
 from surefem.workflow.campaign.versioning.changes import not_read_again, warn
 from surefem.workflow.campaign.versioning.identity import Identifier, Identity
+from surefem.workflow.campaign.versioning.misreads import doubted
 
 _FULL_DISK_BYTES = 1_000_000
 """With less room than this, a failed run is the disk's fault and is not stored."""
@@ -139,7 +141,7 @@ class Campaign:
         plan, solved = self._plan(design, identity), 0
         with open_store(self.folder) as store:
             outcomes, stale = store.outcomes(plan, self._model.output_names)
-            if stale or _missing(plan, outcomes, retry):
+            if stale or _missing(plan, outcomes, retry) or doubted(self._model, outcomes):
                 with solving_lock(self.folder):
                     # Another process may have ended meanwhile.
                     outcomes = self._current_outcomes(plan, store, identity)
@@ -246,6 +248,11 @@ class Campaign:
     def _current_outcomes(self, plan: Plan, store: Store, identity: Identity) -> dict[str, Outcome]:
         """The stored outcomes, after reading again those that other readers had read."""
         outcomes, stale = store.outcomes(plan, self._model.output_names)
+        if doubts := doubted(self._model, outcomes):
+            # To other readers every run is stale, but for those that came from a table.
+            _, folders = store.outcomes(dataclasses.replace(plan, readers="other"), ())
+            for key in doubts.keys() & folders.keys():
+                outcomes[key], stale[key] = doubts[key], folders[key]
         if not stale:
             return outcomes
         again = []
@@ -331,9 +338,18 @@ class StoredModel(Model):
     def reads(self, available: Collection[str]) -> tuple[str, ...]:
         return self.inner.reads(available)
 
+    def _check_angles(self, units: Mapping[str, str], constants: Mapping[str, float]) -> None:
+        self.inner._check_angles(units, constants)
+
     def bound(self, fields: Any, available: Collection[str], *, again: bool) -> Model:
         inner = self.inner.bound(fields, available, again=again)
-        return self if inner is self.inner else self.campaign._of(inner).model
+        if inner is self.inner:
+            return self
+        campaign = self.campaign._of(inner)
+        own_fields = fields_of_model(self.inner)
+        if own_fields and own_fields != fields_of_model(inner):  # a sweep or a design varies them
+            campaign._identifier = Identifier(campaign.version, is_variant=True)
+        return campaign.model
 
     def evaluate(self, columns: Columns) -> dict[str, Array]:
         runs = self._runs(columns)
@@ -351,6 +367,8 @@ class StoredModel(Model):
     def _runs(self, columns: Columns) -> Runs:
         runs = self.campaign.run(columns)
         self.output_names = runs.output_names
+        if any(runs.reason_codes):
+            note_failure(runs.failed["reason"].iloc[-1])
         if len(self.warnings) < 4:
             self.warnings = tuple(dict.fromkeys([*self.warnings, *runs.doubts]))
         return runs

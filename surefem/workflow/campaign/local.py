@@ -7,7 +7,7 @@ import threading
 import time
 import warnings
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import closing, nullcontext, suppress
+from contextlib import nullcontext, suppress
 
 import joblib
 import numpy as np
@@ -15,7 +15,7 @@ import psutil
 from threadpoolctl import threadpool_limits
 
 from surefem.core.columns import stack_rows
-from surefem.core.failures import check_outputs, note_failure
+from surefem.core.failures import check_outputs
 from surefem.core.identity.file_watch import watching_files
 from surefem.core.identity.parcel import OtherCode, Parcel, pack
 from surefem.core.model import Model
@@ -37,15 +37,6 @@ _FEW_TASKS = 64
 
 def run_locally(model: Model, tasks: list[Task], jobs: int, purpose: str) -> Finished:
     """Workers keep their modules from one call to the next while ``purpose`` is the same."""
-    with closing(_run(model, tasks, jobs, purpose)) as work:
-        for finished in work:
-            for _, outcome in finished:
-                if outcome.status != "done":
-                    note_failure(outcome.reason)
-            yield finished
-
-
-def _run(model: Model, tasks: list[Task], jobs: int, purpose: str) -> Finished:
     is_cheap = model.vectorised and model.concurrent
     if is_cheap and type(model).evaluate is not Model.evaluate:
         yield from _all_at_once(model, tasks)

@@ -104,3 +104,50 @@ def test_workers_import_afresh_and_refuse_other_code(client, tmp_path, monkeypat
     importlib.reload(module)
     assert run("third") == [100, 200, 300]
     del sys.modules["edited_model"]
+
+
+WITH_VALUES = """
+import os, tempfile, time
+PID, STARTED = os.getpid(), time.time()
+SETTINGS = {"work": tempfile.mkdtemp(prefix="work", dir=os.path.dirname(__file__)), "k": 2}
+NOTE = f"{PID} and a factor of 1"
+table = None
+
+def f(a):
+    global table
+    if table is None:
+        table = [0, 1]
+    with open(os.path.join(SETTINGS["work"], str(PID)), "w") as file:
+        print(time.time() - STARTED, file=file)
+    return {"y": SETTINGS["k"] * a * table[1] * int(NOTE[-1]), "own": PID == os.getpid()}
+"""
+
+
+@pytest.mark.parametrize("on_cluster", [True, False])
+def test_workers_keep_the_values_of_their_process_and_take_the_others(
+    client, tmp_path, monkeypatch, on_cluster, recwarn
+):
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    file = tmp_path / "with_values.py"
+    file.write_text(WITH_VALUES)
+    module = importlib.import_module("with_values")
+    monkeypatch.setitem(sys.modules, "with_values", sys.modules.pop("with_values"))
+    module.f(1)
+    module.SETTINGS["k"] = 5
+    workers = {"client": client} if on_cluster else {"jobs": 2}
+
+    runs = sf.Campaign(module.f, tmp_path / "first", **workers).run({"a": [1, 2, 3]})
+    assert list(runs.y.y) == [5, 10, 15] and runs.y.own.all()
+    assert not [each for each in recwarn if "worker" in str(each.message)]
+    folders = [folder for folder in tmp_path.glob("work*") if any(folder.iterdir())]
+    assert len(folders) > 1 and all(len(list(folder.iterdir())) == 1 for folder in folders)
+
+    # An edit that hides in a value of the process must not get through.
+    file.write_text(WITH_VALUES.replace("factor of 1", "factor of  3"))
+    campaign = sf.Campaign(module.f, tmp_path / "second", **workers)
+    if on_cluster:
+        with pytest.raises(sf.SurefemError, match="another version of"):
+            campaign.run({"a": [1, 2]})
+    else:
+        assert list(campaign.run({"a": [1, 2]}).y.y) == [5, 10]

@@ -145,7 +145,7 @@ def test_a_file_in_the_command_is_watched_unless_the_solver_adds_to_it(tmp_path)
 
 def test_check_keeps_its_run_and_names_a_failure(tmp_path, solver, starts, cli):
     study = study_of(tmp_path, solver(0), 1)
-    assert "6 runs, 1 at a time" in cli("check", study).stdout
+    assert "6 solver runs, 5 of them still to solve" in cli("check", study).stdout
     assert sf.run_study(study).runs.reused == 1 and len(starts()) == 6
     study.write_text(study.read_text().replace("y = (", "z = ("))
     done = cli("check", study)
@@ -155,5 +155,5 @@ def test_check_keeps_its_run_and_names_a_failure(tmp_path, solver, starts, cli):
 def test_the_starter_study_runs_and_is_never_overwritten(tmp_path, cli):
     assert cli("init", cwd=tmp_path).returncode == 0
     assert cli("init", cwd=tmp_path).returncode == 2
-    results = sf.run_study(tmp_path / "study.toml").limit_states["sag"]
-    assert all(result.converged and not result.warnings for result in results.values())
+    verdict = sf.run_study(tmp_path / "study.toml").verdicts["sag"]
+    assert (verdict.confirmed, verdict.outcome) == (True, "pass") and not verdict.warnings

@@ -58,6 +58,9 @@ def project(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    for name, module in users_top_modules().items():  # another test's study may have left its own
+        if str(tmp_path.parent) in str(module.__spec__):
+            monkeypatch.delitem(sys.modules, name)
     made = Project(tmp_path / "project")
     with warnings.catch_warnings(action="error", category=CampaignWarning):
         yield made
@@ -205,6 +208,45 @@ def test_an_edit_is_named_and_solved_again_and_can_be_undone(project, edit):
     project.write(edited)
     again = project.campaign().run(X)
     assert (again.solved, values(again)) == (0, [2, 4, 6])
+
+
+@pytest.mark.parametrize(
+    ("setup", "factor"),
+    [
+        ("t = pd.DataFrame()\nt.attrs['k'] = $K", "t.attrs['k']"),
+        ("t = pd.Series([1], name=$K)", "t.name"),
+        ("TOP = $K\nt = pd.DataFrame({'z': range(9)})", "len(t.query('z < @TOP'))"),
+        (
+            "from scipy.sparse import csc_array, linalg\nlu = linalg.splu(csc_array([[1 / $K]]))",
+            "lu.solve(np.ones(1))[0]",
+        ),
+        ("import pydantic\nclass P(pydantic.BaseModel):\n k: float = $K", "P().k"),
+        ("class B: pass\nclass C(B):\n k = $K", "B.__subclasses__()[0].k"),
+        ("h = np.frompyfunc(lambda x: $K * x, 1, 1)", "h(1)"),
+        ("np.savez('d.npz', k=$K)\nd = np.load('d.npz')", "d['k']"),
+        ("import threading\nd = threading.local()\nd.k = $K", "d.k"),
+        ("import contextvars\nd = contextvars.ContextVar('k', default=$K)", "d.get()"),
+        ("import re\nd = re.compile('$K')", "float(d.pattern)"),
+        ("def g():\n while True: yield $K\nd = g()", "next(d)"),
+        (
+            "(HERE / 'k.txt').write_text('$K')\nd = open(HERE / 'k.txt')",
+            "d.seek(0) + int(d.read())",
+        ),
+        (
+            "import sqlite3\n(HERE / 'k.db').unlink(missing_ok=True)\nd = sqlite3.connect('k.db')\n"
+            "d.execute('create table t as select $K k')",
+            "d.execute('select k from t').fetchone()[0]",
+        ),
+    ],
+)
+def test_an_edit_inside_an_object_of_a_library(project, setup, factor):
+    driver = f"import numpy as np, pandas as pd\n{setup}\ndef f(a): return a * ({factor})"
+    project.write({"driver.py": driver})
+    assert values(project.campaign().run(X)) == [2, 4, 6]
+    assert project.campaign().run(X).solved == 0
+    project.write({"driver.py": driver}, k=4)
+    with pytest.warns(CampaignWarning, match="sets aside 3 stored"):
+        assert values(project.campaign().run(X)) == [4, 8, 12]
 
 
 @pytest.mark.parametrize("change", [("2 *", "3 *"), ("f.k = 1", "f.k = 4")])
@@ -483,6 +525,30 @@ def test_workers_run_the_code_that_the_driver_has(project):
         runs = sf.Campaign(m.f, "other", jobs=2).run(X)
     assert values(runs) == [100, 200, 300]
     assert [each.message.args[0].code for each in caught] == ["not_reloaded", "workers_differ"]
+
+
+def test_a_sweep_over_a_field_is_no_change_of_the_model(project):
+    project.write({"driver.py": "def f(E): return {'y': $K * E.mean()}"})
+    field = sf.RandomField(sf.Normal(10, sd=1), length=9, covariance="gaussian", points=[0, 1, 2])
+
+    def problem(campaign):
+        return sf.Problem(sf.Inputs({"E": field}), "y - 15", model=campaign.model)
+
+    base = sf.form(problem(project.campaign()))
+    swept = sf.sweep(problem(project.campaign()), {"E.length": [9, 5, 20]}, folder="store")
+    assert swept.table.beta[1] > swept.table.beta[0] == base.beta
+    project.write({"driver.py": "def f(E): return {'y': $K * E.mean()}"}, k=3)
+    with pytest.warns(CampaignWarning, match=r"changed in the function f \(driver.py\)\. .*keep"):
+        sf.form(problem(project.campaign()))
+
+
+def test_failures_from_the_store_give_their_cause(project):
+    project.write({"driver.py": "def f(a): raise sf.RunFailed('no licence')"})
+    inputs = sf.Inputs({"a": sf.Normal(0, sd=1)})
+    for _ in ("solved", "stored"):
+        project.campaign().run(X)
+        problem = sf.Problem(inputs, "f", model=project.campaign().model)
+        assert "no licence" in " ".join(sf.form(problem).warnings)
 
 
 STUDY = """

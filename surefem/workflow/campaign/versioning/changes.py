@@ -4,18 +4,12 @@ import os
 import re
 import sys
 import warnings
-import weakref
-from collections.abc import Collection, Iterator
-from types import ModuleType
+from collections.abc import Collection
 
+from surefem.core.identity.loading import edited_modules
 from surefem.core.identity.snapshot import Snapshot
 from surefem.errors import Notice, listing
 from surefem.workflow.campaign.versioning.versions import Version, from_home
-
-_first_seen: weakref.WeakKeyDictionary[ModuleType, tuple[object, tuple[int, int]]] = (
-    weakref.WeakKeyDictionary()
-)
-"""The spec of each module, which a reload replaces, and the stamp that its file then had."""
 
 
 class CampaignWarning(UserWarning):
@@ -89,7 +83,7 @@ def not_read_again(version: Version, snapshot: Snapshot, count: int) -> Notice:
 
 def not_reloaded(snapshot: Snapshot) -> Notice | None:
     """That the files on disk are no longer those from which the model was made."""
-    files = [*snapshot.outdated, *_edited_modules(snapshot)]
+    files = [*snapshot.outdated, *edited_modules({name for name, _ in snapshot.members})]
     if not files:
         return None
     return Notice(
@@ -98,20 +92,6 @@ def not_reloaded(snapshot: Snapshot) -> Notice | None:
         "loaded, and the model still has the earlier text. To use the new one, reload it and make "
         "the model again, or restart Python.",
     )
-
-
-def _edited_modules(snapshot: Snapshot) -> Iterator[str]:
-    for name in sorted({module for module, _ in snapshot.members} & sys.modules.keys()):
-        module = sys.modules[name]
-        try:
-            status = os.stat(module.__file__ or "")
-        except (OSError, AttributeError):
-            continue
-        stamp = status.st_size, status.st_mtime_ns
-        if module not in _first_seen or _first_seen[module][0] is not module.__spec__:
-            _first_seen[module] = module.__spec__, stamp
-        if _first_seen[module][1] != stamp:
-            yield str(module.__file__)
 
 
 def _with_place(label: str, snapshot: Snapshot) -> str:

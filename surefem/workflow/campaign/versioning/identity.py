@@ -45,12 +45,13 @@ class Identity:
 class Identifier:
     """Finds the identity of a campaign's model. ``version`` is what the user has declared."""
 
-    def __init__(self, version: str | None) -> None:
-        self._version = version
-        self.model, self.readers = Tracker("model", version), Tracker("readers")
+    def __init__(self, version: str | None, is_variant: bool = False) -> None:
+        self._arguments = version, is_variant
+        self.model = Tracker("model", version, is_variant=is_variant)
+        self.readers = Tracker("readers")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Identifier, (self._version,)
+        return Identifier, self._arguments
 
     def identify(self, model: Model, folder: Path) -> Identity:
         """It solves nothing and creates no folder, and warns of runs that are set aside."""

@@ -60,10 +60,13 @@ class Found:
 
 
 class Tracker:
-    """Follows one model, or its readers, through the versions of a store."""
+    """Follows one model, or its readers, through the versions of a store.
 
-    def __init__(self, kind: Kind, name: str | None = None) -> None:
-        self._kind, self._name = kind, name
+    A variant has other random fields on purpose, as in a sweep, and so sets nothing aside by them.
+    """
+
+    def __init__(self, kind: Kind, name: str | None = None, *, is_variant: bool = False) -> None:
+        self._kind, self._name, self._is_variant = kind, name, is_variant
         self._said: set[str] = set()
         self._streams: dict[str, Stream | None] = {}
 
@@ -78,7 +81,7 @@ class Tracker:
             for version in versions.values()
             for path in version.outputs
         }
-        search = _Search(value, snapshot, versions, counts, outputs, self._name)
+        search = _Search(value, snapshot, versions, counts, outputs, self._name, self._is_variant)
         version, form = search.result()
         found = Found(self._kind, value, raw, snapshot, version, form, outputs)
         if version.is_released_key and snapshot.has_user_code:
@@ -155,6 +158,7 @@ class _Search:
     counts: Mapping[str, int]
     outputs: set[str]
     name: str | None
+    is_variant: bool
     is_news: bool = False
     """Whether the version that was found differs from its note."""
 
@@ -269,16 +273,23 @@ class _Search:
             return None
 
     def _earlier(self) -> str:
-        """The version that was last in use. One that has had only a trial run is passed over."""
+        """The version that was last in use, if possible with the same fields and parameters.
 
-        def rank(version: Version) -> tuple[bool, float, int]:
+        One that has had only a trial run is passed over.
+        """
+
+        def is_alike(version: Version) -> bool:
+            return bool(version.forms) and version.fixed == self.snapshot.fixed
+
+        def rank(version: Version) -> tuple[bool, bool, float, int]:
             count = self.counts[version.key]
-            return not version.follows or count > 1, version.used, count
+            return not version.follows or count > 1, is_alike(version), version.used, count
 
         rivals = [
             version
             for version in self.versions.values()
             if version.key in self.counts and version.is_of(self.snapshot)
+            if is_alike(version) or not self.is_variant
         ]
         return max(rivals, key=rank).key if rivals else ""
 
