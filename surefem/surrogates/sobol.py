@@ -47,9 +47,10 @@ def _sampled(
     points = qmc.Sobol(2 * len(names), rng=seed).random_base2((n - 1).bit_length())
     a, b = (_physical(inputs, names, u) for u in np.split(ndtri(points.T + 2.0**-31), 2))
     at_a, at_b = fit.predict(a), fit.predict(b)
-    change = np.array([fit.predict({**a, name: b[name]}) for name in names]) - at_a
+    crossed = np.array([fit.predict({**a, name: b[name]}) for name in names])
     both = np.r_[at_a, at_b]
-    if not (np.isfinite(change).all() and np.isfinite(both).all() and both.var() > 0):
+    if not (np.isfinite(crossed).all() and np.isfinite(both).all() and both.var() > 0):
         raise SurefemError("Over these inputs the surrogate is constant, or not finite.")
+    change = crossed - at_a
     first = np.mean((at_b - both.mean()) * change, axis=1)
     return first / both.var(), np.mean(change**2, axis=1) / 2 / both.var()

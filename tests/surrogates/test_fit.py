@@ -220,3 +220,11 @@ def test_saved_files_hold_no_code_and_say_when_they_differ(tmp_path):
 def test_refusals(method, options, words):
     with pytest.raises(sf.SurefemError, match=words):
         sf.fit(X, exact(X), method, **options)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_sobol_indices_of_a_surrogate_that_is_not_finite_are_refused():
+    x = pd.DataFrame({"a": np.linspace(1, 2, 12)})
+    model = sf.fit(x, pd.DataFrame({"y": 1 / x.a}), method="response_surface", transform="inverse")
+    with pytest.raises(sf.SurefemError, match="not finite"):
+        model.sobol(sf.Inputs({"a": sf.Normal(0, sd=1)}), seed=0)
