@@ -13,6 +13,8 @@ from surefem.errors import SurefemError, listing
 Array = NDArray[np.float64]
 Columns = Mapping[str, Array]
 
+UNITS = "units"
+"""The key in a frame's ``attrs`` of the units of its columns."""
 FIELDS = "random_fields"
 """The key in a frame's ``attrs`` of the fields whose coordinates are among its columns."""
 

@@ -1,18 +1,22 @@
 """What the framework asks of a model besides its outputs. Most models keep these defaults."""
 
-from collections.abc import Collection, Iterator, Mapping
+import warnings
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar, cast
 
 import pandas as pd
 
-from surefem.core.columns import FIELDS, Array, Columns, collapse
+from surefem.core.columns import FIELDS, UNITS, Array, Columns, collapse
 from surefem.core.region import Region
-from surefem.errors import SurefemError, check_inputs, listing
+from surefem.errors import Notice, SurefemError, check_inputs, listing
 
 RUN_LABEL = "surefem-point.json"
 """The file that says which point an exported folder is for."""
+
+StoredRun = tuple[Mapping[str, float], Sequence[str]]
+"""Its outputs and its warnings."""
 
 _Model = TypeVar("_Model", bound="ModelHooks")
 
@@ -58,6 +62,9 @@ class ModelHooks:
     def _version_parts(self) -> VersionParts:
         return VersionParts()
 
+    def _check_angles(self, units: Mapping[str, str], constants: Mapping[str, float]) -> None:
+        """Refuses an input in degrees that one of its formulas takes for radians."""
+
     # For a model that takes random fields.
 
     def check_field(self, name: str) -> None:
@@ -98,12 +105,17 @@ class ModelHooks:
         """Like ``run``, from the files that a run left; None if they do not suffice to tell."""
         return None
 
+    def _stored_doubts(self, runs: Sequence[StoredRun]) -> Sequence[str | None]:
+        """For each run, a warning if an earlier release may have misread it."""
+        return [None] * len(runs)
+
 
 def bind_table(model: _Model, table: Any) -> _Model:
     """``model`` with the fields that came with ``table``, unless it has its own."""
     if not isinstance(table, pd.DataFrame | pd.Series | Mapping):
         return model
     names = list(table.keys())
+    _warn_of_degrees(model, table)
     if fields := getattr(table, "attrs", {}).get(FIELDS):
         return cast(_Model, model.bound(fields, names, again=False))
     lost = [n[:-3] for n in names if isinstance(n, str) and n.endswith("[0]")]
@@ -116,6 +128,21 @@ def bind_table(model: _Model, table: Any) -> _Model:
                 "is lost in a file or a dict. Use inputs.bind(model) in place of the model."
             )
     return model
+
+
+def _warn_of_degrees(model: ModelHooks, table: Any) -> None:
+    """It is no refusal, since a column keeps its unit when the user converts it."""
+    units = getattr(table, "attrs", {}).get(UNITS)
+    if not isinstance(units, Mapping) or not isinstance(table, pd.DataFrame) or table.empty:
+        return
+    if type(model)._check_angles is ModelHooks._check_angles:
+        return
+    numbers = table.select_dtypes("number").items()
+    constants = {name: float(x.iloc[0]) for name, x in numbers if x.min() == x.max()}
+    try:
+        model._check_angles({name: str(unit) for name, unit in units.items()}, constants)
+    except SurefemError as error:
+        warnings.warn(Notice("angle_in_degrees", str(error)), stacklevel=4)
 
 
 def _read_of(model: ModelHooks, names: list[str]) -> set[str]:

@@ -39,6 +39,7 @@ def check_angles(
 ) -> None:
     """Refuses degrees in sin, cos or tan. Any formula may use those that are ``named``."""
     angles = [name for name, unit in units.items() if unit.strip(" .()[]").lower() in _DEGREES]
+    angles = [name for name in angles if constants.get(name) != 0]  # the same in any unit
     if not angles:
         return
     values: dict[str, _Value] = {n: float(x) for n, x in {**CONSTANTS, **constants}.items()}
@@ -50,7 +51,9 @@ def check_angles(
         return
     for name in order:
         if name in named:
-            values[name] = _follow(named[name], values)
+            value = _follow(named[name], values)
+            if name not in angles or isinstance(value, _Angle):  # else only its unit tells
+                values[name] = value
     for expression in others:
         _follow(expression, values)
 
@@ -82,6 +85,8 @@ def _apply(operation: Operation, arguments: list[_Value]) -> _Value:
     if len(numbers) == len(arguments):
         with np.errstate(all="ignore"):
             return float(operation(*numbers))
+    if angles and operation in (np.radians, np.degrees):
+        return _Angle(angles[0].name, float(operation(angles[0].factor)))
     if angles and operation in _KEEP_UNIT:
         return max(angles, key=lambda angle: angle.factor)
     divides = operation is np.divide and isinstance(arguments[0], _Angle)

@@ -8,6 +8,7 @@ import numpy as np
 from surefem.errors import SurefemError, suggest
 from surefem.formula.operations import CONDITIONS, CONSTANTS, SWITCHES
 from surefem.formula.parser import Call, parse
+from surefem.formula.spelling import respell
 
 
 class Expression:
@@ -45,6 +46,8 @@ class Expression:
         for name in self.names:
             if name not in known and name not in CONSTANTS:
                 hint = "For Euler's number, write exp(1)." if name == "e" else suggest(name, known)
+                if respell(name, known) != name:
+                    hint += " One has the micro sign and one the Greek mu: copy the name."
                 raise SurefemError(f"{where} uses '{name}', which is not defined. {hint}")
 
     def __call__(self, values: Mapping[str, Any]) -> Any:

@@ -11,6 +11,7 @@ import numpy as np
 from surefem.core.columns import Array, Columns, count_rows
 from surefem.core.model import Model
 from surefem.errors import SurefemError
+from surefem.formula.angles import check_angles
 from surefem.formula.expression import Expression
 from surefem.formula.operations import CONSTANTS
 
@@ -47,6 +48,9 @@ class Formula(Model):
         for name, expression in self.expressions.items():
             expression.check(known, f"The formula for '{name}'")
         return tuple(name for name in self._free if name in known)
+
+    def _check_angles(self, units: Mapping[str, str], constants: Mapping[str, float]) -> None:
+        check_angles(self.expressions, (), units, constants)
 
     def evaluate(self, columns: Columns) -> dict[str, Array]:
         values: dict[str, Any] = dict(columns)

@@ -25,10 +25,10 @@ _TOKEN = re.compile(
 _LOOKALIKES = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*"})
 _ADVICE = {
     ".": "Attribute access is not allowed; write sqrt(x), not np.sqrt(x).",
-    ",": "Decimals take a point, not a comma.",
+    ",": "A comma only parts the arguments of a function.",
     "=": "A formula is an expression without '='.",
     "[": "Lists are allowed only as the tables of interp(x, [...], [...]).",
-    "%": "For a remainder, use mod(a, b).",
+    "%": "Write a percentage as a fraction, as in 0.15 for 15%. For a remainder, use mod(a, b).",
     "if": "Write where(condition, a, b).",
 }
 
@@ -61,6 +61,23 @@ def parse(text: str) -> list[Step]:
     return _Parser(text).parse()
 
 
+def comma_advice(number: str) -> str:
+    """How to write a number that has a comma. Where it may mean two things, both are given."""
+    plain, decimal = number.replace(",", ""), number.replace(".", "").replace(",", ".")
+    is_grouped = re.fullmatch(r"-?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?", number)
+    is_decimal = re.fullmatch(r"-?\d+(?:\.\d{3})*,\d+(?:[eE][-+]?\d+)?", number)
+    if is_grouped and is_decimal:
+        return (
+            f"A number has no comma: write {plain} if it marks thousands, or {float(decimal)} if "
+            "it marks decimals."
+        )
+    if is_grouped:
+        return f"A number has no thousands separators: write {plain}."
+    if is_decimal:
+        return f"Decimals take a point, not a comma: write {decimal}."
+    return "Write a number with a decimal point, and without commas."
+
+
 def comma_warnings(text: str) -> list[Notice]:
     """Warns of ``1,5`` in min or max, where one argument fewer would be valid too."""
     if not re.search(r"[0-9],[0-9]", text):
@@ -70,8 +87,8 @@ def comma_warnings(text: str) -> list[Notice]:
     return [
         Notice(
             "decimal_comma",
-            f'In "{text:.100}", {pair} was read as two arguments. For one number, write '
-            f"{pair.replace(',', '.')}. For two, put a space after the comma.",
+            f'In "{text:.100}", {pair} was read as two arguments. {comma_advice(pair)} '
+            "If they are two, put a space after the comma.",
         )
         for pair in dict.fromkeys(parser.doubtful_commas)
     ]
@@ -119,9 +136,11 @@ class _Parser:
 
     def _unexpected(self, wanted: str) -> NoReturn:
         found = "the end" if self._next.kind == "end" else f"'{self._next.text[:40]}'"
-        self._refuse(
-            f"expected {wanted}, found {found}. {_ADVICE.get(self._next.text, '')}".strip()
-        )
+        advice = _ADVICE.get(self._next.text, "")
+        for number in re.finditer(r"(?<![\w.])[\d.]*\d(?:,\d[\d.]*)+(?:[eE][-+]?\d+)?", self.text):
+            if self._next.text == "," and number.start() < self._next.start < number.end():
+                advice = comma_advice(number[0])
+        self._refuse(f"expected {wanted}, found {found}. {advice}".strip())
 
     def _emit(self, operation: ops.Operation, count: int) -> None:
         """Adds a call, or its value if every argument is a number."""

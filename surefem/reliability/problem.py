@@ -17,6 +17,7 @@ from surefem.errors import SurefemError, check_choice, check_inputs
 from surefem.formula import Expression, Formula
 from surefem.formula.angles import check_angles
 from surefem.formula.parser import comma_warnings
+from surefem.formula.spelling import respell
 from surefem.sampling import Inputs
 
 LimitState = str | Callable[..., Any] | Function
@@ -62,6 +63,15 @@ class Problem:
         )
         if not self.limit_states:
             raise SurefemError("There is no limit state. Give at least one.")
+        defined = [
+            *inputs.names,
+            *self.quantities,
+            *(self.model.output_names if self.model else ()),
+        ]
+        for formulas in (self.quantities, self.limit_states):
+            formulas.update(
+                {n: respell(f, defined) for n, f in formulas.items() if isinstance(f, str)}
+            )
         self.system = system
         self.cut_sets = _cut_sets(system, tuple(self.limit_states))
         self._modes = {name: _Mode(name, state) for name, state in self.limit_states.items()}
@@ -197,10 +207,13 @@ class Problem:
 
     def _check_formulas(self) -> tuple[str, ...]:
         """Refuses degrees where radians are due, and returns warnings of decimal commas."""
-        named = dict(self._formulas.expressions)
+        states = [mode.rule for mode in self._modes.values() if isinstance(mode.rule, Expression)]
+        used = self._formulas
+        if len(states) == len(self._modes):  # a function may use any quantity
+            used = used.only([name for state in states for name in state.names])
+        named = dict(used.expressions)
         if isinstance(self.model, Formula):
             named.update(self.model.expressions)
-        states = [mode.rule for mode in self._modes.values() if isinstance(mode.rule, Expression)]
         check_angles(named, states, self.inputs.units, self.inputs.constants)
         expressions = (*named.values(), *states)
         return tuple(text for each in expressions for text in comma_warnings(each.text))

@@ -1,5 +1,7 @@
 """Degrees in trigonometric functions, and decimal commas in calls."""
 
+import warnings
+
 import pytest
 
 import surefem as sf
@@ -31,3 +33,64 @@ def test_converted_angles_pass(angle: str) -> None:
 )
 def test_a_decimal_comma_in_a_call(g: str, codes: list[str]) -> None:
     assert [text.code for text in sf.Problem(INPUTS, g).warnings] == codes
+
+
+@pytest.mark.parametrize(
+    "quantities",
+    [
+        {"t": "radians(phi)"},
+        {"t": "phi*c", "c": "pi/180"},
+        {"t": "phi/c", "c": "180/pi"},
+        {"t": "phi*atan(1)/45"},
+        {"t": "radians(degrees(radians(phi)))"},
+        {"t": "pi/180*phi", "unused": "tan(phi)"},
+    ],
+)
+def test_a_conversion_elsewhere_passes(quantities: dict[str, str]) -> None:
+    problem = sf.Problem(INPUTS, "tan(t) - 0.5", quantities=quantities)
+    assert sf.form(problem).beta == pytest.approx((30 - 26.565) / 2, abs=1e-3)
+
+
+def test_zero_degrees_need_no_conversion() -> None:
+    assert not sf.Problem(INPUTS.replace({"a": 0}), "phi*cos(a)").warnings
+
+
+def test_a_campaign_warns_of_degrees(tmp_path) -> None:
+    for design in (sf.lhs(INPUTS, 3, seed=1), sf.ccd(INPUTS)):
+        with pytest.warns(UserWarning, match="'phi' is in degrees"):
+            sf.Campaign(sf.Formula("tan(phi)"), tmp_path / "a").run(design)
+        with warnings.catch_warnings(action="error"):
+            sf.Campaign(sf.Formula("tan(k*phi)"), tmp_path / "b").run(design)
+
+
+SOLVER = '[model]\nkind = "external"\ncommand = ["echo", "{{ %s }}"]\n'
+SOLVER += 'outputs.u = { file = "stdout.log", column = 1 }\n'
+
+
+@pytest.mark.parametrize(
+    ("more", "g", "unit"),
+    [
+        ("", "tan(phi)", "phi"),
+        ('[quantities]\nd = "20 + phi^2"\n', "tan(d)", "d"),
+        (SOLVER % "tan(phi)", "u", "phi"),
+        (SOLVER % "phi", "sin(u)", "u"),
+    ],
+)
+def test_degrees_in_a_study_are_refused_before_any_run(tmp_path, more, g, unit) -> None:
+    text = f'[inputs]\nphi = {{ dist = "normal", mean = 30, sd = 2 }}\n{more}'
+    (tmp_path / "s.toml").write_text(f'{text}[limit_states]\ng = "{g}"\n[units]\n{unit} = "deg"\n')
+    with pytest.raises(sf.SurefemError, match=f"'{unit}' is in degrees"):
+        sf.run_study(tmp_path / "s.toml")
+    assert not (tmp_path / "s.run" / "campaign.sqlite").exists()
+
+
+def test_degrees_in_a_marker_are_refused() -> None:
+    model = sf.External(["echo", "{{ tan(phi) }}"], outputs={"u": sf.Column("stdout.log", 1)})
+    with pytest.raises(sf.SurefemError, match=r"marker.*'phi' is in degrees"):
+        sf.Problem(INPUTS, "u", model=model)
+
+
+def test_thousands_are_never_advised_to_be_decimals() -> None:
+    with pytest.raises(sf.SurefemError, match="30000 if it marks thousands"):
+        sf.Formula("R - 30,000")
+    assert "30000 if" in sf.Problem(INPUTS, "min(phi, 30,000)").warnings[0]

@@ -9,6 +9,7 @@ from typing import Any
 
 from surefem.core.parametric import BadParameter
 from surefem.errors import Notice, SurefemError, warn_of_run
+from surefem.formula.angles import check_angles
 from surefem.formula.expression import Expression
 
 _FORMAT = re.compile(r"[<>]?[-+]?#?0?(?P<width>\d{0,2})(?:(?:\.\d{1,2})?[eEfgG]|d)?")
@@ -167,6 +168,18 @@ class Template:
                     f"{self.where}: a marker for '{name}' is not closed. If that text is meant "
                     "for the solver, choose other delimiters."
                 )
+
+    def check_angles(self, units: Mapping[str, str], constants: Mapping[str, float]) -> None:
+        """Refuses a marker that gives degrees to sin, cos or tan."""
+        for part in self.markers:
+            for marker in part.parts if isinstance(part, _Block) else [part]:
+                if not isinstance(marker, _Marker):
+                    continue
+                points = {f"{n}[{i}]": units[n] for n, i in marker.indexed if n in units}
+                try:
+                    check_angles({}, [marker.expression], {**units, **points}, constants)
+                except SurefemError as error:
+                    raise SurefemError(f"The marker in {marker.where}: {error}") from None
 
     def check_field(self, name: str) -> None:
         for marker in self.markers:
