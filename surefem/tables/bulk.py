@@ -1,6 +1,7 @@
 """The quick way through a long, clean file: its ends are read with care, the middle by pandas."""
 
 import io
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -22,7 +23,9 @@ _EXACT: dict[str, Any] = (
 )
 
 
-def read_bulk(text: str) -> tuple[pd.DataFrame, Layout] | None:
+def read_bulk(
+    text: str, footers: bool = True, wanted: Collection[str] = ()
+) -> tuple[pd.DataFrame, Layout] | None:
     """What the careful way would give, or None if the file has anything that calls for it."""
     if "\r" in text:
         text = text.replace("\r\n", "\n")
@@ -32,17 +35,18 @@ def read_bulk(text: str) -> tuple[pd.DataFrame, Layout] | None:
         return None
     lines = text.split("\n")
     try:
-        return _join("\n".join(lines[:_END] + lines[-_END:]), lines[_END:-_END], "," in text)
+        grid = split_text("\n".join(lines[:_END] + lines[-_END:]))
+        layout = find_layout(grid, footers=footers, wanted=wanted)
+        return _join(layout, grid.delimiter, lines[_END:-_END], "," in text)
     except (SurefemError, ValueError, OverflowError):
         return None
 
 
-def _join(ends: str, middle: list[str], has_comma: bool) -> tuple[pd.DataFrame, Layout] | None:
-    grid = split_text(ends)
-    mark = grid.delimiter
+def _join(
+    layout: Layout, mark: str | None, middle: list[str], has_comma: bool
+) -> tuple[pd.DataFrame, Layout] | None:
     if mark not in (",", ";", "\t") or (has_comma and mark != ","):
         return None
-    layout = find_layout(grid)
     names, cut = layout.names, int(np.searchsorted(layout.lines, _END, side="right"))
     check_size(cells=len(names) * len(middle))
     if not all(names) or not 0 < cut < len(layout.lines):
@@ -77,5 +81,9 @@ def _join(ends: str, middle: list[str], has_comma: bool) -> tuple[pd.DataFrame, 
         else:
             texts = cells[name][:cut] + rest[name].tolist() + cells[name][cut:]
             columns[name] = convert({name: texts}, lines, None, mark)[name]
-    totals, notes = ([n + len(middle) for n in each] for each in (layout.totals, layout.notes))
-    return pd.DataFrame(columns), replace(layout, rows=[], lines=lines, totals=totals, notes=notes)
+    totals, notes, hidden = (
+        [line + len(middle) * (line > _END) for line in each]
+        for each in (layout.totals, layout.notes, layout.hidden)
+    )
+    whole = replace(layout, rows=[], lines=lines, totals=totals, notes=notes, hidden=hidden)
+    return pd.DataFrame(columns), whole

@@ -13,7 +13,7 @@ from surefem.errors import SurefemError
 from surefem.tables.escaping import unescape
 from surefem.tables.grid import Stored, Uncomputed
 from surefem.tables.layout import Layout
-from surefem.tables.numbers import is_missing, is_number, number_with, plain
+from surefem.tables.numbers import is_bound, is_missing, is_number, number_with, plain
 
 AMBIGUOUS = re.compile(r"\s*[+-]?[1-9]\d{0,2}\.\d{3}\s*")
 _WORDS = re.compile(r"status|reason|(?:warning|note|comment|remark)s?|message|description", re.I)
@@ -32,8 +32,8 @@ class _Column:
     doubtful: list[int] = field(default_factory=list)  # rows whose value depends on the mark
 
 
-def name_columns(layout: Layout) -> dict[str, list[str]]:
-    """The cells under each header, without the blank columns."""
+def name_columns(layout: Layout, used: Collection[str] | None = None) -> dict[str, list[str]]:
+    """The cells under each header, without the blank columns. Only ``used`` ones must be unique."""
     cells = [cell for row in layout.rows for cell in row]
     columns: dict[str, list[str]] = {}
     for i, name in enumerate(layout.names):
@@ -48,6 +48,8 @@ def name_columns(layout: Layout) -> dict[str, list[str]]:
                     "has no header. Name the column, or delete it."
                 )
             name = f"column {i + 1}"
+        if name in columns and used is not None and name not in used:
+            name = f"{name}, column {i + 1}"
         if columns.setdefault(name, column) is not column:
             raise SurefemError(f"Two columns are named {name!r:.60}. Rename or delete one.")
     return columns
@@ -74,7 +76,15 @@ def convert(
     if delimiter == "," and not marks:
         doubts = (column.cells[row] for column in columns for row in column.doubtful)
         marks = set() if any("," in cell for cell in doubts) else {"."}
-    return {column.name: _settle(column, decimal, marks, lines) for column in columns}
+    values = {}
+    for column in columns:
+        try:
+            values[column.name] = _settle(column, decimal, marks, lines)
+        except SurefemError:
+            if column.name not in lenient:
+                raise
+            values[column.name] = _as_text(column.name, column.cells, delimiter is None).values["."]
+    return values
 
 
 def _read_clean(name: str, cells: list[str], decimal: str | None) -> _Column | None:
@@ -140,17 +150,28 @@ def _read_cells(
     if (wordy and (strays or not numbers)) or (strays and (not numbers or _LABELS.fullmatch(name))):
         return _as_text(name, cells, in_workbook)
     if strays:
-        raise SurefemError(
-            f"Line {lines[strays[0]]}, column '{name}': {cells[strays[0]]!r:.60} is not a number, "
-            "though the column holds numbers. Correct it, or leave the cell blank if there is no "
-            "value. If the column holds labels, end its name with 'label'."
-        )
+        raise SurefemError(f"Line {lines[strays[0]]}, column '{name}': {_why(cells[strays[0]])}")
     column.values = {".": np.array(points, dtype=float), ",": np.array(commas, dtype=float)}
     for mark, values in column.values.items():
         whole = all(_WHOLE.fullmatch(plain(cell)) and mark not in cell for cell in cells)
         if cells and whole and np.all((abs(values) < 2**53) & (values == values.round())):
             column.values[mark] = values.astype(np.int64)
     return column
+
+
+def _why(cell: str) -> str:
+    """What is wrong with text among numbers, and what to do."""
+    if is_bound(plain(cell)):
+        return (
+            f"{cell!r:.60} is a bound, not a number. Do not leave it out: it is one of the "
+            "extremes, which decide Pf. Enter the true value. If that is not known, try both the "
+            "bound and the farthest value that is credible, and keep the less safe answer."
+        )
+    return (
+        f"{cell!r:.60} is not a number, though the column holds numbers. Write the number alone, "
+        "or leave the cell blank if it never had one. If the column holds labels, end its name "
+        "with 'label'."
+    )
 
 
 def _as_text(name: str, cells: list[str], in_workbook: bool) -> _Column:

@@ -14,6 +14,8 @@ _TYPOGRAPHY = str.maketrans(
     | dict.fromkeys("\u00a0\u2007\u2009\u202f", " ")
     | dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff", "")
     | {"\u2019": "'"}
+    | dict(zip(map(chr, range(0xFF10, 0xFF1A)), "0123456789", strict=True))  # full-width forms
+    | {"\uff0e": "."}
 )
 _GROUPED = {
     mark: re.compile(
@@ -21,6 +23,7 @@ _GROUPED = {
     )
     for mark, other in (".,", ",.")
 }
+_BOUND = re.compile(r"(?:[<>]=?|[≤≥]) *[-+]?\.?\d\S*(?: \S+)?")
 _LONGEST = 400
 
 
@@ -52,6 +55,11 @@ def plain(cell: str) -> str:
 def is_missing(word: str) -> bool:
     """Whether a plain cell is blank, or a solver's or spreadsheet's mark for no number."""
     return _MISSING.fullmatch(word.lower()) is not None
+
+
+def is_bound(word: str) -> bool:
+    """Whether a plain cell gives only a limit of its value, as "< 15" does."""
+    return _BOUND.fullmatch(word) is not None
 
 
 def number_with(mark: str, word: str) -> float | None:

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from surefem.errors import Notice, SurefemError, check_choice, listing
@@ -16,9 +16,11 @@ from surefem.tables.bulk import read_bulk
 from surefem.tables.columns import convert, name_columns
 from surefem.tables.decoding import decode
 from surefem.tables.delimited import split_text
+from surefem.tables.footers import Footers, ends_in_totals, find_footers, summary_lines
 from surefem.tables.grid import MAX_BYTES, check_size
-from surefem.tables.layout import SUMMARY, Layout, find_layout
-from surefem.tables.matching import match_columns, unit_in
+from surefem.tables.layout import Layout, find_layout
+from surefem.tables.matching import match_columns, rename_headers
+from surefem.tables.units import unit_in
 from surefem.tables.workbook import split_workbook
 
 
@@ -29,6 +31,29 @@ class LineNumbers(tuple[int, ...]):
         return self
 
 
+@dataclass(frozen=True)
+class Reading:
+    """A table, with what a study must know of the lines that are not plainly data."""
+
+    frame: pd.DataFrame
+    footers: Footers
+    hidden: list[int]
+    """Lines with a number that were left out as titles, units or comments."""
+
+    def check_rows(self, path: Path, remedy: str) -> None:
+        """Refuses rows that stand apart from the data. ``remedy`` says how to keep them."""
+        if self.footers.statistics:
+            lines, why = self.footers.statistics, "stands apart and seems to hold statistics"
+        elif self.footers.apart:
+            lines, why = (
+                self.footers.apart,
+                "stands apart from the data, with another kind of label",
+            )
+        else:
+            return
+        raise SurefemError(f"{path}: line {listing(lines)} {why}. Delete it if so. {remedy}")
+
+
 def read_table(
     path: str | os.PathLike[str],
     *,
@@ -37,45 +62,106 @@ def read_table(
     decimal: str | None = None,
     numeric: Collection[str] | None = None,
     footers: bool = True,
+    columns: Mapping[str, str] | None = None,
 ) -> pd.DataFrame:
     """A CSV, TSV, aligned text or xlsx file as a DataFrame.
 
-    ``sheet``, ``encoding`` and ``decimal`` ("." or ",") are needed only where the file leaves them
-    in doubt. With ``numeric``, columns other than those named may mix text and numbers.
-    ``footers=False`` says that the table has no totals, so every row with a number is kept.
-    ``attrs["units"]`` maps a column to its unit, from a units row or the header.
-    ``attrs["lines"]`` has the line of each row, and ``attrs["skipped"]`` those of the notes and
-    totals below the table.
+    Parameters
+    ----------
+    path
+        The file.
+    sheet, encoding, decimal
+        Needed only where the file leaves them in doubt. ``decimal`` is "." or ",".
+    numeric
+        The names of the columns that will be used. The others may then hold anything.
+    footers
+        False says that the table has no totals or statistics, so every row with a number is kept.
+    columns
+        The header for each name, as in ``{"phi": "φ' [°]"}``. Those columns are renamed.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``attrs["units"]`` maps a column to its unit, from a units row or the header.
+        ``attrs["lines"]`` has the line of each row, and ``attrs["skipped"]`` those of the notes,
+        totals and statistics that were left out.
+
+    Examples
+    --------
+    >>> runs = read_table("runs.csv", columns={"phi": "φ' [°]"})  # doctest: +SKIP
     """
+    return read_in_full(
+        path,
+        sheet=sheet,
+        encoding=encoding,
+        decimal=decimal,
+        numeric=numeric,
+        footers=footers,
+        columns=columns,
+    ).frame
+
+
+def read_in_full(
+    path: str | os.PathLike[str],
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    numeric: Collection[str] | None = None,
+    footers: bool = True,
+    columns: Mapping[str, str] | None = None,
+) -> Reading:
+    """As ``read_table``, with the lines that are in doubt."""
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))
+    if not isinstance(footers, bool):
+        raise SurefemError(f"'footers' must be true or false, not {footers!r:.60}.")
+    columns = _check_columns(columns)
     try:
-        frame, layout = _read(_load(Path(path)), sheet, encoding, decimal, numeric, footers)
+        data = _load(Path(path))
+        frame, layout = _read(data, sheet, encoding, decimal, numeric, footers, columns)
     except SurefemError as error:
         raise SurefemError(f"{path}: {error}") from None
     lines, totals = layout.lines, layout.totals
-    if footers and _ends_in_totals(frame, lines):
+    if footers and ends_in_totals(frame, lines):
         frame, lines, totals = frame.iloc[:-1].copy(), lines[:-1], [lines[-1], *totals]
+    found = find_footers(frame, lines) if footers else Footers()
+    if found.statistics:
+        kept = [line not in found.statistics for line in lines]
+        frame = frame[kept].reset_index(drop=True)
+        lines = [line for line in lines if line not in found.statistics]
+        totals = sorted(totals + found.statistics)
     if totals:
         text = (
             f"{path}: left out line {listing(totals)} as totals or statistics. "
-            "If it is a run, move it up or give it another label."
+            "If every row is data, set footers to false."
         )
-        warnings.warn(Notice("totals_left_out", text), stacklevel=2)
-    doubts = summary_lines(frame, lines) if footers else []
+        warnings.warn(Notice("totals_left_out", text), stacklevel=3)
+    doubts = sorted({*summary_lines(frame, lines), *found.apart}) if footers else []
     if doubts:
         text = (
             f"{path}: kept line {listing(doubts)} as a run, though its label suggests totals or "
             "statistics. Delete it if it is no run."
         )
-        warnings.warn(Notice("totals_kept", text), stacklevel=2)
-    units = {n: u or unit_in(n) for n, u in zip(layout.names, layout.units, strict=True)}
+        warnings.warn(Notice("totals_kept", text), stacklevel=3)
     frame.attrs = {
-        "units": {name: unit for name, unit in units.items() if name and unit},
+        "units": {
+            n: unit for n, unit in zip(layout.names, layout.units, strict=True) if n and unit
+        },
         "lines": LineNumbers(lines),
         "skipped": LineNumbers(sorted(totals + layout.notes)),
     }
-    return frame
+    return Reading(frame, found, layout.hidden)
+
+
+def _check_columns(columns: object) -> Mapping[str, str]:
+    if columns is None:
+        return {}
+    if isinstance(columns, Mapping) and all(
+        isinstance(x, str) for x in (*columns, *columns.values())
+    ):
+        return columns
+    raise SurefemError('columns must map each name to its header, as in {"phi": "Friction"}.')
 
 
 def _load(path: Path) -> bytes:
@@ -84,7 +170,10 @@ def _load(path: Path) -> bytes:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
     except OSError as error:
-        raise SurefemError(f"Cannot read the table: {error.strerror}.") from None
+        hint = (
+            "" if str(path).isprintable() else " A backslash has changed the path: write it with /."
+        )
+        raise SurefemError(f"Cannot read the table: {error.strerror}.{hint}") from None
     check_size(size=len(data))
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise SurefemError("This is an xls workbook, or has a password. Save it as plain xlsx.")
@@ -98,50 +187,32 @@ def _read(
     decimal: str | None,
     numeric: Collection[str] | None,
     footers: bool,
+    columns: Mapping[str, str],
 ) -> tuple[pd.DataFrame, Layout]:
+    wanted = [*(numeric or ()), *columns.values()]
     if data.startswith(b"PK\x03\x04"):
         grid = split_workbook(data, sheet)
     elif sheet is not None:
         raise SurefemError("This file is text and has no sheets. Leave out 'sheet'.")
     else:
         text = decode(data, encoding)
-        if decimal != "," and (quick := read_bulk(text)):
-            return quick
+        if decimal != "," and (quick := read_bulk(text, footers, wanted)):
+            layout = _renamed(quick[1], columns)
+            return quick[0].set_axis(layout.names, axis="columns"), layout
         grid = split_text(text)
-    layout = find_layout(grid, footers=footers)
-    cells = name_columns(layout)
-    headers = pd.DataFrame(columns=list(cells))
-    strict = cells if numeric is None else match_columns(headers, list(numeric)).values()
-    columns = convert(cells, layout.lines, decimal, grid.delimiter, cells.keys() - set(strict))
-    return pd.DataFrame(columns), layout
+    layout = _renamed(find_layout(grid, footers=footers, wanted=wanted), columns)
+    if numeric is None:
+        return pd.DataFrame(
+            convert(name_columns(layout), layout.lines, decimal, grid.delimiter)
+        ), layout
+    headers = pd.DataFrame(columns=list(dict.fromkeys(layout.names)))
+    used = {*match_columns(headers, numeric).values(), "status"}
+    cells = name_columns(layout, used)
+    values = convert(cells, layout.lines, decimal, grid.delimiter, cells.keys() - used)
+    return pd.DataFrame(values), layout
 
 
-def _ends_in_totals(frame: pd.DataFrame, lines: list[int]) -> bool:
-    """Whether the last row, whatever its label, holds the sums or means of those above.
-
-    A design's centre point is a mean too, so means count only in a row that is set apart, by a
-    blank line or by a blank in a column that is otherwise full.
-    """
-    numbers = frame.select_dtypes("number").to_numpy(dtype=float)
-    if len(frame) < 4 or not numbers.size:
-        return False
-    blank = (frame.isna() | frame.eq("")).to_numpy()
-    gap = lines[-1] - lines[-2] > lines[-2] - lines[-3]
-    apart = gap or bool((blank[-1] & ~blank[:-1].any(axis=0)).any())
-    used = np.isfinite(numbers[-1]) & np.isfinite(numbers[:-1]).any(axis=0)
-    last, above = numbers[-1, used], numbers[:-1, used]
-    with np.errstate(all="ignore"):
-        sums = np.isclose(last, np.nansum(above, axis=0), rtol=1e-4, atol=0)
-        means = np.isclose(last, np.nanmean(above, axis=0), rtol=1e-3, atol=0)
-        varied = (np.nanmax(above, axis=0) > np.nanmin(above, axis=0)) & (last != 0)
-    if apart:
-        return bool((sums | means).all() and varied.any())
-    return bool(sums.all() and varied.sum() >= 2)
-
-
-def summary_lines(frame: pd.DataFrame, lines: list[int]) -> list[int]:
-    """The lines whose label suggests totals or statistics."""
-    first = frame.iloc[:, 0] if frame.shape[1] else pd.Series([], dtype=float)
-    if pd.api.types.is_numeric_dtype(first):
-        return []
-    return [line for line, label in zip(lines, first, strict=True) if SUMMARY.fullmatch(label)]
+def _renamed(layout: Layout, columns: Mapping[str, str]) -> Layout:
+    """With the names of ``columns``, and the units that the headers had."""
+    units = [unit or unit_in(name) for name, unit in zip(layout.names, layout.units, strict=True)]
+    return replace(layout, names=rename_headers(layout.names, columns), units=units)

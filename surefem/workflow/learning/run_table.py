@@ -45,7 +45,8 @@ class RunTable:
     @cached_property
     def y(self) -> dict[str, Array]:
         """The outputs, which are NaN in a run without a result."""
-        return to_columns(self.table.drop(columns=[*self.inputs.names, "status", "reason"]))
+        outputs = to_columns(self.table.drop(columns=[*self.inputs.names, "status", "reason"]))
+        return {name: np.where(self.done, values, np.nan) for name, values in outputs.items()}
 
     @cached_property
     def u(self) -> Array:
@@ -92,4 +93,4 @@ def just_beyond(u: Array, tries: int = 1) -> Array:
 
 
 def with_means(problem: Problem, x: Columns, count: int) -> dict[str, Array]:
-    return {name: np.full(count, mean) for name, mean in problem.inputs.means.items()} | {**x}
+    return {name: np.full(count, mean) for name, mean in problem.inputs.centre.items()} | {**x}

@@ -58,16 +58,22 @@ def _import(study: Study, context: Context, path: Path) -> int:
     if study.table is not None:
         return table_runs.import_rows(study, study.table, path, context.folder)
     campaign, inputs = study.campaign(context), study.model_inputs()
+    outputs = campaign.model.output_names or study.needed_outputs()
+    names = [*inputs.names, *outputs, "status", "reason"]
+    columns = {name: header for name, header in study.spec.columns.items() if name in names}
+    if path.is_file():
+        source = RunsTable(path.parent, path.name, columns=columns)
+        table_runs.check_units(source, list(outputs), study.units)
     batches = ExchangeLog(study, context.folder).batches()
     batches = [batch for batch in batches if {*batch} == {*inputs.names}]
     if not batches:
-        return campaign.import_runs(study.design(), path)
+        return campaign.import_runs(study.design(), path, columns=columns)
     planned = pd.concat(batches, ignore_index=True)
     design = planned.head(0)
     with suppress(SurefemError):  # with many inputs there is no default design
         design = study.design()
-    known = [design, planned, _as_solved(study, path, planned, design)]
-    count = campaign.import_runs(pd.concat(known, ignore_index=True), path)
+    known = [design, planned, _as_solved(study, path, planned, design, columns)]
+    count = campaign.import_runs(pd.concat(known, ignore_index=True), path, columns=columns)
     stored = campaign.stored_points(inputs.names)
     expect(campaign, pd.concat([stored, unanswered(batches[-1], stored, inputs)]))
     return count
@@ -106,13 +112,14 @@ def _next_for_table(study: Study, table: RunsTable, context: Context) -> tuple[p
 
 
 def _as_solved(
-    study: Study, path: Path, planned: pd.DataFrame, design: pd.DataFrame
+    study: Study, path: Path, planned: pd.DataFrame, design: pd.DataFrame, columns: dict[str, str]
 ) -> pd.DataFrame:
     """The points of the rows that came back rounded. Their results belong to those points."""
     if path.is_dir():
         return planned.head(0)
     names = list(study.model_inputs().random_names)
-    rows = pd.DataFrame(numbers_in(read_table(path), names, path)).dropna()
+    table = read_table(path, numeric=names, columns=columns)
+    rows = pd.DataFrame(numbers_in(table, names, path)).dropna()
     distance = gaps(rows, planned, study.inputs)
     least = distance.min(axis=1)
     to_design = gaps(rows, design, study.inputs).min(axis=1, initial=np.inf)

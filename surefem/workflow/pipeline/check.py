@@ -18,6 +18,7 @@ from surefem.workflow.pipeline.registry import sections_of
 from surefem.workflow.pipeline.rehearsal import rehearse
 from surefem.workflow.study.parsing import within
 from surefem.workflow.study.study import Study, cut_sets_of
+from surefem.workflow.study.units import check_degrees
 
 
 def check_study(study: Study) -> None:
@@ -43,6 +44,9 @@ def check_study(study: Study) -> None:
         if study.table.path.exists():  # else its first runs are yet to be exported
             with within("[model]"):
                 study.table.read(study.inputs, study.needed_outputs())
+            check_degrees(
+                study, study.table.header_units([*study.inputs.names, *study.needed_outputs()])
+            )
         _check_surrogate(study, None)
         rehearse(study, None)
         return

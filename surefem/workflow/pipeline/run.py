@@ -20,6 +20,7 @@ from surefem.workflow.pipeline.gathering import gather_runs
 from surefem.workflow.pipeline.load import load_study
 from surefem.workflow.pipeline.methods import apply_methods, verdict_of
 from surefem.workflow.pipeline.outdated import drop_replaced, outdate_answers, outdate_files
+from surefem.workflow.pipeline.partial_runs import analyse_on_own_runs
 from surefem.workflow.pipeline.registry import sections_of
 from surefem.workflow.pipeline.report import render_report
 from surefem.workflow.pipeline.result import StudyResult
@@ -78,7 +79,8 @@ def run_loaded(study: Study, context: Context) -> StudyResult:
         model = prepare_model(study, found, context)
         setting = _setting(study, context)
         for name in study.subjects:
-            found.limit_states[name] = apply_methods(study, name, model, found, context)
+            if not analyse_on_own_runs(study, name, found, context):
+                found.limit_states[name] = apply_methods(study, name, model, found, context)
             found.verdicts[name] = verdict_of(study, name, found, setting)
         for section in sections_of(study.spec):
             with within(f"[{section.key}]"):

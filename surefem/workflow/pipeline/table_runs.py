@@ -4,6 +4,8 @@ The user's file is never written to. Imported rows go to a table in the output f
 """
 
 import dataclasses
+import warnings
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -11,12 +13,13 @@ import pandas as pd
 
 from surefem.errors import Notice, SurefemError, code_of, listing
 from surefem.tables import write_table
+from surefem.tables.units import is_unit
 from surefem.workflow.campaign import Runs
 from surefem.workflow.campaign.store import open_store
 from surefem.workflow.learning.sources import SAME_POINT
 from surefem.workflow.pipeline.exchange_log import ExchangeLog, gaps
 from surefem.workflow.study import Study
-from surefem.workflow.study.table import RunsTable
+from surefem.workflow.study.table import RunsTable, unit_doubts
 
 IMPORTED = "imported-runs.csv"
 _NOTE = "table at import"
@@ -31,12 +34,12 @@ def read_runs(study: Study, table: RunsTable, folder: Path) -> tuple[Runs, list[
     wanted = study.needed_outputs()
     if not (folder / IMPORTED).is_file():
         return table.read(study.inputs, wanted)
-    imported, _ = RunsTable(folder, IMPORTED, decimal=".").read(study.inputs, wanted)
+    imported, _ = RunsTable(folder, IMPORTED, decimal=".", footers=False).read(study.inputs, wanted)
     if not table.path.exists():
         return imported, []
-    own, warnings = table.read(study.inputs, wanted)
+    own, notes = table.read(study.inputs, wanted)
     joined = _joined(study, own, imported, folder / IMPORTED)
-    return dataclasses.replace(joined, doubts=(*own.doubts, *_changed(own, folder))), warnings
+    return dataclasses.replace(joined, doubts=(*own.doubts, *_changed(own, folder))), notes
 
 
 def without_awaited(study: Study, runs: Runs, folder: Path) -> Runs:
@@ -61,16 +64,23 @@ def import_rows(study: Study, table: RunsTable, path: Path, folder: Path) -> int
     if path.resolve() == table.path.resolve():
         raise SurefemError(f"{path} is the study's own table, and needs no import. Run the study.")
     wanted, kept = study.needed_outputs(), folder / IMPORTED
-    new, _ = RunsTable(path.parent, path.name).read(study.inputs, wanted)
-    for text in new.doubts:
-        if code_of(text) == "units_differ":
-            raise SurefemError(f"{path}: {text} Give the values in the study's unit.")
+    source = RunsTable(path.parent, path.name, footers=table.footers, columns=table.columns)
+    new, notes = source.read(study.inputs, wanted)
+    for text in notes:
+        if code_of(text) != "unused_column":
+            warnings.warn(text, stacklevel=2)
+    names = [*study.inputs.names, *wanted]
+    own_units = table.header_units(names) if table.path.exists() else {}
+    units = {name: unit for name, unit in own_units.items() if is_unit(unit)} | study.units
+    check_units(source, names, units, always=study.inputs.units)
     new = _rows(new, ~_blank(new))
     count = len(new.table)
     if not count:
         return 0
     if kept.is_file():
-        earlier, _ = RunsTable(folder, IMPORTED, decimal=".").read(study.inputs, wanted)
+        earlier, _ = RunsTable(folder, IMPORTED, decimal=".", footers=False).read(
+            study.inputs, wanted
+        )
         new = _joined(study, new, earlier, kept)
     values = {}
     if table.path.exists():
@@ -80,8 +90,23 @@ def import_rows(study: Study, table: RunsTable, path: Path, folder: Path) -> int
     with open_store(folder) as store:
         if not (kept.is_file() and store.note(_NOTE)):
             store.save_note(_NOTE, values)
-    write_table(new.table, kept)
+    is_partial = np.array(new.reason_codes, dtype=str) == "no_result"  # its other outputs count
+    write_table(new.table.assign(status=new.table["status"].mask(is_partial, "")), kept)
     return count
+
+
+def check_units(
+    source: RunsTable, names: list[str], units: Mapping[str, str], always: Collection[str] = ()
+) -> None:
+    """Refuses to import values in another unit.
+
+    Brackets may hold a remark, as in "u (crown)". So only a known unit counts, except for the names
+    in ``always``.
+    """
+    found = source.header_units(names)
+    found = {name: unit for name, unit in found.items() if name in always or is_unit(unit)}
+    for text in unit_doubts(units, found):
+        raise SurefemError(f"{source.path}: {text} Give the values in the study's unit.")
 
 
 def _blank(runs: Runs) -> np.ndarray:

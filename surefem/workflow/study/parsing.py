@@ -13,8 +13,10 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from surefem.errors import SurefemError, suggest
+from surefem.formula.spelling import respell
 from surefem.tables.decoding import decode
 from surefem.workflow.study.schema import StudyFile
+from surefem.workflow.study.syntax_hints import check_lists_of_data, check_paths, syntax_message
 
 MAX_BYTES = 2_000_000
 
@@ -44,9 +46,12 @@ def read_study_file(path: Path, schema: type[StudyFile]) -> tuple[str, StudyFile
         raise SurefemError(f"A study file may have at most {MAX_BYTES:,} bytes.")
     text = _tidy(decode(data))
     try:
-        return text, schema.model_validate(tomllib.loads(text))
+        keys = tomllib.loads(text)
+        check_paths(keys)
+        check_lists_of_data(text)
+        return text, schema.model_validate(_with_one_spelling(keys))
     except tomllib.TOMLDecodeError as error:
-        raise SurefemError(_syntax_message(str(error), text)) from None
+        raise SurefemError(syntax_message(str(error), text)) from None
     except RecursionError:
         raise SurefemError("The file is nested too deeply.") from None
     except ValidationError as error:
@@ -74,25 +79,21 @@ def _tidy(text: str) -> str:
     return re.sub(r"\r\r\n|\r\n?", "\n", text).translate(_ODD_SPACES)
 
 
-def _syntax_message(message: str, text: str) -> str:
-    place = re.search(r"at line (\d+)", message)
-    line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
-    hint = ""
-    if re.search(r"[“”‘’]", line):
-        hint = " Use straight quotes."
-    elif re.search(r"=\s*-?\d+,\d", line):
-        hint = " Decimals take a point, not a comma."
-    elif re.search(r"=\s*-?(\.\d|\d+\.(?!\d))", line):
-        hint = " A decimal point needs a digit on each side, as in 0.5."
-    elif re.search(r"=\s*[−–]", line):
-        hint = " Use the keyboard's minus sign."
-    elif line.startswith("```"):
-        hint = " Delete the lines of backticks."
-    elif "\\" in line:
-        hint = " Write paths with / or in 'single quotes'."
-    elif "Invalid value" in message:
-        hint = ' Text and formulas go in "quotes".'
-    return f"This is not valid TOML: {message}.{hint}" + (f"\n    {line[:200]}" if line else "")
+def _with_one_spelling(keys: dict[str, Any]) -> dict[str, Any]:
+    """Each use of a name is spelt as its definition is. The model's own text is left as it is."""
+    model = keys.get("model")
+    outputs = model.get("outputs") if isinstance(model, dict) else None
+    sections = [outputs, *map(keys.get, ("inputs", "quantities", "limit_states", "systems"))]
+    defined = {name for section in sections if isinstance(section, dict) for name in section}
+
+    def spelt(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {respell(key, defined): spelt(each) for key, each in value.items()}
+        if isinstance(value, list):
+            return [spelt(each) for each in value]
+        return respell(value, defined) if isinstance(value, str) else value
+
+    return {key: each if key in ("inputs", "model") else spelt(each) for key, each in keys.items()}
 
 
 def _key_message(problem: Any, schema: type[StudyFile]) -> str:

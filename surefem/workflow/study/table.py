@@ -1,8 +1,8 @@
 """``[model] kind = "table"``: a study that starts from runs which already exist."""
 
 import dataclasses
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -10,12 +10,33 @@ import pandas as pd
 
 from surefem.errors import Notice, SurefemError, caught_warnings, listing
 from surefem.sampling import Inputs
-from surefem.tables import match_columns, read_table
+from surefem.tables import match_columns
+from surefem.tables.reading import Reading, read_in_full
+from surefem.tables.units import units_differ
 from surefem.workflow.campaign.attempt import Outcome
-from surefem.workflow.campaign.exchange.table_runs import line_of, numbers_in, outcomes_in
+from surefem.workflow.campaign.exchange.table_runs import (
+    MAP_HEADERS,
+    line_of,
+    numbers_in,
+    outcomes_in,
+)
 from surefem.workflow.campaign.runs import Runs, tabulate
 
-_COUNTERS = ("run", "id", "no", "no.", "nr", "n", "#", "row", "index", "case", "sample", "point")
+_COUNTERS = (
+    "run",
+    "std",
+    "id",
+    "no",
+    "no.",
+    "nr",
+    "n",
+    "#",
+    "row",
+    "index",
+    "case",
+    "sample",
+    "point",
+)
 
 
 @dataclass(frozen=True)
@@ -25,28 +46,35 @@ class RunsTable:
     sheet: str | None = None
     encoding: str | None = None
     decimal: str | None = None
+    footers: bool = True
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """The header of each name that is not its own."""
+    units: Mapping[str, str] = field(default_factory=dict)
+    """Those that the study gives."""
 
     @property
     def path(self) -> Path:
         return self.folder / str(self.file)
 
+    def header_units(self, names: Collection[str]) -> dict[str, str]:
+        """The unit that the table gives each of these names, where it gives one."""
+        with caught_warnings():  # ``read`` reports them
+            return _units_of(self._load(names).frame, names)
+
     def read(self, inputs: Inputs, wanted: Collection[str]) -> tuple[Runs, list[str]]:
         """The runs, with those of the ``wanted`` outputs that the table has; and any warnings."""
         path = self.path
         with caught_warnings() as caught:  # of totals rows, and guessed encodings
-            table = read_table(
-                path,
-                sheet=self.sheet,
-                encoding=self.encoding,
-                decimal=self.decimal,
-                numeric=[*inputs.names, *wanted],
-            )
+            reading = self._load([*inputs.names, *wanted])
+        reading.check_rows(path, "If every row is a run, set footers = false in [model].")
+        table = reading.frame
         headers = match_columns(table, list(dict.fromkeys([*inputs.names, *wanted])))
         table_names = table.rename(columns={header: name for name, header in headers.items()})
         x = numbers_in(table_names, [name for name in inputs.names if name in headers], path)
         if not x.keys() & set(inputs.random_names):
             raise SurefemError(
-                f"{path} has no column for any random input. Its columns: {listing(table.columns)}."
+                f"{path} has no column for any random input. Its columns: "
+                f"{listing(table.columns)}. {MAP_HEADERS}"
             )
         for name, values in x.items():
             if len(gaps := np.flatnonzero(~np.isfinite(values))):
@@ -60,18 +88,38 @@ class RunsTable:
         blank = Outcome("failed", reason=Notice("no_result", "The table has no result."))
         outcomes = [o or blank for o in outcomes_in(table, numbers_in(table_names, names, path))]
         runs = tabulate(x, table.index, outcomes, names, solved=0, reused=len(table))
-        units = table.attrs.get("units", {})
-        doubts = [
-            Notice(
-                "units_differ",
-                f"'{name}' is in {unit} in the study but in {units[headers[name]]} in the table. "
-                "Nothing is converted.",
-            )
-            for name, unit in inputs.units.items()
-            if units.get(headers.get(name), unit).casefold() != unit.casefold()
-        ]
+        doubts = unit_doubts({**inputs.units, **self.units}, _units_of(table, headers))
         notes = [*caught, *_ignored(table, headers.values())]
         return dataclasses.replace(runs, doubts=tuple(doubts)), notes
+
+    def _load(self, names: Collection[str]) -> Reading:
+        return read_in_full(
+            self.path,
+            sheet=self.sheet,
+            encoding=self.encoding,
+            decimal=self.decimal,
+            numeric=names,
+            footers=self.footers,
+            columns=self.columns,
+        )
+
+
+def unit_doubts(stated: Mapping[str, str], found: Mapping[str, str]) -> list[Notice]:
+    """A warning for each name whose unit in the study is not the one ``found`` in a table."""
+    return [
+        Notice(
+            "units_differ",
+            f"'{name}' is in {stated[name]} in the study but in {unit} in the table. "
+            "Nothing is converted.",
+        )
+        for name, unit in found.items()
+        if units_differ(stated.get(name), unit)
+    ]
+
+
+def _units_of(table: pd.DataFrame, names: Collection[str]) -> dict[str, str]:
+    units = table.attrs["units"]
+    return {name: units[h] for name, h in match_columns(table, names).items() if h in units}
 
 
 def _ignored(table: pd.DataFrame, used: Collection[str]) -> list[str]:

@@ -61,7 +61,8 @@ def collect_runs(
     exports.check_exported(store, versions)
     if path.is_dir():
         return _from_folders(model, plan, path, versions)
-    table = read_table(path, **options)
+    used = [*plan.names, *model.output_names] if model.output_names else None
+    table = read_table(path, **{"numeric": used, **options})
     exports.check_table(store, versions, table, path)
     keys = _match_rows(plan, table, path)
     taken = [*plan.columns, "status", "reason", exports.COLUMN]

@@ -11,6 +11,7 @@ from surefem.errors import Notice, SurefemError, suggest
 from surefem.tables import match_columns
 from surefem.workflow.campaign.attempt import Outcome
 
+MAP_HEADERS = 'Map a name to its header as in name = "header", under [columns] in a study.'
 _DONE = ("", "done", "ok", "success", "completed", "converged")
 _FAILED = ("failed", "fail", "error", "aborted", "diverged", "timeout")
 
@@ -19,12 +20,16 @@ def line_of(table: pd.DataFrame, row: int | np.integer) -> int:
     return int(table.attrs["lines"][row])
 
 
-def numbers_in(table: pd.DataFrame, names: Sequence[str], path: Path) -> dict[str, Array]:
-    """The columns with these names, whatever their case or unit suffix."""
+def numbers_in(
+    table: pd.DataFrame, names: Sequence[str], path: Path, remedy: str = MAP_HEADERS
+) -> dict[str, Array]:
+    """The columns with these names, whatever their case or unit. ``remedy`` says how to map."""
     headers, columns = match_columns(table, names), {}
     for name in names:
         if name not in headers:
-            raise SurefemError(f"{path} has no column '{name}'. {suggest(name, table.columns)}")
+            raise SurefemError(
+                f"{path} has no column '{name}'. {suggest(name, table.columns)} {remedy}"
+            )
         try:
             columns[name] = table[headers[name]].to_numpy(dtype=float)
         except (TypeError, ValueError):
@@ -63,6 +68,7 @@ def outcomes_in(table: pd.DataFrame, outputs: Columns) -> Iterator[Outcome | Non
             yield Outcome("done", found)
         elif word or len(lacking) < len(found):
             text = f"The table has no number for '{lacking[0]}'."
-            yield Outcome("failed", reason=Notice("no_result", text))
+            others = {name: value for name, value in found.items() if name not in lacking}
+            yield Outcome("failed", others, reason=Notice("no_result", text))
         else:
             yield None
