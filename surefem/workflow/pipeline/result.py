@@ -90,11 +90,24 @@ class StudyResult(Shown):
         verdicts = (f"{name}: {heading(verdict)}" for name, verdict in self.verdicts.items())
         return " — ".join([self.title, *verdicts])
 
+    def _saved(self) -> dict[str, Any]:
+        """What the sections found, for results.json."""
+        saved = []
+        for section, found in self._findings:
+            data = section.save(found)
+            if self._is_on_surrogate(section) and isinstance(data, dict) and "warnings" in data:
+                data = data | {"warnings": [_ON_A_SURROGATE, *data["warnings"]]}
+            saved.append((section, data))
+        return by_section(saved)
+
+    def _is_on_surrogate(self, section: StudySection) -> bool:
+        return self.surrogate is not None and not section.standalone
+
     def _summaries(self) -> list[Summary]:
         summaries = []
         for section, found in self._findings:
             summary = section.summary(found)
-            if summary is not None and self.surrogate is not None and not section.standalone:
+            if summary is not None and self._is_on_surrogate(section):
                 summary = replace(summary, warnings=(_ON_A_SURROGATE, *summary.warnings))
             if summary is not None:
                 summaries.append(summary)

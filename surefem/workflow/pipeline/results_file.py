@@ -16,7 +16,7 @@ import surefem
 from surefem.core.columns import field_of
 from surefem.errors import Notice, SurefemError, newer_format
 from surefem.reliability import Result
-from surefem.workflow.pipeline.result import StudyResult, by_section
+from surefem.workflow.pipeline.result import StudyResult
 from surefem.workflow.study import Study
 
 FORMAT_VERSION = 1
@@ -30,7 +30,6 @@ def versions() -> dict[str, str]:
 
 
 def render_results(study: Study, found: StudyResult) -> str:
-    saved = ((section, section.save(value)) for section, value in found._findings)
     document: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "title": found.title,
@@ -44,7 +43,7 @@ def render_results(study: Study, found: StudyResult) -> str:
         "inputs": found.inputs.to_frame().to_dict("index"),
         "runs": None,
         "surrogate": None,
-        **_by_field(by_section(saved), found.inputs.fields),
+        **_by_field(found._saved(), found.inputs.fields),
         "versions": versions(),
         "solver_versions": found._solvers,
         "study": study.text,

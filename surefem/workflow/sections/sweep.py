@@ -1,5 +1,6 @@
 """``[sweep]``: the analysis again for each change of the inputs."""
 
+import dataclasses
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
@@ -8,6 +9,7 @@ from pydantic import BeforeValidator
 from surefem.core.model import Model
 from surefem.reliability.studies.variations import vary_inputs
 from surefem.sampling import Inputs
+from surefem.surrogates import Surrogate
 from surefem.tables import write_table
 from surefem.workflow.parameter_sweep import Sweep, plan_cases, sweep
 from surefem.workflow.report.blocks import Chapter, Words, grid, pictures
@@ -56,6 +58,8 @@ class SweepSection(StudySection):
         found = sweep(
             problem, folder=context.folder, seed=context.seed, jobs=context.jobs, **options
         )
+        if isinstance(model, Surrogate):
+            found = dataclasses.replace(found, table=found.table.assign(confirmed=False))
         number = [id(each) for each in study.sections if each.key == self.key].index(id(self)) + 1
         write_table(found.table, context.folder / f"sweep{number if number > 1 else ''}.csv")
         return found

@@ -211,3 +211,36 @@ def test_calculix_yields_beyond_the_means(ccx, study, tmp_path):
     (tmp_path / "bar.inp").write_text(BAR)
     verdict = sf.run_study(study(BAR_STUDY)).verdicts["stretch"]
     assert holds(verdict, ndtr(-100 / (33**2 + 15**2) ** 0.5)) and verdict.solver_runs <= 60
+
+
+@pytest.mark.parametrize("kind", ["response_surface", "none"])
+def test_the_files_mark_a_sweep_and_a_design_on_a_surrogate(tmp_path, no_report, kind):
+    (tmp_path / "model.py").write_text("def y(a, t): return t - a")
+    design = '[design]\nkind = "lhs"\nn = 12' if kind != "none" else ""
+    (tmp_path / "study.toml").write_text(f"""
+        [inputs]
+        a = {{ dist = "normal", mean = 0, sd = 1 }}
+        t = 2
+        [model]
+        kind = "python"
+        file = "model.py"
+        function = "y"
+        [limit_states]
+        g = "y"
+        {design}
+        [surrogate]
+        kind = "{kind}"
+        [reliability]
+        methods = "form"
+        [sweep]
+        values = {{ t = [1, 2] }}
+        [design_for]
+        name = "t"
+        between = [1, 2]
+        beta = 1.5
+    """)
+    sf.run_study(tmp_path / "study.toml", jobs=1)
+    saved, marked = sf.read_results(tmp_path / "study.run/results.json"), kind != "none"
+    assert ("unconfirmed" in [text.code for text in saved["designs"][0]["warnings"]]) == marked
+    assert [row.get("confirmed") is False for row in saved["sweeps"][0]] == [marked] * 2
+    assert ("confirmed" in (tmp_path / "study.run/sweep.csv").read_text()) == marked
