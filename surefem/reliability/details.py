@@ -70,6 +70,7 @@ class Details(TypedDict, total=False):
     form: float | None
     curvatures: list[float]
     check: SampledCheck
+    scenarios: list[dict[str, Any]]
     # Systems
     modes: dict[str, dict[str, Any]]
     correlation: dict[str, dict[str, float]]

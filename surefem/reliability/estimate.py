@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import bdtrc
 
 from surefem.errors import Notice, SurefemError, check_count, code_of
+from surefem.reliability.approximation.by_scenario import by_scenario
 from surefem.reliability.approximation.design_points import Settings
 from surefem.reliability.approximation.form import first_order
 from surefem.reliability.approximation.hlrf import steps_for
@@ -21,6 +22,7 @@ from surefem.reliability.simulation.importance_sampling import run_importance
 from surefem.reliability.simulation.monte_carlo import run_monte_carlo
 from surefem.reliability.simulation.sample_size import check_target
 from surefem.reliability.simulation.subset_simulation import run_subsets
+from surefem.sampling.scenarios import scenarios_of
 
 _PILOT = 50_000
 _AFFORDABLE = 4 * 10**7
@@ -225,8 +227,11 @@ def _design_point(problem: Problem, best: Result, log: _Log) -> Result | None:
     """FORM adds the design point and the importances, if it is near enough to explain Pf."""
     if best.pf is None or len(problem.limit_states) > 1 or problem.staircases:
         return None
+    if scenarios_of(problem.inputs) is None:
+        return None
     settings = Settings(steps_for(problem.noise), iterations=30, probe=None)
-    result = log.add("for the design point", first_order(problem, settings)[0])
+    result = by_scenario(problem, "form", lambda given: first_order(given, settings)[0])
+    log.add("for the design point", result)
     if result.pf is None or result.beta is None:
         return None
     if not 0.8 <= result.pf / best.pf <= 1.25:

@@ -7,25 +7,36 @@ from surefem.sampling.distributions.by_name import make_distribution as make_dis
 from surefem.sampling.distributions.distribution import Distribution
 from surefem.sampling.distributions.extremes import Exponential, Frechet, Gumbel, Weibull
 from surefem.sampling.distributions.families import Gamma, Lognormal, Normal, Uniform
-from surefem.sampling.distributions.fitting import Fits, fit_distributions
+from surefem.sampling.distributions.maxima import GEV, Maximum
+from surefem.sampling.distributions.mixture import Mixture
+from surefem.sampling.distributions.tabulated import Discrete, Histogram, Triangular
 from surefem.sampling.fields.random_field import RandomField
 from surefem.sampling.inputs import Inputs
+from surefem.sampling.site_data.fitting import Fits, fit_distributions
+from surefem.sampling.site_data.predictive import from_tests
 
 __all__ = [
+    "GEV",
     "Beta",
+    "Discrete",
     "Distribution",
     "Exponential",
     "Fits",
     "Frechet",
     "Gamma",
     "Gumbel",
+    "Histogram",
     "Inputs",
     "Lognormal",
+    "Maximum",
+    "Mixture",
     "Normal",
     "RandomField",
+    "Triangular",
     "Uniform",
     "Weibull",
     "ccd",
     "fit_distributions",
+    "from_tests",
     "lhs",
 ]

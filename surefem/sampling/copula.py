@@ -40,12 +40,16 @@ class Copula:
     """
 
     def __init__(
-        self, random: Mapping[str, Distribution], single: Collection[str], pairs: nataf.Pairs
+        self,
+        random: Mapping[str, Distribution],
+        single: Collection[str],
+        pairs: nataf.Pairs,
+        ranks: nataf.Pairs,
     ) -> None:
-        self.random, self.pairs = dict(random), pairs
+        self.random, self.pairs = dict(random), pairs | ranks
         self._single = {name: random[name] for name in single}
         self._places = np.flatnonzero([name in self._single for name in random])
-        self.physical, self.normal = nataf.matrices(pairs, self._single)
+        self.physical, self.normal = nataf.matrices(pairs, self._single, ranks)
         self.cholesky: Array = np.linalg.cholesky(self.normal).astype(float)
         self._fast: FastMap | None = None
 

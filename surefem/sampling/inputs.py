@@ -11,18 +11,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from surefem.core.columns import collapse, field_of, to_columns
+from surefem.core.columns import UNITS, collapse, field_of, to_columns
 from surefem.core.function import as_model
 from surefem.core.model import Model
 from surefem.errors import SurefemError, about, check_count, check_number, check_seed, suggest
 from surefem.sampling import nataf
 from surefem.sampling.copula import Copula
-from surefem.sampling.distributions.distribution import Array, Distribution
+from surefem.sampling.distributions.distribution import Array, Distribution, centre_of
 from surefem.sampling.distributions.families import Normal
 from surefem.sampling.distributions.scipy_wrapper import as_distribution
 from surefem.sampling.fields.field_set import FieldSet
 from surefem.sampling.fields.random_field import RandomField, Realisation
 from surefem.support.display import Shown
+
+Correlation = Mapping[tuple[str, str], float] | pd.DataFrame | None
 
 _MOST_VALUES = 10**9
 _COORDINATE = Normal(0, sd=1)
@@ -32,23 +34,27 @@ class Inputs(Shown):
     """Named random variables and constants, joined by a normal copula (the Nataf model).
 
     ``correlation`` holds Pearson coefficients of the physical values, as ``{("c", "phi"): -0.5}``
-    or as a labelled DataFrame. For independent standard normal u, z = L u and x_i = F_i⁻¹(Φ(z_i)).
-    ``units`` are labels only: nothing is converted.
+    or as a labelled DataFrame. ``rank_correlation`` holds Spearman's coefficients in the same way,
+    for other pairs. For independent standard normal u, z = L u and x_i = F_i⁻¹(Φ(z_i)). ``units``
+    are labels only: nothing is converted.
 
     A ``RandomField`` named E stands as its independent standard normal coordinates E[0], E[1], ...
     Two fields can be correlated, at each point, like two variables.
     """
 
+    ranks: nataf.Pairs = {}  # noqa: RUF012  Set only where given, so that stored keys stay.
+
     def __init__(
         self,
         variables: Mapping[str, Any],
         *,
-        correlation: Mapping[tuple[str, str], float] | pd.DataFrame | None = None,
+        correlation: Correlation = None,
+        rank_correlation: Correlation = None,
         units: Mapping[str, str] | None = None,
     ) -> None:
         if not isinstance(variables, Mapping) or not variables:
             raise SurefemError('Inputs takes a dict such as {"c": Normal(1.5, sd=0.2), "p0": 4}.')
-        # given, field_set, copula and pairs are for the designs and methods, and are not public.
+        # given, field_set, copula, pairs and ranks are for the designs and methods: not public.
         self.given = {name: _read(name, value) for name, value in variables.items()}
         if not isinstance(units, Mapping | None):
             raise SurefemError('units must be a dict such as {"c": "MPa"}.')
@@ -59,7 +65,8 @@ class Inputs(Shown):
                 raise SurefemError(f"The unit of '{name}' must be text, not {unit!r}.")
         fields = {n: each for n, each in self.given.items() if isinstance(each, RandomField)}
         pairs, across = _split_pairs(correlation, self.given)
-        self.field_set = FieldSet(fields, across)
+        ranks, ranks_across = _split_pairs(rank_correlation, self.given)
+        self.field_set = FieldSet(fields, across, ranks_across)
         self._variables: dict[str, Distribution | float] = {}
         for name, each in self.given.items():
             if field_of(name) in fields:
@@ -72,8 +79,10 @@ class Inputs(Shown):
             name: each for name, each in self._variables.items() if isinstance(each, Distribution)
         }
         single = [name for name, each in self.given.items() if isinstance(each, Distribution)]
-        self.copula = Copula(self._random, single, pairs)
+        self.copula = Copula(self._random, single, pairs, ranks)
         self.pairs = pairs | across
+        if ranks or ranks_across:
+            self.ranks = ranks | ranks_across
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -118,15 +127,21 @@ class Inputs(Shown):
 
     @property
     def means(self) -> dict[str, float]:
-        """The mean of every input, constants included."""
+        """The mean of every input, constants included; the median where there is no mean."""
+        means = {name: each.mean for name, each in self._random.items()}
+        return self.centre | {name: mean for name, mean in means.items() if np.isfinite(mean)}
+
+    @property
+    def centre(self) -> dict[str, float]:
+        """A typical point to run a model at: the means, but the median of a discrete input."""
         return {
-            name: each.mean if isinstance(each, Distribution) else each
+            name: centre_of(each) if isinstance(each, Distribution) else each
             for name, each in self._variables.items()
         }
 
     @property
     def correlation(self) -> pd.DataFrame:
-        """The Pearson correlations of the physical values."""
+        """The Pearson correlations of the physical values; NaN where a variance is infinite."""
         return self._labelled(self.copula.physical)
 
     @property
@@ -143,7 +158,9 @@ class Inputs(Shown):
 
     def bind(self, model: Any) -> Model:
         """``model`` as a model of the coordinates of these fields. A Problem does this itself."""
-        return as_model(model).bound(self.field_set, self.names, again=True)
+        plain = as_model(model)
+        plain._check_angles(self._units, self.constants)
+        return plain.bound(self.field_set, self.names, again=True)
 
     def realise(self, point: Mapping[str, float]) -> dict[str, Any]:
         """One point, such as a design point, with a realisation in place of each field."""
@@ -189,17 +206,26 @@ class Inputs(Shown):
         """``n`` random rows in physical units, constants included."""
         rng = np.random.default_rng(check_seed(seed))
         u = rng.standard_normal((self._check_rows(n, least=1), self.dimension))
-        return self.field_set.tabulate(self.to_physical(u))
+        return self._tabulate(self.to_physical(u))
+
+    def _tabulate(self, columns: Mapping[str, Any]) -> pd.DataFrame:
+        """A table of points, which carries the units and fields to any model that is run on it."""
+        frame = self.field_set.tabulate(columns)
+        if self._units:
+            frame.attrs[UNITS] = self.units
+        return frame
 
     def replace(
         self,
         variables: Mapping[str, Any] | None = None,
         *,
-        correlation: Mapping[tuple[str, str], float] | pd.DataFrame | None = None,
+        correlation: Correlation = None,
+        rank_correlation: Correlation = None,
     ) -> Inputs:
         """A copy with some inputs changed. One that becomes a constant loses its correlations.
 
-        ``correlation`` stands in for all the old correlations; ``{}`` makes the inputs independent.
+        ``correlation`` and ``rank_correlation`` stand in for all the old ones of both kinds; ``{}``
+        makes the inputs independent.
         """
         if not isinstance(variables, Mapping | None):
             raise SurefemError('replace takes a dict such as {"c": Normal(1.5, sd=0.3)}.')
@@ -207,15 +233,14 @@ class Inputs(Shown):
         for name, value in (variables or {}).items():
             self._check_known(name, "replace")
             changed[name] = _read(name, value)
-        if correlation is None:
-            correlation = {
-                pair: rho
-                for pair, rho in self.pairs.items()
-                if not any(isinstance(changed[name], float) for name in pair)
-            }
+        if correlation is None and rank_correlation is None:
+            random = [name for name, each in changed.items() if not isinstance(each, float)]
+            correlation, rank_correlation = _among(self.pairs, random), _among(self.ranks, random)
         elif isinstance(correlation, pd.DataFrame) and self.field_set.fields:
             raise SurefemError('With a field, give correlation as a dict: {("c", "phi"): -0.5}.')
-        return Inputs(changed, correlation=correlation, units=self._units)
+        return Inputs(
+            changed, correlation=correlation, rank_correlation=rank_correlation, units=self._units
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each input, by name: distribution, mean, sd, cov, lower, upper, unit.
@@ -238,7 +263,7 @@ class Inputs(Shown):
 
     def __repr__(self) -> str:
         lines = "".join(f"    {name!r}: {each!r},\n" for name, each in self.given.items())
-        options = {"correlation": self.pairs, "units": self._units}
+        options = {"correlation": self.pairs, "rank_correlation": self.ranks, "units": self._units}
         rest = "".join(f", {key}={value!r}" for key, value in options.items() if value)
         return f"Inputs({{\n{lines}}}{rest})"
 
@@ -250,11 +275,17 @@ class Inputs(Shown):
         kept = set(collapse(names, self.field_set.fields))
         return Inputs(
             {name: each for name, each in self.given.items() if name in kept},
-            correlation={pair: r for pair, r in self.pairs.items() if kept.issuperset(pair)},
+            correlation=_among(self.pairs, kept),
+            rank_correlation=_among(self.ranks, kept),
         )
 
     def _heading(self) -> str:
-        return "; ".join(f"Correlation of {a} and {b}: {r:g}" for (a, b), r in self.pairs.items())
+        kinds = {"Correlation": self.pairs, "Rank correlation": self.ranks}
+        return "; ".join(
+            f"{kind} of {a} and {b}: {rho:g}"
+            for kind, pairs in kinds.items()
+            for (a, b), rho in pairs.items()
+        )
 
     def _labelled(self, matrix: Array) -> pd.DataFrame:
         names = list(self._random)
@@ -266,6 +297,10 @@ class Inputs(Shown):
 
     def _check_rows(self, n: object, *, least: int) -> int:
         return check_count("n", n, least=least, most=_MOST_VALUES // len(self._variables))
+
+
+def _among(pairs: nataf.Pairs, names: Collection[str]) -> nataf.Pairs:
+    return {(a, b): rho for (a, b), rho in pairs.items() if a in names and b in names}
 
 
 def _split_pairs(correlation: object, given: Mapping[str, Any]) -> tuple[nataf.Pairs, nataf.Pairs]:

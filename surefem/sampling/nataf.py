@@ -70,8 +70,24 @@ def read_pairs(correlation: object, random: Sequence[str], names: Sequence[str])
     return {pair: rho for pair, rho in pairs.items() if rho}
 
 
-def matrices(pairs: Pairs, variables: Mapping[str, Distribution]) -> tuple[Array, Array]:
-    """The correlation matrices of the physical variables and of their normal images."""
+def matrices(
+    pairs: Pairs, variables: Mapping[str, Distribution], ranks: Pairs
+) -> tuple[Array, Array]:
+    """The correlation matrices of the physical variables and of their normal images.
+
+    ``pairs`` are Pearson's coefficients. ``ranks`` are Spearman's, for which r = 2 sin(π ρ / 6).
+    """
+    for a, b in (*pairs, *ranks):
+        if (a, b) in pairs and (a, b) in ranks:
+            raise SurefemError(
+                f"'{a}' and '{b}' have a correlation and a rank correlation. Keep one."
+            )
+        for name in (a, b):
+            if variables[name]._steps:
+                raise SurefemError(
+                    f"'{name}' has discrete values, and cannot be correlated. Let a formula make "
+                    "the other input depend on it."
+                )
     names = list(variables)
     order = {name: i for i, name in enumerate(names)}
     physical, normal = np.eye(len(names)), np.eye(len(names))
@@ -79,7 +95,11 @@ def matrices(pairs: Pairs, variables: Mapping[str, Distribution]) -> tuple[Array
         i, j = order[a], order[b]
         physical[i, j] = physical[j, i] = rho
         normal[i, j] = normal[j, i] = _solve(rho, variables[a], variables[b], f"'{a}' and '{b}'")
-    if culprits := _contradiction(physical):
+    for (a, b), rho in ranks.items():
+        i, j = order[a], order[b]
+        normal[i, j] = normal[j, i] = 2 * math.sin(math.pi * rho / 6)
+        physical[i, j] = physical[j, i] = _pearson(normal[i, j], variables[a], variables[b])
+    if culprits := _contradiction(normal if ranks else physical):
         raise SurefemError(
             f"The correlations between {listing(names[i] for i in culprits)} contradict each "
             "other: their matrix is not positive definite. Weaken them or check their signs; a "
@@ -91,6 +111,14 @@ def matrices(pairs: Pairs, variables: Mapping[str, Distribution]) -> tuple[Array
             "their distributions: in normal space the matrix is not positive definite. Weaken them."
         )
     return physical, normal
+
+
+def _pearson(r: float, first: Distribution, second: Distribution) -> float:
+    """ρ for the correlation r in normal space; NaN where a variance is infinite."""
+    if not math.isfinite(first.sd * second.sd):
+        return math.nan
+    products = _expand(first)[1] * _expand(second)[1]
+    return float(np.sum(products[1:] * r ** np.arange(1, _TERMS)))
 
 
 def own_correlation(variable: Distribution, r: Array) -> Array:
@@ -153,7 +181,8 @@ def _solve(rho: float, first: Distribution, second: Distribution, names: str) ->
     (f, a), (g, b) = _expand(first), _expand(second)
     trouble = SurefemError(
         f"The correlation of {names} cannot be computed reliably: a variance is infinite, or lies "
-        "in too far a tail or too sharp a step. Truncate the variable or weaken the correlation."
+        "in too far a tail or too sharp a step. Give a rank_correlation instead, or truncate the "
+        "variable."
     )
     # By Cauchy-Schwarz, the variance that the grid or the series misses bounds the error in ρ.
     missed = [abs(1 - float(np.sum(each**2))) for each in (f, g, a, b)]

@@ -25,6 +25,8 @@ class Origin:
     failed: dict[str, Array] = field(default_factory=dict)
     """Those of the others; empty if there are none."""
     fields: Mapping[str, FieldDefinition] = field(default_factory=dict)
+    stalled: int = 0
+    """How many of the failed runs only stalled."""
 
 
 class RunColumn(pd.Series):

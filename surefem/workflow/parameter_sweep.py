@@ -22,6 +22,7 @@ from surefem.reliability.problem import check_problem
 from surefem.reliability.sampled_check import TOO_SLOW, Checker, is_checked, was_corrected
 from surefem.reliability.simulation.chunks import fixed_seed
 from surefem.reliability.studies.variations import Groups, vary
+from surefem.sampling.scenarios import jumping
 from surefem.support.display import Shown
 from surefem.support.plotting import axes_for, label, literal
 from surefem.support.progress import progress
@@ -194,6 +195,9 @@ def _key(problem: Problem, common: str, digest: Digest = fingerprint) -> str:
     shapes = {n: d.from_standard(np.linspace(-6, 6, 13)) for n, d in inputs.distributions.items()}
     states = [problem.limit_states, problem.quantities, problem.cut_sets, problem.failed_runs]
     states += [inputs.field_set.signature(inputs.fields)] if inputs.fields else []
+    states += [inputs.ranks] if inputs.ranks else []
+    jumps = [(each._steps, each.mean, each.sd) for each in inputs.distributions.values()]
+    states += [jumps] if jumping(inputs) else []  # the shapes can miss a rare value
     return f"sweep {digest([common, shapes, inputs.constants, inputs.correlation, states])}"
 
 

@@ -1,7 +1,7 @@
 """Finds the design points of a limit state: one from the origin, and others by probing."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -44,6 +44,11 @@ class Settings:
     iterations: int = 100
     probe: bool | None = True
     starts: tuple[Array, ...] = ()
+
+    def for_part(self, whole: Problem, part: Problem) -> "Settings":
+        """With the starts cut down to the inputs that are still random in a scenario."""
+        kept = np.isin(whole.inputs.random_names, part.inputs.random_names)
+        return replace(self, starts=tuple(start[kept] for start in self.starts))
 
 
 def check_settings(

@@ -8,6 +8,7 @@ from scipy.special import ndtr
 
 from surefem.errors import Notice, SurefemError
 from surefem.reliability.approximation import sensitivity
+from surefem.reliability.approximation.by_scenario import by_scenario, has_scenarios
 from surefem.reliability.approximation.design_points import (
     Found,
     Settings,
@@ -46,14 +47,25 @@ def form(
     ``step`` is the finite-difference step and ``tolerance`` the distance allowed from g = 0, both
     in standard deviations. By default the step follows the model's noise and grows on a stall.
 
-    It warns of a switch or a random field in the limit state, which one plane may not describe.
+    Discrete inputs and mixtures are taken one scenario at a time. It warns of a switch or a
+    random field in the limit state, which one plane may not describe.
     """
     settings = check_settings(check_problem(problem), starts, step, tolerance, iterations, probe)
     values = sensitivity.characteristic_values(problem.inputs, characteristic or {})
-    if len(problem.limit_states) > 1:
+    if len(problem.limit_states) > 1 or has_scenarios(problem):
         if values:
-            raise SurefemError("Partial factors belong to one limit state: use problem.mode(name).")
-        result = system_result(problem, "form", lambda mode: _one_mode(mode, settings)[0])
+            raise SurefemError(
+                "Partial factors belong to one limit state in one scenario: use "
+                "problem.mode(name), and make any discrete input a constant."
+            )
+
+        def analyse(given: Problem) -> Result:
+            own = settings.for_part(problem, given)
+            if len(given.limit_states) == 1:
+                return _one_mode(given, own)[0]
+            return system_result(given, "form", lambda mode: _one_mode(mode, own)[0])
+
+        result = by_scenario(problem, "form", analyse)
         return assessment.assess(problem, with_blind_spots(problem, result))
     result, best = _one_mode(problem, settings)
     if best is not None and result.design_point and result.importance:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from surefem.errors import Notice, SurefemError, check_number
+from surefem.reliability.approximation.by_scenario import by_scenario
 from surefem.reliability.approximation.systems import system_result
 from surefem.reliability.diagnostics import assessment
 from surefem.reliability.problem import Problem, check_problem
@@ -20,11 +21,13 @@ def fosm(problem: Problem, *, second_order: bool = False, step: float | None = N
     check_problem(problem)
     default = float(np.clip((100 * problem.noise) ** 0.25, 0.01, 0.5))
     size = default if step is None else check_number("step", step, above=0)
-    if len(problem.limit_states) > 1:
-        result = system_result(problem, "fosm", lambda mode: _moments(mode, second_order, size))
-    else:
-        result = _moments(problem, second_order, size)
-    return assessment.assess(problem, result)
+
+    def analyse(given: Problem) -> Result:
+        if len(given.limit_states) == 1:
+            return _moments(given, second_order, size)
+        return system_result(given, "fosm", lambda mode: _moments(mode, second_order, size))
+
+    return assessment.assess(problem, by_scenario(problem, "fosm", analyse))
 
 
 def _moments(problem: Problem, second_order: bool, step: float) -> Result:

@@ -9,6 +9,7 @@ from scipy.special import log_ndtr, ndtr
 
 from surefem.core.columns import Array
 from surefem.errors import Notice, check_choice
+from surefem.reliability.approximation.by_scenario import by_scenario
 from surefem.reliability.approximation.design_points import check_settings
 from surefem.reliability.approximation.form import Starts, first_order
 from surefem.reliability.approximation.hlrf import Counted, DesignPoint
@@ -41,14 +42,17 @@ def sorm(
     check_choice("approximation", approximation, APPROXIMATIONS)
     settings = check_settings(check_problem(problem), starts, step, tolerance, iterations, probe)
 
-    def analyse(mode: Problem) -> Result:
-        return second_order(*first_order(mode, settings), approximation)
+    def one_mode(mode: Problem) -> Result:
+        return second_order(*first_order(mode, settings.for_part(problem, mode)), approximation)
+
+    def analyse(given: Problem) -> Result:
+        is_system = len(given.limit_states) > 1
+        return system_result(given, "sorm", one_mode) if is_system else one_mode(given)
 
     if any(len(cut) > 1 for cut in problem.cut_sets):
         reason = "SORM covers single modes and series systems. Use FORM or a sampling method."
         return Result(method="sorm", converged=False, warnings=(Notice("not_applicable", reason),))
-    series = len(problem.limit_states) > 1
-    result = system_result(problem, "sorm", analyse) if series else analyse(problem)
+    result = by_scenario(problem, "sorm", analyse)
     return assessment.assess(problem, with_blind_spots(problem, result))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from surefem.core.columns import Array
 from surefem.errors import Notice, about, code_of
+from surefem.reliability.approximation.by_scenario import within
 from surefem.reliability.approximation.design_points import Settings, find_design_points
 from surefem.reliability.approximation.hlrf import (
     REACH,
@@ -20,6 +21,7 @@ from surefem.reliability.details import Details
 from surefem.reliability.diagnostics.extrapolation import design_point_warnings
 from surefem.reliability.problem import Problem
 from surefem.reliability.result import Result, beta_of
+from surefem.sampling.scenarios import scenarios_of
 
 Plane = tuple[Array, float]
 """α and β: the mode fails where α·u ≥ β."""
@@ -83,6 +85,20 @@ def design_points_of(problem: Problem) -> tuple[list[Array], int]:
     """The design points of every cut set in standard normal space, and the calls spent on them."""
     if problem.staircases:
         return [], 0
+    scenarios = scenarios_of(problem.inputs)
+    if scenarios is None:
+        return [], 0
+    if not scenarios:
+        return _smooth_design_points(problem)
+    points, calls = [], 0
+    for given in filter(None, (within(problem, scenario) for scenario in scenarios)):
+        found, used = _smooth_design_points(given)
+        points += [problem.inputs.to_standard(given.point(u))[0] for u in found]
+        calls += used
+    return points, calls
+
+
+def _smooth_design_points(problem: Problem) -> tuple[list[Array], int]:
     points, calls, found = [], 0, {}
     for name in problem.limit_states:
         g = Counted(problem.mode(name).g, problem.inputs.dimension)

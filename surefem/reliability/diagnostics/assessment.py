@@ -6,6 +6,7 @@ import numpy as np
 
 from surefem.errors import Notice, listing
 from surefem.reliability.diagnostics.failed_runs import account_for_failed_runs
+from surefem.reliability.diagnostics.few_data import few_data_warnings
 from surefem.reliability.diagnostics.field_truncation import truncation_warnings
 from surefem.reliability.diagnostics.surrogate_error import add_surrogate_error
 from surefem.reliability.problem import Problem
@@ -25,6 +26,7 @@ def assess(problem: Problem, result: Result) -> Result:
         result = dataclasses.replace(result, interval=None, warnings=())
     result = add_surrogate_error(problem, result)
     warnings = [*unreachable, *problem.warnings, *truncation_warnings(problem, result)]
+    warnings += few_data_warnings(problem, result)
     return with_warnings(account_for_failed_runs(problem, result), warnings)
 
 

@@ -9,7 +9,7 @@ import dataclasses
 import numpy as np
 
 from surefem.core.region import Region
-from surefem.errors import Notice
+from surefem.errors import Notice, stalled_runs
 from surefem.reliability.details import FailedRuns
 from surefem.reliability.problem import Problem
 from surefem.reliability.result import Result, beta_of, with_warnings
@@ -56,7 +56,8 @@ def account_for_failed_runs(problem: Problem, result: Result) -> Result:
         f"{runs} and count as failures of the structure, with the inputs nearest to them. That "
         f"adds {stake:.2g} to Pf; it is rough, since the true edge lies anywhere between the runs."
     )
-    return with_warnings(result, [Notice("failed_runs", warning)])
+    stalls = [stalled_runs(region.stalled_count)] if region.stalled_count else []
+    return with_warnings(result, [Notice("failed_runs", warning), *stalls])
 
 
 def _at_stake(problem: Problem, region: Region) -> tuple[float, float]:

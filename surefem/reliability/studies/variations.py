@@ -5,6 +5,7 @@
 a group stands for each of its inputs. A random field also has ``"E.length"``.
 """
 
+import math
 import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -12,6 +13,7 @@ from typing import Any
 from surefem.errors import SurefemError, check_choice, check_number, suggest
 from surefem.reliability.problem import Problem
 from surefem.sampling import Distribution, Inputs, RandomField
+from surefem.sampling.distributions.derived import Rescaled
 
 Groups = Mapping[str, Sequence[str]]
 _MOMENTS = ("mean", "sd", "cov", "mean_factor", "cov_factor")
@@ -81,12 +83,11 @@ def vary_inputs(inputs: Inputs, changes: Mapping[str, Any], groups: Groups) -> I
             raise SurefemError(
                 f"'{key}' is no input. To vary a model's parameter, make it one. {hint}"
             )
-    kept = {
-        pair: rho
-        for pair, rho in inputs.pairs.items()
-        if not any(isinstance(given[name], float) for name in pair)
-    }
-    return inputs.replace(given, correlation=kept | pairs)
+    constants = {name for name, each in given.items() if isinstance(each, float)}
+    kept = {p: rho for p, rho in (inputs.pairs | inputs.ranks).items() if constants.isdisjoint(p)}
+    every = kept | pairs  # a pair keeps its kind of coefficient
+    ranks = {pair: every.pop(pair) for pair in inputs.ranks if pair in every}
+    return inputs.replace(given, correlation=every, rank_correlation=ranks)
 
 
 def _turn(key: str, known: Sequence[str]) -> int:
@@ -100,12 +101,16 @@ def _changed(each: Any, key: str, moment: str, value: Any) -> Distribution | Ran
     if isinstance(each, RandomField):
         if moment == "length":
             return each.replace(length=value)
+        if moment.startswith("mean") and each._trend is not None:
+            raise SurefemError(f"'{key}' cannot be varied: the mean of that field is its trend.")
         return each.replace(_moved(each.marginal, moment, check_number(key, value)))
     return _moved(each, check_choice("moment", moment, _MOMENTS), check_number(key, value))
 
 
 def _moved(each: Distribution, moment: str, value: float) -> Distribution:
     """A new mean keeps the sd; a factor on the mean keeps the CoV."""
+    if moment == "mean_factor" and value > 0 and not math.isfinite(each.parent_sd):
+        return Rescaled(each, 0.0, value)
     if moment == "mean_factor":
         return each.replace(mean=value * each.parent_mean, sd=abs(value) * each.parent_sd)
     if moment == "cov_factor":

@@ -60,16 +60,21 @@ def ccd(
     columns: dict[str, Array | float] = dict(inputs.constants)
     notes: list[str] = []
     for (name, level), column in zip(levels.items(), coded.T, strict=True):
+        if isinstance(level, Span) and level.variable._steps:
+            raise SurefemError(
+                f"'{name}' has discrete values, which the levels of a central composite design "
+                "would miss. Use lhs or, if the model takes values in between, give it a range."
+            )
         if isinstance(level, Span):
             down, up = (_step(name, level, sign, reach, notes) for sign in (-1, 1))
-            columns[name] = level.variable.mean + column * np.where(column < 0, down, up)
+            columns[name] = level.centre + column * np.where(column < 0, down, up)
         else:
             columns[name] = np.interp(
                 column, [-reach, 0, reach], [level[0], sum(level) / 2, level[1]]
             )
     for note in notes:
         warnings.warn(note, stacklevel=2)
-    design = inputs.field_set.tabulate({name: columns[name] for name in inputs.names})
+    design = inputs._tabulate({name: columns[name] for name in inputs.names})
     design.attrs["warnings"] = notes
     return design
 
@@ -82,14 +87,14 @@ def _step(name: str, span: Span, sign: int, reach: float, notes: list[str]) -> f
     """
     variable = span.variable
     bound = variable.lower if sign < 0 else variable.upper
-    room, wanted = abs(bound - variable.mean), reach * span.half
+    room, wanted = abs(bound - span.centre), reach * span.half
     if wanted < room * (1 - 1e-9):
         return span.half
-    fractile = float(variable.from_standard(sign * wanted / variable.sd))
-    outer = min(max(sign * (fractile - variable.mean), 0.5 * room), 0.95 * room)
+    fractile = span.fractile(sign * wanted)
+    outer = min(max(sign * (fractile - span.centre), 0.5 * room), 0.95 * room)
     text = (
         f"The design's {'lowest' if sign < 0 else 'highest'} level of '{name}' is "
-        f"{variable.mean + sign * outer:.6g} instead of {variable.mean + sign * wanted:.6g}, "
+        f"{span.centre + sign * outer:.6g} instead of {span.centre + sign * wanted:.6g}, "
         f"since its distribution ends at {bound:g}. Use ranges to choose the levels yourself."
     )
     notes.append(Notice("level_moved", text))

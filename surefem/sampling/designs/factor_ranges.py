@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from surefem.errors import SurefemError, check_number, suggest
-from surefem.sampling.distributions.distribution import Distribution
+from surefem.sampling.distributions.distribution import Distribution, centre_of, scatter_of
 from surefem.sampling.inputs import Inputs
 
 Amount = float | Mapping[str, float] | None
@@ -20,6 +20,14 @@ class Span:
 
     variable: Distribution
     half: float
+
+    @property
+    def centre(self) -> float:
+        return centre_of(self.variable)
+
+    def fractile(self, distance: float) -> float:
+        """The value that is as rare as one this far from the mean of a normal variable."""
+        return float(self.variable.from_standard(distance / scatter_of(self.variable)))
 
 
 def check_inputs(inputs: object) -> None:
@@ -67,8 +75,10 @@ def read_levels(
 
 def _span(name: str, option: str, given: object, variable: Distribution) -> Span:
     amount = check_number(f"{option} of '{name}'", given, above=0)
-    half = amount * (variable.sd if option == "sds" else abs(variable.mean) / 100)
-    if not math.isfinite(half) or variable.mean + half == variable.mean:
+    centre = centre_of(variable)
+    size = scatter_of(variable) if option == "sds" else abs(centre) / 100
+    half = amount * size
+    if not math.isfinite(half) or (centre + half == centre and not variable._steps):
         raise SurefemError(
             f"{option} gives no levels for '{name}', whose mean is {variable.mean:g} and sd "
             f"{variable.sd:g}. Give it [low, high] in ranges."

@@ -12,7 +12,9 @@ from surefem.errors import SurefemError, check_count, check_seed, suggest
 from surefem.sampling.designs.factor_ranges import Amount, Ranges, Span, check_inputs, read_levels
 from surefem.sampling.distributions.distribution import Array, Distribution
 from surefem.sampling.distributions.families import Uniform
+from surefem.sampling.distributions.mixture import Mixture
 from surefem.sampling.inputs import Inputs
+from surefem.sampling.scenarios import parts_of
 
 _MOST_MAXIMIN = 5000
 _MOST_VALUES = 10**8
@@ -54,7 +56,7 @@ def lhs(
         raise SurefemError(
             f"A maximin design has at most {_MOST_MAXIMIN:,} rows, not {n:,}. Turn maximin off."
         )
-    as_frame = inputs.field_set.tabulate
+    as_frame = inputs._tabulate
     if any(option is not None for option in (sds, percent, ranges)):
         levels = read_levels(inputs, sds, percent, ranges, default_sds=3)
         sides = {name: _side(each) for name, each in levels.items()}
@@ -92,14 +94,22 @@ def _side(level: Span | tuple[float, float]) -> Distribution:
     if not isinstance(level, Span):
         return Uniform(*level)
     variable, ends = level.variable, []
+    if variable._steps:
+        return _evenly(variable)
     for sign, bound in ((-1, variable.lower), (1, variable.upper)):
-        end = variable.mean + sign * level.half
+        end = level.centre + sign * level.half
         if sign * (end - bound) >= 0:
-            fractile = float(variable.from_standard(sign * level.half / variable.sd))
-            usable = variable.pdf(bound) == 0 and sign * (fractile - variable.mean) > 0
+            fractile = level.fractile(sign * level.half)
+            usable = variable.pdf(bound) == 0 and sign * (fractile - level.centre) > 0
             end = fractile if usable else bound
         ends.append(end)
     return Uniform(*ends)
+
+
+def _evenly(variable: Distribution) -> Distribution:
+    """The values and components of a variable that steps, each as often as the others."""
+    parts = [part for _, part in parts_of(variable)]
+    return Mixture(parts, [1 / len(parts)] * len(parts))
 
 
 def _old_rows(extend: Any, inputs: Inputs, n: int) -> dict[str, Array]:

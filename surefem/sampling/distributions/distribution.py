@@ -7,7 +7,7 @@ import math
 import warnings
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -25,6 +25,21 @@ U_LIMIT = 37.5
 GRID = np.arange(-37 * 32, 37 * 32 + 1) / 32
 WEIGHTS = np.exp(-0.5 * GRID**2) / (32 * math.sqrt(2 * math.pi))
 """The trapezoidal rule for E[f(U)], which converges geometrically for a smooth f."""
+
+
+class Step(NamedTuple):
+    """A value with a probability of its own: x(u) stays at it while u goes from low to high."""
+
+    value: float
+    low: float
+    high: float
+
+    @property
+    def middle(self) -> float:
+        """The u that halves its probability."""
+        side = 1 if self.low + self.high < 0 else -1
+        both = np.logaddexp(*special.log_ndtr([side * self.low, side * self.high]))
+        return side * float(special.ndtri_exp(both - math.log(2)))
 
 
 def spread(family: str, mean: float, sd: object, cov: object) -> float:
@@ -61,7 +76,7 @@ def _elementwise(function: Callable[[Array], Array], values: ArrayLike) -> Any:
 
 
 class Distribution:
-    """A continuous random variable. Immutable.
+    """A random variable. Immutable.
 
     ``mean`` and ``sd`` (or ``cov`` = sd / |mean|) are given for the physical variable before it is
     truncated to [``lower``, ``upper``]. The attributes of those names describe it afterwards.
@@ -81,6 +96,8 @@ class Distribution:
     _native: tuple[float, ...]
     _range: tuple[float, float]
     _cut: Truncation | None
+    _fitted_to: int | None = None
+    """The number of measured values, where its parameters were fitted to some."""
 
     def __init__(
         self,
@@ -114,6 +131,8 @@ class Distribution:
         The option ``least`` shifts a lognormal or truncates a normal, and the other values then
         hold for the variable so bounded. With it, values that fit two members are refused.
         """
+        if len(cls._names) != 2 and cls.kind not in ("lognormal", "exponential"):
+            raise SurefemError(f"Fractiles do not decide a {cls.__name__}. Give its parameters.")
         return match_fractiles(cls, fractiles, {"mean": mean, "sd": sd, "cov": cov}, options)
 
     @property
@@ -137,7 +156,7 @@ class Distribution:
         return dict(zip(self._names, self._native, strict=True))
 
     def pdf(self, x: ArrayLike) -> Any:
-        """The probability density, per unit of x."""
+        """The probability density, per unit of x. A value's own probability is not in it."""
         return _elementwise(self._density, x)
 
     def cdf(self, x: ArrayLike) -> Any:
@@ -163,13 +182,16 @@ class Distribution:
     def to_standard(self, x: ArrayLike) -> Any:
         """u = Φ⁻¹(F(x)), infinite only outside the support.
 
-        A far tail rounds onto its bound, so a bound stands for the nearest number inside it.
+        A far tail rounds onto its bound, so a bound stands for the nearest number inside it. A
+        value with a probability of its own gets the u in the middle of that.
         """
 
         def finite(x: Array) -> Array:
             inside = (x >= self.lower) & (x <= self.upper) & np.isfinite(x)
             ends = np.nextafter([self.lower, self.upper], [self.upper, self.lower])
             u = self._standard(np.where(inside, np.clip(x, *ends), x))
+            for step in self._steps:
+                u[x == step.value] = step.middle
             return np.where(inside & np.isinf(u), np.sign(u) * U_LIMIT, u)
 
         return _elementwise(finite, x)
@@ -180,6 +202,8 @@ class Distribution:
         """The same family and bounds with other parent moments. A new mean alone keeps the sd."""
         if mean is None and sd is None and cov is None:
             return self
+        if not math.isfinite(self.parent_sd):
+            raise SurefemError(f"{self!r} has no finite mean and sd to change.")
         mean = self.parent_mean if mean is None else check_number("mean", mean)
         keep = sd is None and cov is None
         sd = self.parent_sd if keep else spread(type(self).__name__, mean, sd, cov)
@@ -200,6 +224,14 @@ class Distribution:
 
     def __delattr__(self, name: str) -> None:
         raise AttributeError("A distribution cannot be changed. Make another with replace().")
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Where it came from is no part of what it is, nor of the key of a model that holds it.
+        return {key: value for key, value in vars(self).items() if key != "_fitted_to"}
+
+    @property
+    def _steps(self) -> tuple[Step, ...]:
+        return ()
 
     # A family defines these four for its parent. x lies within the parent's range.
 
@@ -225,7 +257,7 @@ class Distribution:
         natural: tuple[float, float] | None = None,
     ) -> Self:
         family = type(self).__name__
-        if not (all(map(math.isfinite, (mean, sd, *native))) and sd > 0):
+        if not (math.isfinite(mean) and 0 < sd < math.inf and self._check_native(native)):
             raise SurefemError(f"{family} has no finite mean and sd with these values. Check them.")
         natural = natural or (self._floor, math.inf)
         low = max(_bound(f"The lower bound of {family}", lower, -math.inf), natural[0])
@@ -237,6 +269,9 @@ class Distribution:
         if (low, high) != natural:
             vars(self)["_cut"] = Truncation(self)
         return self
+
+    def _check_native(self, native: tuple[Any, ...]) -> bool:
+        return all(map(math.isfinite, native))
 
     def _key(self) -> tuple[object, ...]:
         return self.kind, self._native, self.lower, self.upper
@@ -253,11 +288,7 @@ class Distribution:
     def _moments(self) -> tuple[float, float]:
         if self._cut is None:
             return self.parent_mean, self.parent_sd
-        x = self.from_standard(GRID)
-        median = x[len(x) // 2]
-        mean = median + math.fsum(WEIGHTS * (x - median))
-        sd = math.hypot(*(np.sqrt(WEIGHTS) * (x - mean)))
-        return (0.0 if abs(mean) < 1e-14 * sd else float(mean)), sd
+        return moments_of(self)
 
     def _physical(self, u: Array) -> Array:
         x = np.clip(self._cut.physical(u) if self._cut else self._x(u), self.lower, self.upper)
@@ -268,12 +299,52 @@ class Distribution:
     def _standard(self, x: Array) -> Array:
         inside = np.clip(x, self.lower, self.upper)
         u = self._cut.standard(inside) if self._cut else self._u(inside)
-        return np.where(x <= self.lower, -np.inf, np.where(x >= self.upper, np.inf, u))
+        u = np.where(x <= self.lower, -np.inf, np.where(x >= self.upper, np.inf, u))
+        for step in self._steps:
+            u[x == step.value] = step.high
+        return u
 
     def _density(self, x: Array) -> Array:
         log = self._log_pdf(np.clip(x, self.lower, self.upper))
         density = np.exp(log - self._cut.log_mass if self._cut else log)
         return np.where((x < self.lower) | (x > self.upper) | np.isinf(x), 0.0, density)
+
+
+def moments_of(variable: Distribution) -> tuple[float, float]:
+    """The mean and sd by quadrature in u. Each stretch between two steps has a rule of its own."""
+    u, weights = GRID, WEIGHTS
+    if variable._steps:
+        ends = [end for step in variable._steps for end in (step.low, step.high)]
+        edges = np.unique(np.clip([*ends, *GRID[::8]], GRID[0], GRID[-1]))
+        nodes, shares = np.polynomial.legendre.leggauss(8)
+        halves = np.diff(edges)[:, None] / 2
+        u = (edges[:-1, None] + halves * (1 + nodes)).ravel()
+        weights = (halves * shares).ravel() * np.exp(-0.5 * u**2) / math.sqrt(2 * math.pi)
+    x = variable.from_standard(u)
+    median = float(variable.from_standard(0.0))
+    mean = median + math.fsum(weights * (x - median))
+    sd = math.hypot(*(np.sqrt(weights) * (x - mean)))
+    return (0.0 if abs(mean) < 1e-14 * sd else float(mean)), sd
+
+
+def centre_of(variable: Distribution) -> float:
+    """A value to run a model at: the mean, or the median if that is infinite or it has steps."""
+    has_mean = math.isfinite(variable.mean) and not variable._steps
+    return variable.mean if has_mean else float(variable.from_standard(0.0))
+
+
+def scatter_of(variable: Distribution) -> float:
+    """The sd or, if that is infinite, half the distance between the values at u = ±1."""
+    if math.isfinite(variable.sd):
+        return variable.sd
+    return float(np.ptp(variable.from_standard([-1.0, 1.0]))) / 2
+
+
+def width_of(variable: Distribution) -> float:
+    """About one sd at the median, by which points count as near; at most the gap between steps."""
+    gaps = np.diff([step.value for step in variable._steps])
+    width = float(np.ptp(variable.from_standard([-0.5, 0.5]))) or scatter_of(variable)
+    return float(gaps.min(initial=width))
 
 
 def _probit(p: Array) -> Array:

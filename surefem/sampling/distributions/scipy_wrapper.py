@@ -53,8 +53,6 @@ class Scipy(Distribution):
         return repr(self), self._native, self._range, None if stock else id(self.frozen)
 
     def _with_moments(self, mean: float, sd: float) -> Self:
-        if not math.isfinite(self.parent_sd):
-            raise SurefemError(f"{self!r} has no finite mean and sd to change.")
         (offset, factor), stretch = self._native, sd / self.parent_sd
         return type(self)(
             self.frozen, mean + stretch * (offset - self.parent_mean), stretch * factor
@@ -104,8 +102,8 @@ def as_distribution(value: object) -> Distribution:
     family = getattr(value, "dist", value)
     if isinstance(family, stats.rv_discrete):
         raise SurefemError(
-            f"scipy.stats.{family.name} is discrete, and inputs must be continuous. "
-            "Analyse each of its values as a constant, and weight the results."
+            f"scipy.stats.{family.name} is discrete. List its values and their probabilities "
+            "in sf.Discrete(values, probabilities)."
         )
     if isinstance(value, stats.rv_histogram):
         return Scipy(value.freeze())

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from surefem.core.columns import Array
+from surefem.errors import SurefemError
 from surefem.sampling import nataf
 from surefem.sampling.distributions.distribution import Distribution
 
@@ -72,6 +73,12 @@ def stretch(covariance: Covariance, marginal: Distribution) -> float:
     This is Nataf's correction within the family of ρ: point by point it would not stay positive
     definite. s makes the largest error least, which is about 0.01 for a lognormal CoV of 0.5.
     """
+    if marginal.kind == "predictive":
+        raise SurefemError(
+            "The doubt about a few tests is the same at every point, so from_tests cannot be the "
+            'marginal of a field. Use from_tests(..., of="mean") as an input of its own, and '
+            "multiply it by a field with a mean of 1."
+        )
     h, logs = np.linspace(0, 6, 121), np.linspace(0, 1.5, 151)
     physical = nataf.own_correlation(marginal, covariance(h / np.exp(logs)[:, None]))
     return float(logs[np.argmin(np.abs(physical - covariance(h)).max(axis=1))])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +10,11 @@ import numpy as np
 import pandas as pd
 
 from surefem.core.columns import FIELDS, Array, Columns, collapse, count_rows
+from surefem.core.hooks import StoredRun
 from surefem.core.model import Model
 from surefem.errors import SurefemError
 from surefem.sampling import nataf
+from surefem.sampling.fields.conditioning import measured_alike
 from surefem.sampling.fields.normal_field import normal_field
 from surefem.sampling.fields.random_field import RandomField, Realisation
 
@@ -25,14 +27,21 @@ class FieldSet:
     L Lᵀ is the matrix of their correlations in normal space, so that all ξ stay independent.
     """
 
-    def __init__(self, fields: Mapping[str, RandomField], pairs: nataf.Pairs) -> None:
-        self.fields, self.pairs = dict(fields), pairs
+    def __init__(
+        self, fields: Mapping[str, RandomField], pairs: nataf.Pairs, ranks: nataf.Pairs
+    ) -> None:
+        self.fields, self.pairs = dict(fields), pairs | ranks
         groups = {name: {name} for name in fields}
-        for a, b in pairs:
+        for a, b in self.pairs:
             if fields[a]._structure != fields[b]._structure:
                 raise SurefemError(
                     f"The fields '{a}' and '{b}' are correlated, so they may differ only in their "
                     "marginals. Give them the same covariance, length, points or box and generator."
+                )
+            if not measured_alike(fields[a]._data, fields[b]._data):
+                raise SurefemError(
+                    f"The fields '{a}' and '{b}' are correlated, so a value of one says something "
+                    "of the other. Give both their data at the same points."
                 )
             joined = groups[a] | groups[b]
             groups.update(dict.fromkeys(joined, joined))
@@ -44,7 +53,7 @@ class FieldSet:
                 middle = round((min(stretches) + max(stretches)) / 2, 3)
                 self.fields[name] = fields[name]._on(normal_field(fields[name]._structure, middle))
         marginals = {name: field.marginal for name, field in fields.items()}
-        factor = np.linalg.cholesky(nataf.matrices(pairs, marginals)[1])
+        factor = np.linalg.cholesky(nataf.matrices(pairs, marginals, ranks)[1])
         self._mixing = {
             name: {other: float(w) for other, w in zip(fields, row, strict=True) if w}
             for name, row in zip(fields, factor, strict=True)
@@ -173,6 +182,9 @@ class FieldModel(Model):
 
     def readers(self) -> Any:
         return self.inner.readers()
+
+    def _stored_doubts(self, runs: Sequence[StoredRun]) -> Sequence[str | None]:
+        return self.inner._stored_doubts(runs)
 
     def signature(self) -> Any:
         return [self.inner.signature(), self._source.signature(self._taken)]

@@ -6,6 +6,7 @@ import copy
 import dataclasses
 import math
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -24,6 +25,7 @@ from surefem.errors import (
     check_seed,
 )
 from surefem.sampling.distributions.scipy_wrapper import as_distribution
+from surefem.sampling.fields.conditioning import FieldData, Kriging, read_field_data
 from surefem.sampling.fields.covariances import COVARIANCES, Covariance, stretch
 from surefem.sampling.fields.generators import GENERATORS, MOST_MODES
 from surefem.sampling.fields.normal_field import (
@@ -33,6 +35,7 @@ from surefem.sampling.fields.normal_field import (
     as_points,
     normal_field,
 )
+from surefem.sampling.fields.trend import Trend
 
 _MOST_VALUES = 250_000_000
 _REVISION = 1
@@ -40,7 +43,7 @@ _REVISION = 1
 
 
 class RandomField:
-    """A stationary field x = F⁻¹(Φ(z)), with the distribution ``marginal`` at every point.
+    """A field x = F⁻¹(Φ(z)), with the distribution ``marginal`` at every point.
 
     Values at the scaled distance h = √Σ(Δi/ℓi)² have the correlation exp(−h) (``"exponential"``),
     exp(−h²) (``"gaussian"``), 1 − 1.5h + 0.5h³ (``"spherical"``) or (1 + h²)^(−``exponent``/2)
@@ -50,7 +53,18 @@ class RandomField:
 
     z is a sum over independent standard normal coordinates: ``modes`` of them or, for
     ``"karhunen_loeve"``, as many as keep the share ``variance`` (0.99 by default).
+
+    ``trend`` is the mean by place: a formula in x (or r), y and z, or a function of the points.
+    The scatter about it has the marginal's sd or its CoV, as ``keep`` says: by default "cov" for a
+    marginal that is positive, such as a lognormal, and "sd" for any other.
+
+    ``data`` are measured values that every realisation passes through: a table with a column for
+    each axis and one of values, rows of the same, a pair (points, values), or {point: value}.
     """
+
+    # Set only where given, so that the keys of stored runs stay.
+    _trend: Trend | None = None
+    _data: FieldData | None = None
 
     def __init__(
         self,
@@ -65,6 +79,9 @@ class RandomField:
         variance: float | None = None,
         angle: float = 0.0,
         exponent: float | None = None,
+        trend: str | Callable[..., ArrayLike] | None = None,
+        keep: str | None = None,
+        data: Any = None,
     ) -> None:
         self._marginal = as_distribution(marginal)
         if (points is None) == (box is None):
@@ -84,6 +101,13 @@ class RandomField:
             *_truncation(generator, modes, variance),
         )
         self._normal = normal_field(self._structure, self._stretch)
+        if trend is None and keep is not None:
+            raise SurefemError("keep says how the scatter follows a trend, and there is no trend.")
+        if trend is not None:
+            self._trend = Trend(trend, keep, self._marginal, self.points)
+        if data is not None:
+            self._data = read_field_data(data, ndim)
+            self._kriging  # noqa: B018  It refuses data that the field cannot pass through.
 
     @property
     def marginal(self) -> Any:
@@ -141,6 +165,8 @@ class RandomField:
                     "mesh, it is too coarse: refine it."
                 )
                 found.append(Notice("coarse_mesh", text))
+        if self._kriging is not None:
+            found += self._kriging.warnings
         return tuple(found)
 
     def sample(self, n: int, *, seed: int | None = None, points: ArrayLike | None = None) -> Array:
@@ -174,6 +200,7 @@ class RandomField:
         lengths = self._structure.lengths
         if length is not None:
             lengths = _lengths(length, len(lengths))
+        vars(other).update({k: v for k, v in vars(self).items() if k in ("_trend", "_data")})
         other._structure = dataclasses.replace(self._structure, lengths=lengths)
         same = other._structure == self._structure and other._stretch == self._normal.stretch
         other._normal = self._normal if same else normal_field(other._structure, other._stretch)
@@ -186,10 +213,23 @@ class RandomField:
         structure = self._structure
         lengths = " × ".join(f"{length:g}" for length in structure.lengths)
         turned = f" at {structure.angle:g}°" if structure.angle else ""
+        trend = f"; {self._trend}" if self._trend else ""
+        data = f"; through {len(self._data.values):,} measured values" if self._data else ""
         return (
             f"{structure.covariance.kind}, length {lengths}{turned}; {self.generator}, "
-            f"{self.modes:,} modes, {self.variance_kept:.1%} of the variance"
+            f"{self.modes:,} modes, {self.variance_kept:.1%} of the variance{trend}{data}"
         )
+
+    @cached_property
+    def _kriging_if_measured(self) -> Kriging:
+        assert self._data is not None
+        points, values = self._data
+        plain = self._trend.removed(values, points, self._marginal) if self._trend else values
+        return Kriging(self._normal, self._data, self._marginal.to_standard(plain))
+
+    @property
+    def _kriging(self) -> Kriging | None:
+        return None if self._data is None else self._kriging_if_measured
 
     @property
     def _stretch(self) -> float:
@@ -204,6 +244,10 @@ class RandomField:
         other._structure = structure
         return other
 
+    def _average(self) -> float:
+        """The mean that the trend gives, averaged over the field."""
+        return float(self._trend.at(self.points).mean()) if self._trend else self._marginal.mean
+
     def _mode_variances(self) -> Array:
         """The variance of z that each coordinate carries, averaged over the field."""
         step = math.ceil(len(self.points) / 1000)
@@ -214,6 +258,7 @@ class RandomField:
         other = copy.copy(self)
         other._normal = normal
         vars(other).pop("warnings", None)
+        vars(other).pop("_kriging_if_measured", None)
         return other
 
     def _draw(self, n: int, seed: int | None, x: Array, *, quiet: bool = False) -> Array:
@@ -223,11 +268,30 @@ class RandomField:
 
     def _values(self, xi: Array, x: Array, sizes: ArrayLike | None = None, name: str = "") -> Array:
         label = f"the field '{name}'" if name else "the random field"
-        return np.asarray(self._marginal.from_standard(self._normal.values(xi, x, sizes, label)))
+        kriging = self._kriging
+        xi = kriging.coordinates(xi) if kriging else xi
+        z = self._normal.values(xi, x, sizes, label)
+        if kriging:
+            z += kriging.correction(xi, x)
+        values = np.asarray(self._marginal.from_standard(z))
+        return self._trend.applied(values, x, self._marginal) if self._trend else values
 
     def _signature(self) -> Any:
         shape = [f"{x:.12g}" for x in self._marginal.from_standard(np.linspace(-6, 6, 25))]
-        return [_REVISION, shape, self._structure, self._normal.stretch, self.generator, self.modes]
+        parts = [
+            _REVISION,
+            shape,
+            self._structure,
+            self._normal.stretch,
+            self.generator,
+            self.modes,
+        ]
+        if self._trend or self._data:
+            parts += [
+                self._trend and self._trend.signature,
+                self._data and np.column_stack(self._data).tolist(),
+            ]
+        return parts
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -43,7 +43,7 @@ def check_arguments(inputs: Inputs, model: Borehole, area: float, n: int) -> tup
 
 def at_means(inputs: Inputs, model: Model) -> dict[str, float]:
     """The inputs that the model reads, with each field uniform at its mean."""
-    means = inputs.means | {name: field.marginal.mean for name, field in inputs.fields.items()}
+    means = inputs.centre | {name: field._average() for name, field in inputs.fields.items()}
     return {name: means[name] for name in model.reads(collapse(inputs.names, inputs.fields))}
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from surefem.fe_adapters import External
+from surefem.formula.parser import comma_warnings
 from surefem.workflow.campaign import Campaign
 from surefem.workflow.campaign.inventory import done_folders
 from surefem.workflow.campaign.runs import headline
@@ -32,7 +33,7 @@ def check_and_try(study: Study, out: Path | None) -> bool:
     with within(study.path):
         check_study(study)
         say(f"{study.path} is valid: {study.inputs.dimension} random inputs.")
-        for text in (*study.warnings, *study.inputs.warnings):
+        for text in (*study.warnings, *study.inputs.warnings, *_formula_warnings(study)):
             say_warning(text)
         if study.table is not None:
             runs, warnings = read_runs(study, study.table, context.folder)
@@ -49,6 +50,11 @@ def check_and_try(study: Study, out: Path | None) -> bool:
         return True
 
 
+def _formula_warnings(study: Study) -> list[str]:
+    formulas = [*study.spec.quantities.values(), *study.spec.limit_states.values()]
+    return [text for formula in formulas for text in comma_warnings(str(formula))]
+
+
 def _number(value: Any) -> float:
     return float(value.values.mean()) if callable(value) else value
 
@@ -59,7 +65,7 @@ def _trial_point(study: Study, context: Context) -> pd.DataFrame:
     if study.runs_design:
         return _most_central(study.design())
     if study.learning is None:
-        return pd.DataFrame([inputs.means])
+        return pd.DataFrame([inputs.centre])
     campaign = study.campaign(context)
     stored = campaign.stored_points(inputs.names)
     for name in inputs.constants:

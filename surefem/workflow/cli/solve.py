@@ -30,7 +30,7 @@ _FIELDS, _MESHES = "fields.vtu", "mesh_study.csv"
 
 def solve_at_means(study: Study, out: str | os.PathLike[str] | None, *, mesh_study: bool) -> bool:
     """Runs the model once and prints what it gives. False if a run failed."""
-    model, means, folder = study.model, study.inputs.means, study.context(out).folder / "solve"
+    model, means, folder = study.model, study.inputs.centre, study.context(out).folder / "solve"
     with within(study.path):
         if mesh_study and not isinstance(model, Tunnel):
             raise SurefemError('--mesh-study needs a [model] of kind = "tunnel".')

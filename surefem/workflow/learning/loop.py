@@ -14,6 +14,7 @@ from surefem.core.function import Given
 from surefem.errors import SurefemError, check_count
 from surefem.reliability import Problem, Result
 from surefem.reliability.details import Details
+from surefem.reliability.diagnostics.few_data import few_data_warnings
 from surefem.reliability.diagnostics.field_truncation import truncation_warnings
 from surefem.reliability.result import with_warnings
 from surefem.sampling import Inputs
@@ -106,6 +107,7 @@ class Learner:
                 result = answer(goal, posterior, self._runs, self._seed, facts, self._is_waiting)
             problem = problems[goal.name]
             lost = truncation_warnings(problem, replace(result, pf=result.best_guess))
+            lost += few_data_warnings(problem, result)
             results[goal.name] = with_warnings(result, [*lost, *problem.warnings, *doubts])
         return results
 
@@ -242,7 +244,7 @@ def _described(inputs: Inputs) -> list[Any]:
     marks = np.array([-4.0, -1.0, 0.0, 1.0, 4.0])
     numbers = [each.from_standard(marks) for each in inputs.distributions.values()]
     texts = [f"{value:.9g}" for row in numbers for value in row]
-    return [inputs.names, texts, inputs.constants, inputs.pairs]
+    return [inputs.names, texts, inputs.constants, inputs.pairs, *inputs.ranks.items()]
 
 
 def _part_of(inputs: Inputs, names: Collection[str]) -> Inputs:
@@ -251,7 +253,9 @@ def _part_of(inputs: Inputs, names: Collection[str]) -> Inputs:
     if not random:
         raise SurefemError("The model reads no random input, so there is nothing to learn.")
     variables = {**inputs.constants, **inputs.distributions}
+    pairs = {pair: rho for pair, rho in inputs.copula.pairs.items() if {*pair} <= {*random}}
     return Inputs(
         {name: variables[name] for name in inputs.names if name in names},
-        correlation=inputs.correlation.loc[random, random],
+        correlation={pair: rho for pair, rho in pairs.items() if pair not in inputs.ranks},
+        rank_correlation={pair: rho for pair, rho in pairs.items() if pair in inputs.ranks},
     )

@@ -11,6 +11,7 @@ import pandas as pd
 from scipy.spatial.distance import cdist
 
 from surefem.sampling import Inputs
+from surefem.sampling.distributions.distribution import width_of
 from surefem.workflow.campaign import Campaign, Runs
 
 SAME_POINT = 0.25
@@ -104,9 +105,7 @@ class TableSource:
 
     def run(self, points: pd.DataFrame, inputs: Inputs, *, most: int) -> pd.DataFrame:
         left, names = _at_constants(self._left, inputs), list(inputs.random_names)
-        spreads = [
-            np.ptp(d.from_standard(np.array([-0.5, 0.5]))) for d in inputs.distributions.values()
-        ]
+        spreads = [width_of(d) for d in inputs.distributions.values()]
         gaps = cdist(points[names] / spreads, left[names] / spreads, "chebyshev")
         pairs: dict[Any, Any] = {}
         for point, row in sorted(

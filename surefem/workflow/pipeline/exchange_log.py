@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 from surefem.core.columns import Array
 from surefem.core.fingerprint import fingerprint
 from surefem.sampling import Inputs
+from surefem.sampling.distributions.distribution import width_of
 from surefem.workflow.campaign.store import FILE_NAME, open_store
 from surefem.workflow.learning.sources import SAME_POINT
 from surefem.workflow.study import Study
@@ -58,7 +59,7 @@ class ExchangeLog:
 def gaps(rows: pd.DataFrame, points: pd.DataFrame, inputs: Inputs) -> Array:
     """By (row, point): the greatest difference in any random input, in standard deviations."""
     spreads = {
-        name: np.ptp(each.from_standard(np.array([-0.5, 0.5])))
+        name: width_of(each)
         for name, each in inputs.distributions.items()
         if name in rows and name in points
     }

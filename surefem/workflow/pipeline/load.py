@@ -16,6 +16,7 @@ from surefem.workflow.study.parsing import call_with_keys, read_study_file, with
 from surefem.workflow.study.schema import StudyFile
 from surefem.workflow.study.study import Study
 from surefem.workflow.study.table import RunsTable
+from surefem.workflow.study.units import check_degrees, reader_doubts
 
 GRADIENT_METHODS = ("fosm", "form", "sorm")
 
@@ -25,10 +26,11 @@ def load_study(path: str | os.PathLike[str]) -> Study:
     with within(file):
         text, spec = read_study_file(file, SCHEMA)
         with caught_warnings() as caught:
-            inputs, notes = build_inputs(spec.inputs, spec.correlation, file.absolute().parent)
+            inputs, notes = build_inputs(spec, file.absolute().parent)
         doubts = tuple(
             dict.fromkeys([*notes, *caught, *_idle_options(spec), *_without_gradient(spec)])
         )
+        doubts += tuple(reader_doubts(spec.model or {}, spec.units))
         for key in spec.inputs:
             if "," in key and all(name.strip() in spec.inputs for name in key.split(",")):
                 raise SurefemError(f'[inputs]: "{key}" belongs under [correlation].')
@@ -38,7 +40,9 @@ def load_study(path: str | os.PathLike[str]) -> Study:
         if spec.model is not None and spec.model.get("kind") == "table":
             with within("[model]"):
                 keys = {key: value for key, value in spec.model.items() if key != "kind"}
-                table = call_with_keys(RunsTable, keys, folder=folder)
+                table = call_with_keys(
+                    RunsTable, keys, folder=folder, columns=spec.columns, units=spec.units
+                )
         elif spec.model is not None:
             with within("[model]"):
                 model = build_model(spec.model, folder, modules)
@@ -49,7 +53,9 @@ def load_study(path: str | os.PathLike[str]) -> Study:
             )
         with within("[campaign]"):
             count_jobs(spec.campaign.jobs)
-        return Study(file, text, spec, inputs, model, sections_of(spec), table, doubts, modules)
+        study = Study(file, text, spec, inputs, model, sections_of(spec), table, doubts, modules)
+        check_degrees(study)
+        return study
 
 
 def _without_gradient(spec: StudyFile) -> Iterator[str]:

@@ -74,9 +74,11 @@ def _inputs(study: Study) -> Iterator[Block]:
     table = study.inputs.to_frame().replace([np.inf, -np.inf, ""], np.nan)
     table.loc[table["distribution"] == "constant", ["sd", "cov", "lower", "upper"]] = np.nan
     yield grid(table.dropna(axis=1, how="all").reset_index())
-    if study.spec.correlation:
-        pairs = pd.DataFrame(study.spec.correlation.items(), columns=["inputs", "correlation"])
-        yield grid(pairs, "Pearson correlations of the physical values")
+    kinds = {"Pearson correlations of the physical values": study.inputs.pairs}
+    for caption, pairs in (kinds | {"Rank correlations": study.inputs.ranks}).items():
+        if pairs:
+            rows = [(f"{a}, {b}", rho) for (a, b), rho in pairs.items()]
+            yield grid(pd.DataFrame(rows, columns=["inputs", "correlation"]), caption)
     if study.spec.quantities:
         yield grid(pd.DataFrame(study.spec.quantities.items(), columns=["quantity", "formula"]))
     if study.spec.units:

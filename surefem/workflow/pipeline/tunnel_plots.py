@@ -20,7 +20,7 @@ def wall_profile(study: Study, context: Context) -> pd.DataFrame | None:
     if not isinstance(tunnel, Tunnel):
         return None
     model = inputs.bind(tunnel)
-    means = {name: inputs.means[name] for name in model.reads(inputs.names)}
+    means = {name: inputs.centre[name] for name in model.reads(inputs.names)}
     name = f"wall profile {fingerprint([model, means])}"
     with open_store(context.folder) as store:
         profile = store.note(name)
@@ -43,6 +43,6 @@ def tunnel_chapters(study: Study, profile: pd.DataFrame | None) -> Iterator[Chap
         caption = "Inward displacement of the wall along the tunnel, at the means of the inputs"
         yield Chapter("Wall profile", [pictures({caption: figure})])
     if isinstance(model := study.model, ConvergenceConfinement):
-        means = {name: study.inputs.means[name] for name in model.reads(study.inputs.names)}
+        means = {name: study.inputs.centre[name] for name in model.reads(study.inputs.names)}
         figures = {"The ground and the lining at the means of the inputs": model.plot(**means)}
         yield Chapter("Convergence and confinement", [pictures(figures)])

@@ -4,15 +4,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from surefem.core.columns import Array
 from surefem.errors import SurefemError, caught_warnings, check_number, listing
-from surefem.sampling import Distribution, fit_distributions
-from surefem.tables import match_columns, read_table
+from surefem.sampling import Distribution, fit_distributions, from_tests
+from surefem.tables import match_columns
+from surefem.tables.footers import summary_lines
+from surefem.tables.reading import read_in_full
+from surefem.tables.units import units_differ
 from surefem.workflow.campaign.exchange.table_runs import numbers_in
 
-_REMEDY = "Delete what is not a measured value. If every row is one, set footers = false."
+_REMEDY = "If every row is a measured value, set footers = false."
 
 
 def fit_measured(
@@ -26,14 +27,25 @@ def fit_measured(
     encoding: str | None = None,
     decimal: str | None = None,
     footers: bool = True,
+    predictive: bool = False,
+    of: str | None = None,
+    cov: float | None = None,
+    prior: dict[str, float] | None = None,
+    lower: float | None = None,
+    upper: float | None = None,
 ) -> tuple[Distribution, list[str]]:
     """The distribution and its warnings. ``data`` is a list, or a table relative to ``folder``."""
     options = {"sheet": sheet, "encoding": encoding, "decimal": decimal}
     for key, value in {"column": column, "dist": dist, **options}.items():
         if not isinstance(value, str | None):
             raise SurefemError(f"'{key}' must be text, not {value!r:.60}.")
-    if not isinstance(footers, bool):
-        raise SurefemError(f"'footers' must be true or false, not {footers!r:.60}.")
+    for key, flag in {"footers": footers, "predictive": predictive}.items():
+        if not isinstance(flag, bool):
+            raise SurefemError(f"'{key}' must be true or false, not {flag!r:.60}.")
+    given = {"of": of, "cov": cov, "prior": prior, "lower": lower, "upper": upper}
+    statistics: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
+    if statistics and not predictive:
+        raise SurefemError(f"With data, {listing(statistics)} needs predictive = true.")
     if isinstance(data, str):
         values, doubts = _read(folder / data, column or name, unit, options, footers)
     elif isinstance(data, list) and column is None and not any(options.values()):
@@ -41,6 +53,9 @@ def fit_measured(
     else:
         raise SurefemError("data is a list of numbers, or the name of a file with its column.")
     family = dist and dist.lower()
+    if predictive:
+        tests = np.asarray(values)[~np.isnan(values)]
+        return from_tests(tests, family=family or "normal", **statistics), doubts
     fits = fit_distributions(values, families=family)
     chosen = fits.best if family in (None, "all") else fits[str(family)]
     return chosen, [f"{chosen!r} was fitted to the data.", *doubts, *fits.warnings]
@@ -50,47 +65,28 @@ def _read(
     path: Path, column: str, unit: Any, options: dict[str, Any], footers: bool
 ) -> tuple[Any, list[str]]:
     with caught_warnings() as doubts:  # of totals rows, and guessed encodings
-        table = read_table(path, numeric=[column], footers=footers, **options)
-    values = numbers_in(table, [column], path)[column]
-    lines = np.array(table.attrs["lines"], dtype=int)
-    skipped = table.attrs["skipped"]
-    filled = ~np.isnan(values)
-    if footers:
-        _refuse_rows_apart(path, lines, filled)
-        _refuse_statistics(path, lines[filled], values[filled], bool(skipped))
-    if skipped:
-        doubts.append(f"Left out below the data in {path.name}: line {listing(skipped)}.")
-    if not filled.all():
-        doubts.append(f"No number in {path.name}: line {listing(lines[~filled].tolist())}.")
+        reading = read_in_full(path, numeric=[column], footers=footers, **options)
+    table = reading.frame
+    values = numbers_in(table, [column], path, 'Name it, as in column = "header".')[column]
+    lines = list(table.attrs["lines"])
+    reading.check_rows(path, _REMEDY)
+    labelled = summary_lines(table, lines) if footers else []
+    if labelled:
+        raise SurefemError(
+            f"{path}: line {listing(labelled)} is labelled like statistics. Delete it. {_REMEDY}"
+        )
+    remarks = {
+        "Left out below the data": table.attrs["skipped"],
+        "Left out as a title or comment, though it has a number,": reading.hidden,
+        "No number": np.compress(np.isnan(values), lines).tolist(),
+        "Taken as data, though it stands apart,": reading.footers.unlike,
+    }
+    for remark, where in remarks.items():
+        if where:
+            doubts.append(f"{remark} in {path.name}: line {listing(where, 100)}.")
     found = table.attrs["units"].get(match_columns(table, [column])[column])
-    if unit and found and str(unit).casefold() != found.casefold():
+    if found and not unit and not units_differ(found, "deg"):
+        doubts.append('It is in degrees: add unit = "deg", so that sin, cos and tan are checked.')
+    if unit and units_differ(str(unit), found):
         doubts.append(f"It is in {unit} in the study but in {found} in the table, unconverted.")
     return values, doubts
-
-
-def _refuse_rows_apart(path: Path, lines: Array, filled: NDArray[np.bool_]) -> None:
-    """Refuses values below a gap that is wider than the spacing of the rows."""
-    steps = np.diff(lines)
-    if not steps.size:
-        return
-    below_gap = np.cumsum(steps > steps.min()) > 0
-    apart = lines[1:][below_gap & filled[1:]]
-    if apart.size:
-        raise SurefemError(
-            f"{path}: line {listing(apart.tolist())} stands apart from the data above. {_REMEDY}"
-        )
-
-
-def _refuse_statistics(path: Path, lines: Array, values: Array, more_below: bool) -> None:
-    """Refuses last rows that hold the mean and sd of those above, whatever their labels."""
-    for count in range(max(3, len(values) - 8), len(values)):
-        above, below = values[:count], values[count:]
-        sds = [above.std(), above.std(ddof=1)]
-        is_mean = np.abs(below - above.mean()) < 0.02 * sds[1]
-        is_sd = np.array([np.isclose(value, sds, rtol=0.02, atol=0).any() for value in below])
-        both = is_mean.any() and (is_sd & ~is_mean).any() and (is_mean[0] or is_sd[0])
-        if both or (more_below and is_mean.all()):
-            raise SurefemError(
-                f"{path}: line {listing(lines[count:].tolist())} seems to hold statistics of the "
-                f"values above, such as their mean. {_REMEDY}"
-            )

@@ -181,13 +181,15 @@ class StudyFile(Section):
     title: str | None = None
     seed: Annotated[int, Field(ge=0)] = 0
     inputs: dict[str, Any]
-    correlation: dict[str, float] = {}
+    correlation: dict[str, Any] = {}
+    rank_correlation: dict[str, Any] = {}
     model: dict[str, Any] | None = None
     design: dict[str, Any] | None = None
     campaign: CampaignSection = CampaignSection()
     surrogate: SurrogateSection | None = None
     learning: LearningSection | None = None
     units: dict[str, str] = {}
+    columns: dict[str, str] = {}
     quantities: dict[str, Any] = {}
     limit_states: dict[str, str] = {}
     reliability: ReliabilitySection = ReliabilitySection()

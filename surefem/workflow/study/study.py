@@ -302,7 +302,10 @@ class Study:
                 "default design. Give the fields fewer modes, give a [design], or set [surrogate] "
                 'kind = "none" to sample the model itself.'
             )
-        default = {"kind": "ccd"} if factors <= 6 else {"kind": "lhs", "n": 10 * factors}
+        is_smooth = not any(each._steps for each in inputs.distributions.values())
+        default: dict[str, Any] = {"kind": "lhs", "n": 10 * max(factors, 4)}
+        if factors <= 6 and is_smooth:
+            default = {"kind": "ccd"}
         keys: dict[str, Any] = dict(self.spec.design or default)
         with within("[design]"), warnings.catch_warnings(action="ignore"):  # they stay in attrs
             kind = check_choice("kind", keys.pop("kind", None), ("ccd", "lhs"))

@@ -19,7 +19,7 @@ def far_out_doubts(problem: Problem, runs: Runs) -> set[str]:
     """
     if not any(runs.row_doubts) or runs.x.empty:
         return set()
-    means = {name: np.full(len(runs.table), mean) for name, mean in problem.inputs.means.items()}
+    means = {name: np.full(len(runs.table), mean) for name, mean in problem.inputs.centre.items()}
     x = means | to_columns(runs.table, runs.input_names)
     outputs = to_columns(runs.table, runs.output_names)
     with np.errstate(all="ignore"):

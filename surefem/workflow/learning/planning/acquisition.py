@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from surefem.core.columns import Array
 from surefem.reliability import Problem
 from surefem.workflow.learning.pf_estimate import PfEstimate
-from surefem.workflow.learning.processes.posterior import NO_RESULT, Posterior
+from surefem.workflow.learning.processes.posterior import NO_RESULT, Posterior, Signs
 from surefem.workflow.learning.run_table import RunTable
 
 
@@ -24,15 +24,16 @@ def most_informative(
     """
     signs, covariance = estimate.signs, estimate.correlation.copy()
     appeal = _chance_of_use(estimate, posterior)
+    run_variance = _run_variance(signs)
     rows: list[int] = []
     while len(rows) < count and appeal.any():
         variance = np.maximum(covariance.diagonal(), 1e-6)
         spread = np.sqrt(variance + signs.noise**2)
         doubt = estimate.masses * (ndtr(-np.abs(signs.index) / spread) + 1e-12) / spread
-        observed = variance + signs.scatter**2
+        observed = variance + run_variance
         gain = doubt @ np.minimum(covariance**2 / observed, variance[:, None]) * appeal
         if side and not rows:
-            clearance = side * signs.index / np.sqrt(observed)
+            clearance = side * signs.index / np.sqrt(variance + signs.scatter**2)
             nearness = np.where(clearance > 0.5, 1 / (1 + np.abs(clearance)), 0)
             gain = nearness + 1e-12 * ndtr(clearance)
         row = int(np.argmax(np.where(appeal > 0, gain, -1)))
@@ -40,6 +41,19 @@ def most_informative(
         appeal[row] = 0
         covariance -= np.outer(covariance[row], covariance[row]) / (observed[row] + 1e-3)
     return {name: values[rows] for name, values in estimate.x.items()}
+
+
+def _run_variance(signs: Signs) -> Array:
+    """That of a run at each point, from noise and rounding.
+
+    Where a step of the output is wider than the doubt, a run tells only on which side of the step's
+    edge it lies. That is worth much at the edge, and nothing away from it.
+    """
+    is_coarse = signs.scatter**2 - signs.noise**2 > 1
+    total = 1 + signs.noise**2
+    index = np.clip(signs.index / np.sqrt(total), -6, 6)
+    of_a_sign = total * ndtr(index) * ndtr(-index) * 2 * np.pi * np.exp(index**2) - 1
+    return np.where(is_coarse, of_a_sign, signs.scatter**2)
 
 
 def least_tested(

@@ -57,6 +57,8 @@ class Planner:
         unsettled = [r for r in goal.readings if not (r.tight or r.stuck)] or goal.readings[-1:]
         reading = max(unsettled, key=lambda each: each.error)
         side = goal.evidence.missing_side if len(goal.evidence.failing) >= 2 else 0
+        if side and reading.streak and not goal.readings[0].stuck:
+            reading = goal.readings[0]  # a run that is meant to give no result may well give one
         near_the_end = reading.streak or goal.clear_of_target
         if near_the_end and count and not side and len(reading.now.typical):
             x = least_tested(reading.problem, reading.now, self._posterior, self._runs, count)

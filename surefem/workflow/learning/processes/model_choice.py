@@ -6,6 +6,7 @@ import numpy as np
 
 from surefem.core.columns import Array, Columns
 from surefem.sampling import Inputs
+from surefem.sampling.distributions.distribution import centre_of, scatter_of
 from surefem.surrogates.gaussian_process.censored import within_intervals
 from surefem.surrogates.gaussian_process.composite import (
     NOISE,
@@ -140,7 +141,9 @@ def _codings(inputs: Inputs, x: Columns) -> list[Coding]:
     bounded = {
         name: each.lower
         for name, each in laws.items()
-        if each.upper == np.inf and each.mean - 50 * each.sd < each.lower < x[name].min()
+        if each.upper == np.inf
+        and not each._steps
+        and centre_of(each) - 50 * scatter_of(each) < each.lower < x[name].min()
     }
     least = {
         name: min(x[name].min(), *each.from_standard(np.array([-8.0])))

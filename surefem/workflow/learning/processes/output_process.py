@@ -43,11 +43,13 @@ class Coding:
 
     def __init__(self, inputs: Inputs, floors: Mapping[str, float]) -> None:
         self._names, self.floors = inputs.random_names, floors
-        marks = np.array([-1.0, 0.0, 1.0])
-        low, middle, high = self._rows(
-            {n: d.from_standard(marks) for n, d in inputs.distributions.items()}
-        )
+        marks = np.array([-1.0, 0.0, 1.0, -6.0, 6.0])
+        rows = self._rows({n: d.from_standard(marks) for n, d in inputs.distributions.items()})
+        (low, middle, high), far = rows[:3], rows[3:]
         self._centre, self._scale = middle, (high - low) / 2
+        for j, each in enumerate(inputs.distributions.values()):
+            if each._steps:  # a rare value may lie far from the others
+                self._scale[j] = max(self._scale[j], np.ptp(far[:, j]) / 4)
 
     def __call__(self, x: Columns) -> Array:
         return (self._rows(x) - self._centre) / self._scale

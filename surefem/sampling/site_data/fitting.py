@@ -10,7 +10,7 @@ import pandas as pd
 
 from surefem.errors import Notice, SurefemError, check_choice, check_number, listing
 from surefem.sampling.distributions.distribution import Array, Distribution
-from surefem.sampling.distributions.maximum_likelihood import OWN, Fit, fit_family
+from surefem.sampling.site_data.maximum_likelihood import OWN, Fit, fit_family
 from surefem.support.display import Shown
 from surefem.support.plotting import BLUE, axes_for, label
 
@@ -159,6 +159,7 @@ def _doubts(fits: list[Fit], n: int, missing: int) -> list[str]:
     tails += "from the choice of family, not from the data."
     if n < 100:
         tails += f" The sd itself is uncertain by {1 / math.sqrt(2 * (n - 1)):.0%} or more."
+        tails += " A fit takes it as exact, and from_tests does not."
     doubts.append(Notice("few_data", tails))
     close = {
         fit.family: fit.distribution

@@ -99,6 +99,9 @@ def _fit(family: str, generator: Any, x: Array) -> Fit:
     aic = 2 * (len(shapes) + 2 - len(fixed)) - 2 * float(log_density.sum())
     error, limit = _histogram_error(frozen, x)
     fitted = _own(family, shapes, location, scale) if family in OWN else Scipy(frozen)
+    vars(fitted)["_fitted_to"] = len(x)
+    if ties := _ties(frozen, x):
+        return Fit(family, "poor", ties, fitted, aic, error)
     if error <= limit:
         return Fit(family, "ok", "", fitted, aic, error)
     return Fit(family, "poor", f"Its histogram error is above {limit:.2g}.", fitted, aic, error)
@@ -125,6 +128,26 @@ def _flaw(frozen: Any, x: Array, density: Array) -> str:
     if density.max() > 2 * around:
         return "Its likelihood comes from a spike on a data point."
     return ""
+
+
+def _ties(frozen: Any, x: Array) -> str:
+    """Names a value that occurs more often than rounding explains, or in a third of the data."""
+    from scipy.special import bdtrc
+
+    values, counts = np.unique(x, return_counts=True)
+    half_step = np.quantile(np.diff(values), 0.25) / 2
+    rounded_to = frozen.cdf(values + half_step) - frozen.cdf(values - half_step)
+    chance = bdtrc(counts - 1, len(x), np.minimum(2 * rounded_to, 1))
+    is_heap = (counts >= max(3, len(x) / 50)) & (chance < 0.01 / len(values))
+    is_heap |= counts >= max(4, len(x) / 3)
+    is_heap[0] |= values[0] == 0 and counts[0] >= max(2, len(x) / 20)
+    if not is_heap.any():
+        return ""
+    worst = np.argmax(counts * is_heap)
+    return (
+        f"{counts[worst]:,} of the {len(x):,} values are {values[worst]:g}, which no continuous "
+        "distribution explains. Fit the others, and join the two in a Mixture; or use Discrete."
+    )
 
 
 def _histogram_error(frozen: Any, x: Array) -> tuple[float, float]:

@@ -1,0 +1,1 @@
+"""Distributions from measured data: fitted, or predicted from a few tests."""
