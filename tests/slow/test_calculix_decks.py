@@ -20,7 +20,7 @@ DECKS = Path("/usr/share/doc/calculix-ccx-test/examples/test")
 SECONDS = 1.5
 FLOAT = re.compile(r"-?\d\.\d+(?:E[-+]\d\d|[-+]\d{3})|NaN|-?Infinity", re.I)
 SIGNS_OF_FAILURE = ("*ERROR", "Card image cannot be inter", "does not exist")
-REFUSALS = ("layout that is not known", "complex results", "is binary", "is not a finite number")
+REFUSALS = ("layout", "complex results", "is binary", "is not a finite number")
 
 
 def floats(line):

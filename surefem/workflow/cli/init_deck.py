@@ -88,13 +88,13 @@ def _next_steps(deck: Deck, study: Path, folder: Path) -> str:
     others = len(deck.files) - 1
     copied = f"{deck.name} and {others} file(s) that it needs" if others else deck.name
     solver = f" for {_SOLVERS[deck.kind]}" if deck.kind in _SOLVERS else ""
-    command = "" if solver else ", and the command that starts your solver"
+    wanted = "a limit state" if solver else "a limit state and your solver's command"
     return "\n".join(
         [
             f"Wrote {study}{solver}, and copied {copied} to {folder}. Next:",
             f"1. In {folder / deck.name}, replace each uncertain number by a marker such as "
             "{{ E }}.",
-            f"2. In {study}, give each its distribution under [inputs], a limit state{command}.",
+            f"2. In {study}, give each its distribution under [inputs], and write {wanted}.",
             f"3. surefem check {study}     tries one run.",
             f"4. surefem inspect {study}   lists what that run wrote, for [model.outputs].",
             f"5. surefem run {study}",

@@ -51,7 +51,11 @@ def describe(path: Path) -> list[str]:
     empty = []
     for file, paths in list(files.items())[:_MOST_FILES]:
         # meshio prints its complaints, and a reader's doubts come again in a real run.
-        with warnings.catch_warnings(action="ignore"), contextlib.redirect_stdout(io.StringIO()):
+        with (
+            warnings.catch_warnings(action="ignore"),
+            contextlib.redirect_stdout(io.StringIO()),
+            contextlib.redirect_stderr(io.StringIO()),
+        ):
             found = list(_lines(file, paths[-1], names))
         if found:
             lines += ["", f"# {file}", *found]

@@ -118,6 +118,7 @@ def test_a_column_by_its_number_below_a_header(tmp_path, text):
         "1 2\nTotal 2\n",
         "a 1\nb 2\nTotal 3\n",
         "1 2\n2 ****\n",
+        "t;u\n#N/A;9\n2;1\n",
     ],
 )
 def test_doubtful_columns_are_refused(tmp_path, text):

@@ -7,12 +7,14 @@ from surefem.errors import RunFailed
 
 _VALUE = re.compile(r"[-+−]?(?:[.,]?\d[-+.,\dEeDd]*|nan|inf(?:inity)?)|\*{3,}|-?1\.#\w+", re.I)
 """What stands where a number belongs, also if it is none."""
+_COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?]|#+[,;\t])")
+"""A spreadsheet's #N/A, #DIV/0! or #### starts a row, not a comment."""
 
 
 def rows_in(text: str, decimal: str | None) -> list[list[str]]:
     """The cells of each row. Only blanks, comments and the text above the table are left out."""
-    lines = [line.strip(" ") for line in text.splitlines() if line.strip()]
-    lines = [line for line in lines if not line.lstrip().startswith("#")]
+    lines = [line.strip(" ") for line in text.splitlines() if line.strip(" \t,;")]
+    lines = [line for line in lines if not _COMMENT.match(line)]
     if not lines:
         raise RunFailed("It holds no value.")
     separator = _separator(lines[-1], decimal)
