@@ -86,6 +86,7 @@ def test_rows_apart_can_be_declared_data(tmp_path: Path) -> None:
     ("text", "remark"),
     [
         (ROWS + "S6,n/a\nS7,51\n", "No number in fc.csv: line 7."),
+        (ROWS.replace("fc", "fc [°]"), 'add unit = "deg"'),
         (ROWS + "Tested in May\n", "below the data in fc.csv: line 7."),
         (ROWS + "\nMean,43\nSD,4.64\n", "below the data in fc.csv: line 8, 9."),
         (ROWS + "# S6,21\nS7,51\n", "has a number, in fc.csv: line 7."),
