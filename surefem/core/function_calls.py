@@ -223,15 +223,17 @@ class _Table:
         numbers, usual = _NUMBERS, np.float64
         try:
             for value in values:
-                kind = type(value)
-                if kind is dict and len(value) == width:
+                if only is not None and type(value) in numbers:
+                    only.append(value)
+                elif type(value) is dict and len(value) == width:
                     for name, column in named:
-                        number: Any = value.get(name)
+                        try:  # quicker than get
+                            number = value[name]
+                        except KeyError:
+                            return value
                         if type(number) is not usual and type(number) not in numbers:
                             return value
                         column.append(number)
-                elif kind in numbers and only is not None:
-                    only.append(value)
                 else:
                     return value
             return _END
