@@ -12,9 +12,10 @@ from surefem.fe_adapters.fem.materials import (
     Tresca,
     VonMises,
 )
-from surefem.fe_adapters.fem.mesh import Mesh, grid
+from surefem.fe_adapters.fem.mesh import Group, Mesh, grid
 from surefem.fe_adapters.fem.moments import Moments, RandomElastic
 from surefem.fe_adapters.fem.porous import Fluid
+from surefem.fe_adapters.fem.reading import read_mesh
 from surefem.fe_adapters.fem.safety import FactorOfSafety
 from surefem.fe_adapters.fem.stages import Analysis, Stage, State
 from surefem.fe_adapters.fem.water import Water
@@ -30,6 +31,7 @@ __all__ = [
     "Elastic",
     "FactorOfSafety",
     "Fluid",
+    "Group",
     "HoekBrown",
     "Mesh",
     "MohrCoulomb",
@@ -46,4 +48,5 @@ __all__ = [
     "VonMises",
     "Water",
     "grid",
+    "read_mesh",
 ]

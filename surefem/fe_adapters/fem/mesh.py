@@ -1,6 +1,8 @@
-"""Meshes of nine-node quadrilaterals."""
+"""Meshes of nine-node quadrilaterals. A triangle is one whose third side has shrunk to a node."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,18 @@ Mask = NDArray[np.bool_]
 OfPosition = Callable[[Array, Array], Any]
 
 
+@dataclass(frozen=True, eq=False)
+class Group:
+    """A named part of a mesh: a region, a line or some points."""
+
+    elements: Indices
+    """Those of a region."""
+    edges: Indices
+    """Rows of (element, side) along a line. Inside the mesh there are two for each side."""
+    nodes: Indices
+    """Those of its lines and points or, if it has none, of its elements."""
+
+
 class Mesh:
     """Quadrilaterals in the (x, y) plane. If ``axisymmetric``, x is the radius and y the axis.
 
@@ -22,6 +36,9 @@ class Mesh:
     five more nodes, numbered after the given ones; ``midpoint(a, b)`` may curve their sides, by
     returning the middle of each side from the (n, 2) arrays of its two ends.
     """
+
+    groups: Mapping[str, Group] = MappingProxyType({})
+    """The named parts, from ``read_mesh`` or ``add_group``."""
 
     def __init__(
         self,
@@ -50,9 +67,50 @@ class Mesh:
         self.gauss_points: Array = VALUES @ xy[nodes]
         """Positions, by (element, point, coordinate)."""
         self.centres: Array = xy[nodes[:, 8]]
+        self.centres[self.triangles] = xy[nodes[self.triangles][:, [4, 5, 7]]].mean(axis=1)
         self.layout: Array = self.centres
         """Two coordinates of each element, along which the solver cuts the mesh into parts.
         A curved mesh is solved faster with coordinates that follow its lines."""
+
+    @property
+    def triangles(self) -> Mask:
+        """Which elements are triangles."""
+        return np.asarray(self.cells[:, 2] == self.cells[:, 3])
+
+    def add_group(
+        self, name: str, *, elements: ArrayLike = (), edges: ArrayLike = (), nodes: ArrayLike = ()
+    ) -> None:
+        """Names a part of the mesh, for a ``Section``.
+
+        Parameters
+        ----------
+        name
+            A name that no group has yet.
+        elements, edges, nodes
+            What belongs to it, as the methods of these names give them.
+
+        Examples
+        --------
+        >>> mesh = grid([0, 1, 2], [0, 1])
+        >>> mesh.add_group("base", edges=mesh.edges(lambda x, y: y == 0))
+        >>> len(mesh.groups["base"].nodes)
+        5
+        """
+        if name in self.groups:
+            raise SurefemError(f"The mesh already has a group '{name}'.")
+        region = np.unique(pick(elements, len(self.cells), "element"))
+        rows = np.asarray(edges) if np.size(edges) else np.empty((0, 2), dtype=np.int64)
+        if rows.ndim != 2 or rows.shape[1] != 2:
+            raise SurefemError("Give edges as rows of (element, side), as Mesh.edges does.")
+        owners, sides = pick(rows[:, 0], len(self.cells), "element"), pick(rows[:, 1], 4, "side")
+        on_lines = self.cells[owners[:, None], SIDES[sides]]
+        members = np.union1d(pick(nodes, len(self.points), "node"), on_lines)
+        if not members.size:
+            members = np.unique(self.cells[region])
+        if not members.size:
+            raise SurefemError(f"The group '{name}' is empty.")
+        line = np.unique(np.column_stack([owners, sides]), axis=0)
+        self.groups = {**self.groups, name: Group(region, line, members)}
 
     def nodes(self, where: OfPosition) -> Indices:
         """The nodes at which ``where(x, y)`` holds."""
@@ -71,7 +129,7 @@ class Mesh:
         elements = np.arange(count) if of is None else np.unique(pick(of, count, "element"))
         sides = self.cells[elements][:, SIDES]
         middles = sides[:, :, 1]
-        outer = np.bincount(middles.ravel())[middles] == 1
+        outer = (np.bincount(middles.ravel())[middles] == 1) & (sides[:, :, 0] != sides[:, :, 2])
         row, side = np.nonzero(outer & np.isin(sides, self.nodes(where)).all(axis=2))
         return np.column_stack([elements[row], side])
 
@@ -104,6 +162,12 @@ def pick(chosen: ArrayLike, count: int, kind: str) -> Indices:
     return given.astype(np.int64)
 
 
+def place(point: ArrayLike) -> str:
+    """A position, for a message."""
+    x, y = np.round(np.asarray(point)[:2], 9) + 0.0
+    return f"({x:.7g}, {y:.7g})"
+
+
 def _with_middles(name: str, lines: ArrayLike) -> Array:
     ends = np.asarray(lines, dtype=float)
     if ends.ndim != 1 or len(ends) < 2 or not (np.diff(ends) > 0).all():
@@ -126,8 +190,8 @@ def _raise_order(
     return np.vstack([xy, middles, centres]), np.column_stack([corners, len(xy) + side, inner])
 
 
-def _refuse_inverted(xy: Array) -> None:
-    """The Jacobian must be positive at the Gauss points and not negative at the nodes."""
+def distorted(xy: Array) -> Indices:
+    """The elements whose Jacobian is not positive at a Gauss point, or is negative at a node."""
 
     def jacobian(sampler: Array) -> Array:
         d = sampler @ (xy - xy[:, 8:])
@@ -135,7 +199,11 @@ def _refuse_inverted(xy: Array) -> None:
 
     inside, at_nodes = jacobian(SAMPLER), jacobian(NODE_SAMPLER)
     slack = 1e-9 * np.abs(inside).max(axis=1, keepdims=True)
-    bad = np.flatnonzero(~((inside > slack) & (at_nodes >= -slack)).all(axis=1))
+    return np.flatnonzero(~((inside > slack) & (at_nodes >= -slack)).all(axis=1))
+
+
+def _refuse_inverted(xy: Array) -> None:
+    bad = distorted(xy)
     if bad.size:
         raise SurefemError(
             f"Inverted, flat or concave elements: {listing(bad)}. "
