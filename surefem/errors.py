@@ -32,6 +32,16 @@ def code_of(text: object) -> str:
     return getattr(text, "code", "other")
 
 
+def stalled_runs(count: int) -> Notice:
+    """The warning that some failed runs showed no collapse."""
+    return Notice(
+        "stalled",
+        f"In {count:,} run(s) the solver stalled and showed no collapse. Counting them as failures "
+        "may overstate Pf. Retry them if an older surefem made them; if they stall again, look at "
+        "one, and change its mesh or its steps.",
+    )
+
+
 def subject_of(text: object) -> str:
     """What ``about`` has put in front of a notice; empty if nothing."""
     return getattr(text, "subject", "")

@@ -5,10 +5,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from surefem.closed_form.rock_curve import rock_reaction
+from surefem.core import hoek_brown
 from surefem.core.parametric import ParametricModel, Rule, not_negative, positive
 from surefem.errors import SurefemError, check_choice
 
-_STRENGTH = {"elastic": (), "tresca": ("c",), "mohr-coulomb": ("c", "phi", "psi")}
+_STRENGTH = {
+    "elastic": (),
+    "tresca": ("c",),
+    "mohr-coulomb": ("c", "phi", "psi"),
+    hoek_brown.CRITERION: ("psi",),
+}
 
 
 class Ground(ParametricModel):
@@ -21,12 +28,16 @@ class Ground(ParametricModel):
         "nu": "Poisson's ratio of the ground; 0.5 by default for Tresca",
         "c": "cohesion",
         "phi": "friction angle in degrees",
-        "psi": "dilation angle in degrees; phi by default",
+        "psi": "dilation angle in degrees; phi by default, or 0 for Hoek-Brown",
+        **hoek_brown.PARAMETERS,
     }
 
     def __init__(self, options: Mapping[str, Any], fixed: Mapping[str, Any]) -> None:
         self._criterion = check_choice("criterion", options["criterion"], _STRENGTH)
         super().__init__(options, fixed)
+
+    def reads(self, available: Collection[str]) -> tuple[str, ...]:
+        return super().reads(hoek_brown.readable(self._criterion, available))
 
     def _required(self, given: Collection[str]) -> Collection[str]:
         strength = _STRENGTH[self._criterion]
@@ -36,10 +47,15 @@ class Ground(ParametricModel):
                     f"The {self._criterion} criterion would ignore '{name}'. Leave it out, or "
                     "choose another criterion."
                 )
+        hoek_brown.refuse_unused(self._criterion, given)
+        if self._criterion == hoek_brown.CRITERION:
+            return ["radius", "p0", "E", "nu", *hoek_brown.required(given)]
         elastic = ("E",) if self._criterion == "tresca" else ("E", "nu")
         return ["radius", "p0", *elastic, *strength[:2]]
 
     def _with_defaults(self, values: dict[str, Any]) -> dict[str, Any]:
+        if self._criterion == hoek_brown.CRITERION:
+            return {"psi": 0.0, **values}
         return {"nu": 0.5, "phi": 0.0, "psi": values.get("phi", 0.0), **values}
 
     def _rules(self, p: Mapping[str, Any]) -> Iterator[Rule]:
@@ -49,12 +65,14 @@ class Ground(ParametricModel):
         yield p["phi"] < 90, ("phi",), "phi must be below 90 degrees"
         yield p["psi"] <= p["phi"], ("psi", "phi"), "psi cannot exceed phi"
         yield (p["c"] > 0) | (p["phi"] > 0), ("c", "phi"), "c and phi cannot both be zero"
+        yield from hoek_brown.rules(p)
 
 
 class GroundCurve(Ground):
     """Wall displacement (inward positive) and plastic radius under the support pressure ``pi``.
 
-    ``criterion`` is ``"mohr-coulomb"``, ``"tresca"`` or ``"elastic"``. Any consistent units.
+    ``criterion`` is ``"mohr-coulomb"``, ``"tresca"``, ``"hoek-brown"`` or ``"elastic"``. Any
+    consistent units.
     """
 
     parameters: ClassVar[Mapping[str, str]] = {
@@ -79,7 +97,7 @@ class GroundCurve(Ground):
 
 
 def reaction(p: Mapping[str, Any], pi: Any) -> tuple[Any, Any]:
-    """The wall displacement and plastic radius; without ``c`` the ground is elastic.
+    """The wall displacement and plastic radius; without a strength the ground is elastic.
 
     With k = Kp − 1, the compressive strength σc = 2c √Kp and S = k p0 + σc, the ground yields below
     pcr = p0 − S/(Kp + 1). Then, with q = k pi + σc and ρ = Rp/R,
@@ -90,6 +108,8 @@ def reaction(p: Mapping[str, Any], pi: Any) -> tuple[Any, Any]:
     This is the usual solution without c/tan φ in it, so it holds down to φ = 0, where it is
     Tresca's. It takes the stress along the tunnel to be the intermediate one.
     """
+    if "sigma_ci" in p:
+        return rock_reaction(p, pi)
     radius, p0, nu = p["radius"], p["p0"], p["nu"]
     scale = radius * (1 + nu) / p["E"]
     if "c" not in p:

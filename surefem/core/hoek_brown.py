@@ -11,6 +11,7 @@ import numpy as np
 from surefem.core.parametric import Rule, fraction, positive
 from surefem.errors import SurefemError
 
+CRITERION = "hoek-brown"
 PARAMETERS = {
     "sigma_ci": "Hoek-Brown: compressive strength of the intact rock",
     "mb": "Hoek-Brown: constant mb of the rock mass",
@@ -37,6 +38,21 @@ def constants(p: Mapping[str, Any]) -> dict[str, Any]:
     if "GSI" in p:
         return {"sigma_ci": p["sigma_ci"], **from_gsi(p["GSI"], p["mi"], p.get("D", 0.0))}
     return {"sigma_ci": p["sigma_ci"], "mb": p["mb"], "s": p["s"], "a": p.get("a", 0.5)}
+
+
+def readable(criterion: str, available: Collection[str]) -> list[str]:
+    """The inputs that a model may read. With another criterion, ``s`` is the user's own."""
+    return [name for name in available if criterion == CRITERION or name not in PARAMETERS]
+
+
+def refuse_unused(criterion: str, given: Collection[str]) -> None:
+    """Refuses a parameter that belongs with Hoek-Brown alone, or with every criterion but it."""
+    for name in ("c", "phi") if criterion == CRITERION else PARAMETERS:
+        if name in given:
+            raise SurefemError(
+                f"Criterion '{criterion}' does not use '{name}'. Leave it out of the model and the "
+                "inputs, or choose a criterion that does."
+            )
 
 
 def required(given: Collection[str]) -> list[str]:

@@ -19,11 +19,12 @@ class Region:
     that was the same in every run has a range of no width.
     """
 
-    def __init__(self, runs: Columns, failed: Columns | None = None) -> None:
-        """``failed`` are the inputs of the runs that gave no result."""
+    def __init__(self, runs: Columns, failed: Columns | None = None, stalled: int = 0) -> None:
+        """``failed`` are the inputs of the runs without a result, of which some ``stalled``."""
         self._runs, self._failed = runs, failed or {}
         self.run_count = count_rows(runs)
         self.failed_count = count_rows(failed) if failed else 0
+        self.stalled_count = stalled
         self.ranges = {name: (float(x.min()), float(x.max())) for name, x in runs.items()}
         self._varied = [name for name, (low, high) in self.ranges.items() if high > low]
         points = np.unique(self._scaled(runs), axis=0)

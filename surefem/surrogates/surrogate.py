@@ -52,7 +52,7 @@ class Surrogate(Model, Shown):
         used = {name for fit in fits.values() for name in fit.features}
         self.input_names = tuple(name for name in training.x if name in used)
         self.output_names = tuple(fits)
-        self.region = Region(training.x, training.failed)
+        self.region = Region(training.x, training.failed, training.stalled)
         self.warnings = tuple(text for name, fit in fits.items() for text in fit.doubts(name))
         self.staircases = {name: fit.reach for name, fit in fits.items() if fit.reach}
 
@@ -224,7 +224,8 @@ class Surrogate(Model, Shown):
         return {name: np.concatenate([part[name] for part in parts]) for name in self._fits}
 
     def _origin(self) -> Origin:
-        return Origin(self._training.x, self._training.failed, self._training.fields)
+        training = self._training
+        return Origin(training.x, training.failed, training.fields, training.stalled)
 
     def _fit_of(self, output: str | None) -> tuple[str, OutputFit]:
         if output is None and len(self._fits) > 1:

@@ -22,6 +22,8 @@ class Training:
     """The inputs of the runs that gave no result; empty if there are none."""
     fields: dict[str, FieldDefinition] = field(default_factory=dict)
     """The random fields that the runs were made with, as far as they are known."""
+    stalled: int = 0
+    """How many of the failed runs only stalled."""
 
     @property
     def varied(self) -> tuple[str, ...]:
@@ -61,11 +63,14 @@ def check_training(x: Any, y: Any) -> Training:
         raise SurefemError("All runs are at the same point. A fit needs distinct points.")
     from_x = origins_of(x.values() if isinstance(x, dict) else [x])
     origins = origins_of(parts)
+    failed = failed_points(inputs, from_x or origins)
+    stalled = sum(origin.stalled for origin in from_x or origins)
     return Training(
         {name: values.copy() for name, values in inputs.items()},
         {name: values.copy() for name, values in outputs.items()},
-        failed_points(inputs, from_x or origins),
+        failed,
         merged_fields([origin.fields for origin in origins] or [fields_of_design(x)]),
+        min(stalled, count_rows(failed)) if failed else 0,
     )
 
 

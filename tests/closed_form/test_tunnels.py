@@ -157,3 +157,38 @@ def test_from_a_study_file(tmp_path):
     beta = (1.1 * (512 + 500 / 1.2) / (4 * 512) - 0.4) / 0.05
     assert found.limit_states["ring"]["form"].beta == pytest.approx(beta, abs=1e-4)
     assert "Convergence and confinement" in (found.folder / "report.html").read_text("utf-8")
+
+
+ROCK = {"criterion": "hoek-brown", "radius": 2, "p0": 30, "E": 5500, "nu": 0.25, "sigma_ci": 30}
+
+
+def test_hoek_brown_curve_of_carranza_torres_and_fairhurst():
+    found = sf.GroundCurve(**ROCK, mb=1.7, s=0.0039).predict({"pi": [5, 15.78, 15.79, 30]})
+    elastic = 2 * (30 - np.array([15.78, 15.79, 30])) / 4400
+    assert found["u_wall"].to_numpy() == pytest.approx([0.019864, *elastic], rel=5e-5)
+    assert found["plastic_radius"][0] == pytest.approx(3.2468, rel=2e-5)
+    assert found["plastic_radius"][1] > 2 == found["plastic_radius"][2]
+
+
+def test_lining_meets_the_hoek_brown_curve():
+    rock = {**ROCK, "mi": 10, "psi": 8}
+    lining = {"lining_thickness": 0.15, "lining_E": 3e4, "lining_nu": 0.2, "lambda_d": 0.7}
+    met = sf.ConvergenceConfinement(**rock, **lining).predict({"GSI": [40, 60]})
+    curve = sf.GroundCurve(**rock).predict({"GSI": [40, 60], "pi": met["lining_pressure"]})
+    assert met["u_wall"].to_numpy() == pytest.approx(curve["u_wall"].to_numpy())
+    assert (met["lining_pressure"] > 0).all()
+
+
+@pytest.mark.parametrize("model", [sf.GroundCurve, sf.Tunnel])
+def test_hoek_brown_parameters_belong_to_that_criterion_alone(model):
+    soil = model(radius=2, p0=3, E=500, nu=0.3, phi=30)
+    assert soil.reads(["c", "s", "a", "D"]) == ("c",)
+    assert model(**ROCK, mi=10).reads(["GSI", "D", "other"]) == ("GSI", "D")
+    for wrong, message in [
+        ({"criterion": "tresca", "GSI": 50}, "does not use"),
+        ({"c": 1}, "'c'"),
+        ({"GSI": 50, "mb": 1}, "Give mb, s and a, or else"),
+        ({"GSI": 120}, "GSI must be"),
+    ]:
+        with pytest.raises(sf.SurefemError, match=message):
+            model(**ROCK | wrong)

@@ -96,7 +96,7 @@ class Consolidation:
         self._targets[solid.size + 1 :: 2] = 0
         self._unknowns, self._loads = np.zeros(elements.size), np.zeros(solid.size)
         self._last_step, self._last_inflow = 0.0, np.zeros(elements.size)
-        self._work = 0.0
+        self._work, self._has_relaxed = 0.0, False
         self._failure: Notice | None = None
 
     def advance(
@@ -162,6 +162,7 @@ class Consolidation:
                 continue
             trial = elastic_stress(self._table, self._elements.strains(step.displacement))
             relief += self._stress + trial - step.stress
+            self._has_relaxed |= step.relaxed
             self._unknowns = self._unknowns + step.displacement
             self._stress, self._usage = step.stress, np.maximum(self._usage, step.usage)
             done, taken, iterations = done + size, taken + 1, iterations + step.iterations
@@ -177,6 +178,7 @@ class Consolidation:
             reactions=reactions.reshape(-1, 2),
             iterations=iterations,
             steps=taken,
+            relaxed=self._has_relaxed,
             time=end,
             pore_pressure=self._initial_pressure + pressure,
             relief=relief.T,

@@ -9,6 +9,7 @@ import numpy as np
 
 from surefem.core.columns import Array
 from surefem.fe_adapters.fem.mesh import Mesh
+from surefem.support.plotting import axes_for
 
 if TYPE_CHECKING:
     from surefem.fe_adapters.fem.stages import State
@@ -34,11 +35,11 @@ class FactorOfSafety:
         return self.state.iterations
 
     def plot(self, ax: Any = None) -> Any:
-        """Draws the shear strain of the mechanism, with arrows for its movement, on ``ax``."""
+        """Draws the mechanism's shear strain and movement, on ``ax`` or on a new figure."""
         from surefem.fe_adapters.field_plots import draw_shares
 
-        active = self.state.active
-        ax = draw_shares(self.mesh, active, self.shear, "shear strain, of the largest", ax=ax)
+        ax, active = axes_for(ax, (9.0, 4.5)), self.state.active
+        figure = draw_shares(self.mesh, active, self.shear, "shear strain, of the largest", ax=ax)
         nodes = self.mesh.cells[active, 8]
         nodes = nodes[np.hypot(*self.mechanism[nodes].T) > 0.05]
         nodes = np.random.default_rng(0).permutation(nodes)[:150]
@@ -46,7 +47,7 @@ class FactorOfSafety:
         arrows = (*self.mesh.points[nodes].T, *(length * self.mechanism[nodes]).T)
         ax.quiver(*arrows, angles="xy", scale_units="xy", scale=1, width=0.002)
         ax.set_title(f"Factor of safety {self.value:.3f}")
-        return ax
+        return figure
 
     def __repr__(self) -> str:
         return f"FactorOfSafety({self.value:.4g})"

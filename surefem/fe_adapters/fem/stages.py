@@ -4,7 +4,7 @@ import copy
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -85,6 +85,8 @@ class State:
     iterations: int
     steps: int
     """The load steps taken: more than were asked for if some had to be cut."""
+    relaxed: bool = field(default=False, kw_only=True)
+    """Whether the iteration stalled in this stage or an earlier one, and relaxation took over."""
     water_pressure: Array | None = field(default=None, kw_only=True)
     """By (element, Gauss point), if the analysis has ``Water``. ``stress`` is then effective."""
 
@@ -98,9 +100,6 @@ class Analysis:
     totals: whatever the initial stress and ``loads`` leave unbalanced is applied in the first
     stage. ``tolerance`` is the unbalanced force that is allowed, as a share of a stage's load.
     """
-
-    _always_cuts_steps: ClassVar[bool] = False
-    """Whether a stalled step is cut before it is relaxed even if the flow is not associated."""
 
     def __init__(
         self,
@@ -137,6 +136,7 @@ class Analysis:
         self._unreleased: list[tuple[Array, float]] = []
         self._supported = np.zeros(size, dtype=bool)
         self._work = 0.0
+        self._has_relaxed = False
         self._stages = 0
         self._failure: Notice | None = None
 
@@ -349,16 +349,19 @@ class Analysis:
         stress = elastic_stress(self._table, elements.strains(moved))
         return moved, elements.assemble(elements.forces(stress))
 
-    def _settle(self, steps: int, guess: Array) -> tuple[Array, int, int]:
-        """Apply the loads and the support movements. Returns the rest, the iterations and steps.
+    def _cuts_first(self) -> bool:
+        """Whether smaller steps are the first remedy for a stall, and relaxation the last.
 
-        With associated flow a step that stalls is cut, and only the smallest is relaxed. Other
-        flow stalls in steps of any size, so it is relaxed at once.
+        They are for associated flow. Other flow stalls in steps of any size.
         """
+        return bool((self._table[:, FRICTION] == self._table[:, DILATION]).all())
+
+    def _settle(self, steps: int, guess: Array) -> tuple[Array, int, int]:
+        """Apply the loads and the support movements. Returns the rest, the iterations and steps."""
         elements, stiffness, table = self._elements, self._stiffness, self._table
         moved, drag = self._hold()
         total = unbalanced = self._unbalanced(self._stress)
-        cutting = self._always_cuts_steps or (table[:, FRICTION] == table[:, DILATION]).all()
+        cutting = self._cuts_first() and not self._has_relaxed
         response = moved + stiffness.solve(total - drag)
         work = float(response @ total)
         if moved.any():
@@ -394,6 +397,7 @@ class Analysis:
                 continue
             self._displacement = self._displacement + step.displacement
             self._stress, self._usage = step.stress, np.maximum(self._usage, step.usage)
+            self._has_relaxed |= step.relaxed
             self._plastic_force += step.plastic_force
             unbalanced, rate = self._unbalanced(step.stress), step.plastic_force / size
             done, taken, iterations = done + size, taken + 1, iterations + step.iterations
@@ -417,6 +421,7 @@ class Analysis:
             reactions=np.where(self._supported, -unbalanced, 0).reshape(-1, 2),
             iterations=iterations,
             steps=steps,
+            relaxed=self._has_relaxed,
             water_pressure=(self._wetting.pressure * self._active).T if self._wetting else None,
         )
 

@@ -7,6 +7,7 @@ import numpy as np
 from surefem.core.columns import Array
 from surefem.errors import RunFailed
 from surefem.fe_adapters.fem import Analysis, Elastic, Pressure, Stage, State, Support
+from surefem.fe_adapters.fem.solver.plasticity import HOEK_BROWN, KIND
 from surefem.fe_adapters.tunnel.bolting import Bolting
 from surefem.fe_adapters.tunnel.layout import Layout
 
@@ -14,9 +15,9 @@ TOLERANCE = 1e-6
 
 
 class _Digging(Analysis):
-    """Cut steps and relaxation follow different plastic paths. Stored runs took the first."""
-
-    _always_cuts_steps = True
+    def _cuts_first(self) -> bool:
+        """Relaxation follows another plastic path, and stored runs of soil were made by cutting."""
+        return not (self._table[:, KIND] == HOEK_BROWN).any()
 
 
 @dataclass(frozen=True)

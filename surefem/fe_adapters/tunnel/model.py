@@ -7,10 +7,11 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
+from surefem.core import hoek_brown
 from surefem.core.parametric import Rule, not_negative, positive
 from surefem.errors import Notice, SurefemError, check_choice, warn_of_run
 from surefem.fe_adapters.built_in import MeshedModel, check_mesh_density
-from surefem.fe_adapters.fem import DruckerPrager, Elastic, MohrCoulomb, Tresca, VonMises
+from surefem.fe_adapters.fem import DruckerPrager, Elastic, HoekBrown, MohrCoulomb, Tresca, VonMises
 from surefem.fe_adapters.fem.materials import CONES
 from surefem.fe_adapters.tunnel.bolting import Bolting, Pattern
 from surefem.fe_adapters.tunnel.deck import write_deck
@@ -26,6 +27,7 @@ _CRITERIA: dict[str, tuple[type[Elastic], tuple[str, ...]]] = {
     "tresca": (Tresca, ("E", "nu", "c")),
     "von-mises": (VonMises, ("E", "nu", "c")),
     "drucker-prager": (DruckerPrager, ("E", "nu", "c", "phi", "psi")),
+    hoek_brown.CRITERION: (HoekBrown, ("E", "nu", "psi")),
 }
 _FAMILIES = ("radial", "face")
 _BOLT = ("density", "area", "E", "strength", "length")
@@ -36,9 +38,9 @@ class Tunnel(MeshedModel):
     """A deep circular tunnel in isotropic stress, dug and lined round by round (axisymmetric FE).
 
     Give each of ``Tunnel.parameters`` here or as an input, in any consistent units. ``criterion``
-    is ``"mohr-coulomb"``, ``"tresca"``, ``"von-mises"``, ``"elastic"`` or ``"drucker-prager"``,
-    whose ``cone`` is ``"inner"`` (the default) or ``"outer"``. ``mesh_density`` scales the number
-    of elements in each direction.
+    is ``"mohr-coulomb"``, ``"tresca"``, ``"von-mises"``, ``"elastic"``, ``"hoek-brown"`` or
+    ``"drucker-prager"``, whose ``cone`` is ``"inner"`` (the default) or ``"outer"``.
+    ``mesh_density`` scales the number of elements in each direction.
 
     The ground's properties, ``Tunnel.fields``, can be random fields over (r, z). Being
     axisymmetric, they vary in r and z only: each value holds for a whole ring around the tunnel.
@@ -51,7 +53,8 @@ class Tunnel(MeshedModel):
         "nu": "Poisson's ratio of the ground",
         "c": "cohesion; for von Mises, the strength in pure shear",
         "phi": "friction angle in degrees",
-        "psi": "dilation angle in degrees; phi by default",
+        "psi": "dilation angle in degrees; phi by default, or 0 for Hoek-Brown",
+        **hoek_brown.PARAMETERS,
         "tensile_strength": "cap on the principal stresses of the ground; none by default",
         "lining_thickness": "thickness of the lining; 0 for none",
         "lining_E": "Young's modulus of the lining",
@@ -69,7 +72,7 @@ class Tunnel(MeshedModel):
         "face_strength": "tensile strength of the face bolts, as a stress",
         "face_length": "bolted length ahead of the face just after a round; two radii by default",
     }
-    fields = ("E", "nu", "c", "phi", "psi", "tensile_strength")
+    fields = ("E", "nu", "c", "phi", "psi", "tensile_strength", *hoek_brown.PARAMETERS)
     output_names = (
         "u_wall",
         "u_install",
@@ -96,6 +99,9 @@ class Tunnel(MeshedModel):
         elif cone is not None:
             raise SurefemError(f"cone is for criterion 'drucker-prager', not '{criterion}'.")
         super().__init__(options, parameters)
+
+    def reads(self, available: Collection[str]) -> tuple[str, ...]:
+        return super().reads(hoek_brown.readable(self.options["criterion"], available))
 
     def solve(self, **parameters: Any) -> TunnelSolution:
         """The full solution, for the parameters that the constructor left open."""
@@ -137,9 +143,10 @@ class Tunnel(MeshedModel):
             p = self._at(p, layout.mesh.centres, layout.near_sizes())
         lining = Elastic(E=p["lining_E"], nu=p["lining_nu"]) if thickness else None
         given = {**self.options, **p}
-        ground = material(
-            **{n: given[n] for n in (*names, "tensile_strength", "cone") if n in given}
-        )
+        properties = {n: given[n] for n in (*names, "tensile_strength", "cone") if n in given}
+        if material is HoekBrown:
+            properties |= hoek_brown.constants(p)
+        ground = material(**properties)
         radial, face = (Pattern.of(family, p) for family in _FAMILIES)
         bolting = Bolting(radial, face) if radial.stiffness or face.stiffness else None
         if (radial.strength or face.strength) and self._never_yields(p):
@@ -164,7 +171,10 @@ class Tunnel(MeshedModel):
                     f"Criterion '{criterion}' does not use '{name}'. Leave it out of the model and "
                     "the inputs, or choose a criterion that does."
                 )
+        hoek_brown.refuse_unused(criterion, given)
         required = ["radius", "p0", *names]
+        if criterion == hoek_brown.CRITERION:
+            required += hoek_brown.required(given)
         for group in (_LINING, *([f"{family}_{n}" for n in _BOLT] for family in _FAMILIES)):
             if any(name in given for name in group) and self.fixed.get(group[0]) != 0:
                 required.extend(group)
@@ -193,6 +203,7 @@ class Tunnel(MeshedModel):
                 yield p[name] == 0, (name,), f"Criterion '{criterion}' needs {name} absent or 0"
         yield p["phi"] < 90, ("phi",), "phi must be below 90 degrees"
         yield p["psi"] <= p["phi"], ("psi", "phi"), "psi cannot exceed phi"
+        yield from hoek_brown.rules(p)
         radius, thickness, length = p["radius"], p["lining_thickness"], p["round_length"]
         names = ("lining_thickness", "radius")
         yield thickness < radius, names, "lining_thickness must be less than the radius"

@@ -99,7 +99,16 @@ def _warnings(outputs: dict[str, float], radius: float, result: Excavation) -> l
                 "small strains that the model assumes.",
             )
         )
-    if result.cut_stages:
+    if result.state.relaxed:
+        found.append(
+            Notice(
+                "unstable_yield",
+                "Yielding was unstable in some stages, as it is near an opening when psi is far "
+                "below the friction. The tunnel stands, but the outputs can jump with the "
+                "parameters and the mesh. Compare a run with a larger psi.",
+            )
+        )
+    elif result.cut_stages:
         found.append(
             Notice(
                 "cut_steps",

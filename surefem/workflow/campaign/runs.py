@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from surefem.core.columns import Columns, stack_rows, to_columns
-from surefem.errors import Notice, SurefemError, about, check_choice, code_of, listing
+from surefem.errors import Notice, SurefemError, about, check_choice, code_of, listing, stalled_runs
 from surefem.sampling.fields.definitions import FieldDefinition
 from surefem.sampling.origin import Origin, with_origin
 from surefem.support.display import Shown
@@ -90,7 +90,8 @@ class Runs(Shown):
     @property
     def _origin(self) -> Origin:
         failed = to_columns(self.failed, self.input_names) if len(self.failed) else {}
-        return Origin(to_columns(self._done(self.input_names)), failed, self.fields)
+        stalled = self.reason_codes.count("stalled")
+        return Origin(to_columns(self._done(self.input_names)), failed, self.fields, stalled)
 
     def __repr__(self) -> str:
         return "\n".join([f"Runs: {headline(self)}", *(f"  warning: {w}" for w in self.warnings)])
@@ -146,6 +147,8 @@ def _doubts(outcomes: Sequence[Outcome]) -> tuple[str, ...]:
     texts = [about(f"In {n:,} of {len(outcomes):,} runs", w) for w, n in counts.most_common(3)]
     if len(counts) > 3:
         texts.append(Notice("more_warnings", f"The runs gave {len(counts) - 3:,} other warnings."))
+    if stalled := sum(code_of(outcome.reason) == "stalled" for outcome in outcomes):
+        texts.append(stalled_runs(stalled))
     solvers = sorted({each.solver for each in outcomes if each.status == "done"} - {""})
     if len(solvers) > 1:
         text = (

@@ -27,6 +27,8 @@ _SYNCED = re.compile(
     re.IGNORECASE,
 )
 """Folders that a service copies file by file, so that a store could arrive without its log."""
+_STALLED_IN_RELEASE_1 = re.compile("too near collapse to converge|the model is near a mechanism")
+"""Its solver gave up with these words, and had not looked for a mechanism."""
 _QUICK_SECONDS = 0.5
 """A shorter run's commit does not wait for the disk: it outlives a kill, if not a power cut."""
 
@@ -222,7 +224,8 @@ class Store:
             self._database.executemany("INSERT OR REPLACE INTO notes VALUES (?, ?)", solvers)
 
     def _coded(self, text: str) -> Notice:
-        return Notice(self.note(_code_note(text)) or "other", text)
+        uncoded = "stalled" if _STALLED_IN_RELEASE_1.search(text) else "other"
+        return Notice(self.note(_code_note(text)) or uncoded, text)
 
     def _relative(self, path: Path) -> str:
         """So that a campaign folder can be moved."""

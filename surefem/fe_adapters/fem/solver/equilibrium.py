@@ -5,6 +5,7 @@ p(u) = ∫ Bᵀ(trial stress − admissible stress) dV is the plastic force. Onl
 to p, so the iteration runs on them and their neighbours, and the rest is checked now and then.
 """
 
+import functools
 from dataclasses import replace
 from enum import Enum
 
@@ -22,7 +23,6 @@ from surefem.fe_adapters.fem.solver.stiffness import Stiffness
 _DEPTH = 16
 _CHECK_EVERY = 30  # iterations between looks at the elements that are taken to be elastic
 _PATIENCE = 8  # give up after this many looks in a row at which the error has not halved
-_NEAR = 1e-6  # an error this small, as a share of the step's work, is a good start for relaxation
 
 
 class OnStall(Enum):
@@ -87,11 +87,41 @@ def equilibrate(
             stalled = 0
     if on_stall is not OnStall.RELAX:
         return None
-    strain = elements.strains(elastic)
-    work = np.vdot(elastic_stress(table, strain), strain * elements.volumes)
-    near_force = force if error <= _NEAR * work else None
-    relaxed = relax(elements, stiffness, table, start, elastic, near_force, allowed)
+    problem = table, start, elastic, allowed
+    relaxed = _relax_around(watched, elements, stiffness, *problem)
+    relaxed = relaxed or relax(elements, stiffness.solve, *problem)
     return replace(relaxed, iterations=iterations + relaxed.iterations)
+
+
+def _relax_around(
+    watched: Mask,
+    elements: Elements,
+    stiffness: Stiffness,
+    table: Array,
+    start: Array,
+    elastic: Array,
+    allowed: float,
+) -> Step | None:
+    """Relax the watched elements and their neighbours. None if they are many, or others yield."""
+    nodes = elements.dofs[0]
+    inside = np.isin(nodes, nodes[:, watched]).any(axis=0) & (table[:, KIND] != ELASTIC)
+    if inside.mean() > 0.5:
+        return None
+    chosen = np.flatnonzero(inside)
+    part, dofs = elements.subset(chosen)
+    solve = functools.partial(stiffness.solve_within, stiffness.holding(inside), dofs)
+    local = relax(part, solve, table[chosen], start.take(chosen, 2), elastic[dofs], allowed)
+
+    force = np.zeros(elements.size)
+    force[dofs] = local.plastic_force
+    step = elastic + stiffness.solve(force)
+    strain = elements.strains(step)
+    _, usage, yielding = plastic_relief(table, start, strain)
+    if (yielding & ~inside).any():
+        return None
+    stress = start + elastic_stress(table, strain)
+    stress[..., chosen], usage[:, chosen] = local.stress, local.usage
+    return Step(step, stress, usage, force, local.iterations, relaxed=True)
 
 
 class _Zone:

@@ -26,6 +26,7 @@ Returned = tuple[float, float, float, float, float]
 
 _PRECISION = 1e-13  # of the scalar searches, relative to the trial stress
 _MOST_TRIES = 200
+_CLOSE = 1e-7  # of a Newton search that ends with a step along the tangent
 
 
 @kernel()
@@ -118,7 +119,7 @@ def return_stress(xx: float, yy: float, zz: float, xy: float, law: Law) -> Retur
 
 
 @kernel()
-def _rock_circle(target: float, slope: float, law: Law) -> tuple[float, float]:
+def _rock_circle(target: float, slope: float, law: Law, close: float) -> tuple[float, float]:
     """The Mohr circle at Hoek-Brown failure with centre + ``slope`` × radius = ``target``.
 
     Compression is positive here. The circle touches the envelope of shear strength, divided by F.
@@ -127,7 +128,8 @@ def _rock_circle(target: float, slope: float, law: Law) -> tuple[float, float]:
         centre/σci = (x y − s)/mb + y (x + n/2F²)/(n + 2x)
         radius/σci = y √(x² + n x + n²/4F²)/(F (n + 2x)).
 
-    Both rise with y from the apex at y = 0. Newton's method finds y, within a bracket.
+    Both rise with y from the apex at y = 0. Newton's method finds y, within a bracket, until the
+    relative gap is ``close``. A last step along the tangent leaves about the square of that.
     """
     intact, mb, s, a = law[STRENGTH], law[FRICTION], law[INTACTNESS], law[EXPONENT]
     goal = target / intact + s / mb
@@ -144,11 +146,14 @@ def _rock_circle(target: float, slope: float, law: Law) -> tuple[float, float]:
         root = math.sqrt(x * (x + n) + (n * weak / 2) ** 2)
         centre, radius = y * (x / mb + share), y * root * weak * over
         gap = centre + slope * radius - goal
-        if abs(gap) <= _PRECISION * goal:
+        sine = n * weak / (2 * root)
+        if abs(gap) <= close * goal:
+            along = gap / (1 + slope * sine)
+            centre, radius = centre - along, radius - sine * along
             break
         low, high = (low, y) if gap > 0 else (y, high)
         rise = x / n + share + power * x * n * (1 - weak * weak) * over * over
-        y -= gap / (rise * (1 + slope * n * weak / (2 * root)))
+        y -= gap / (rise * (1 + slope * sine))
         if not low < y < high:
             y = (low + high) / 2
     return (centre - s / mb) * intact, radius * intact
@@ -161,7 +166,7 @@ def _hoek_brown(s1: float, s2: float, s3: float, law: Law) -> tuple[float, float
     swell = 2 * law[LAME] * dilation
     out, into = 2 * shear * (1 + dilation), 2 * shear * (1 - dilation)
     slope = (2 * swell + out - into) / (out + into)
-    centre, radius = _rock_circle((slope * (s1 - s3) - s1 - s3) / 2, slope, law)
+    centre, radius = _rock_circle((slope * (s1 - s3) - s1 - s3) / 2, slope, law, _CLOSE)
     flow = (s1 - s3 - 2 * radius) / (out + into)
     if radius > 0 and flow * out <= s1 - s2 and flow * into <= s2 - s3:
         return radius - centre, s2 - flow * swell, -radius - centre
@@ -171,7 +176,7 @@ def _hoek_brown(s1: float, s2: float, s3: float, law: Law) -> tuple[float, float
     else:
         s3, into = (s2 + s3) / 2, into / 2
     slope = (2 * swell + out - into) / (out + into)
-    centre, radius = _rock_circle((slope * (s1 - s3) - s1 - s3) / 2, slope, law)
+    centre, radius = _rock_circle((slope * (s1 - s3) - s1 - s3) / 2, slope, law, _CLOSE)
     return radius - centre, (radius if upper else -radius) - centre, -radius - centre
 
 
@@ -181,7 +186,9 @@ def _return_to_rock(xx: float, yy: float, zz: float, xy: float, law: Law) -> Ret
     radius = math.sqrt(half * half + xy * xy)
     a, b = centre + radius, centre - radius
     s1, s3 = max(a, zz), min(b, zz)
-    capacity = 2 * _rock_circle(-(s1 + s3) / 2, 0.0, law)[1]
+    capacity = 2 * _rock_circle(-(s1 + s3) / 2, 0.0, law, 3e-3)[1]
+    if abs(s1 - s3 - capacity) < 1e-3 * capacity:
+        capacity = 2 * _rock_circle(-(s1 + s3) / 2, 0.0, law, _CLOSE)[1]
     if s1 - s3 <= capacity and s1 * law[FRICTION] <= law[INTACTNESS] * law[STRENGTH]:
         return xx, yy, zz, xy, (s1 - s3) / capacity if capacity > 0 else 0.0
     principal = _hoek_brown(s1, min(a, max(b, zz)), s3, law)

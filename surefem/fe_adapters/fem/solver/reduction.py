@@ -47,7 +47,7 @@ def reduce_strength(
     chosen: Mask,
 ) -> Collapse:
     """Weaken the ``chosen`` elements, from the stress ``start`` and its ``elastic`` step."""
-    flow = Flow(elements, stiffness, start)
+    flow = Flow(elements, stiffness.solve, start)
     flow.correction = elastic
     factor, momentum = 1.0, 0.0
     logs: list[float] = []
@@ -89,7 +89,7 @@ def _check_range(factor: float) -> None:
     if factor < _LEAST:
         raise RunFailed(
             f"The model collapses even with {1 / _LEAST:g} times the strength. Look for ground "
-            "without cohesion in tension or lifted by water, and check the units.",
+            "that hangs in tension or is lifted by water, and check the units.",
             code="no_equilibrium",
         )
 

@@ -8,6 +8,7 @@ A sweep moves by the elastic response to the unbalanced force, and by a share of
 plastic flow. With the whole of that flow, this is the alternating direction method of multipliers.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,9 +18,11 @@ from surefem.errors import RunFailed
 from surefem.fe_adapters.fem.element import Elements
 from surefem.fe_adapters.fem.materials import elastic_stress, plastic_relief
 from surefem.fe_adapters.fem.solver.plasticity import SHEAR
-from surefem.fe_adapters.fem.solver.stiffness import Stiffness
 
-_RAMP = 32  # sweeps over which the load is applied, if there is no first guess
+Solve = Callable[[Array], Array]
+"""Takes a force f to the elastic displacement K⁻¹f."""
+
+_RAMP = 32  # sweeps over which the load is applied
 _MOST_SWEEPS = 4000
 _LOOK_EVERY = 10
 _RUNAWAY = 100  # a mechanism strains this many times as far as the largest stress does elastically
@@ -34,14 +37,16 @@ class Step:
     stress: Array
     usage: Array
     plastic_force: Array
+    """The force whose elastic response is the displacement beyond the elastic step."""
     iterations: int
+    relaxed: bool = False
 
 
 class Flow:
     """The state of a relaxation from the stress ``start``."""
 
-    def __init__(self, elements: Elements, stiffness: Stiffness, start: Array) -> None:
-        self._elements, self._stiffness = elements, stiffness
+    def __init__(self, elements: Elements, solve: Solve, start: Array) -> None:
+        self._elements, self._solve = elements, solve
         self.stress = start
         self.relief = np.zeros_like(start)
         """The stress that yielding took off in the last sweep."""
@@ -65,7 +70,7 @@ class Flow:
         self.displacement = self.displacement + move
         force = elements.assemble(elements.forces(self.relief))
         self.unbalanced, self.force = force - momentum * self.force, force
-        self.velocity = self._stiffness.solve(force)
+        self.velocity = self._solve(force)
         self.correction = self.velocity - carried
 
     @property
@@ -76,34 +81,32 @@ class Flow:
 
 def relax(
     elements: Elements,
-    stiffness: Stiffness,
+    solve: Solve,
     table: Array,
     start: Array,
     elastic: Array,
-    guess: Array | None,
     allowed: float,
 ) -> Step:
     """The step from the stress ``start``, or ``RunFailed`` for a mechanism or a stall.
 
-    ``elastic`` is the step if nothing yielded, and ``guess`` a plastic force that nearly balances
-    it. The unbalanced force ρ is brought down to ρᵀK⁻¹ρ ≤ ``allowed``.
+    ``elastic`` is the step if nothing yielded. It is applied gradually, so the flow follows the
+    load's path. The unbalanced force ρ is brought down to ρᵀK⁻¹ρ ≤ ``allowed``.
     """
-    flow, ramp = Flow(elements, stiffness, start), _RAMP
-    if guess is not None:
-        flow.force, flow.velocity, ramp = guess, stiffness.solve(guess), 1
+    flow = Flow(elements, solve, start)
     usage, force = np.zeros_like(flow.usage), np.zeros(elements.size)
     history: list[tuple[Array, Array]] = []
     driven = 0
     for sweep in range(_MOST_SWEEPS):
-        if sweep < ramp:
-            flow.sweep(table, 1.0, elastic / ramp)
+        if sweep < _RAMP:
+            flow.sweep(table, 1.0, elastic / _RAMP)
         else:  # Nesterov's momentum, dropped after the loading and whenever the flow overshoots
-            driven = driven + 1 if sweep > ramp and flow.drive > 0 else 0
+            driven = driven + 1 if sweep > _RAMP and flow.drive > 0 else 0
             flow.sweep(table, driven / (driven + 2))
         usage, force = np.maximum(usage, flow.usage), force + flow.force
         error = abs(float(flow.unbalanced @ flow.correction))
-        if sweep >= ramp - 1 and error <= allowed:
-            return Step(flow.displacement, flow.stress, usage, force, sweep + 1)
+        if sweep >= _RAMP - 1 and error <= allowed:
+            applied = force - flow.unbalanced
+            return Step(flow.displacement, flow.stress, usage, applied, sweep + 1, relaxed=True)
         if not np.isfinite(error):
             break
         if not driven:
