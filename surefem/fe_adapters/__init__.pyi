@@ -14,5 +14,7 @@ from .external import OpenSees as OpenSees
 from .external import Parser as Parser
 from .external import Pattern as Pattern
 from .external import Vtu as Vtu
+from .section import Section as Section
+from .section import SectionSolution as SectionSolution
 from .tunnel import Tunnel as Tunnel
 from .tunnel import TunnelSolution as TunnelSolution

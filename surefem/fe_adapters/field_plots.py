@@ -10,7 +10,7 @@ import numpy as np
 from surefem.core.columns import Array
 from surefem.fe_adapters.fem import Mesh, State
 from surefem.fe_adapters.fem.mesh import Mask
-from surefem.fe_adapters.fem.shape import LATTICE, LINE_WEIGHTS, SIDES
+from surefem.fe_adapters.fem.shape import LATTICE, LINE_WEIGHTS, SIDES, line_functions
 from surefem.support.plotting import GREY, RED, axes_for, label
 
 _OUTLINE = SIDES[:, :2].ravel()
@@ -58,6 +58,7 @@ def draw_contours(
     """Contours over some elements of a value that is given at every node."""
     ax = axes_for(ax)
     triangles = mesh.cells[elements][:, _FAN].reshape(-1, 3)
+    triangles = triangles[triangles[:, 0] != triangles[:, 1]]
     drawn = ax.tricontourf(*_points(mesh, turned).T, triangles, values, levels=12, cmap="viridis")
     _key(ax, drawn, name)
     return _frame(ax, turned)
@@ -82,8 +83,7 @@ def _points(mesh: Mesh, turned: bool) -> Array:
 
 def _gauss_patches(nodes: Array) -> Array:
     """The corners of the part of each element that each Gauss point stands for."""
-    s = np.append(0, np.cumsum(LINE_WEIGHTS)) - 1
-    line = np.column_stack([s * (s - 1) / 2, 1 - s**2, s * (s + 1) / 2])
+    line = line_functions(np.append(0, np.cumsum(LINE_WEIGHTS)) - 1)[0]
     lattice = np.kron(line, line)[:, LATTICE] @ nodes
     first = np.arange(16).reshape(4, 4)[:3, :3].reshape(9, 1)
     return lattice[:, first + np.array([0, 1, 5, 4])].reshape(-1, 4, 2)

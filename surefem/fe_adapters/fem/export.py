@@ -2,12 +2,13 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from surefem.errors import SurefemError
 from surefem.fe_adapters.fem.consolidation import PorousState
-from surefem.fe_adapters.fem.mesh import Mesh
+from surefem.fe_adapters.fem.mesh import Mask, Mesh
 from surefem.fe_adapters.fem.shape import WEIGHTS
 from surefem.fe_adapters.fem.stages import State
 from surefem.tables.writing import replacing
@@ -19,7 +20,7 @@ def write_vtu(path: str | os.PathLike[str], mesh: Mesh, state: State) -> Path:
     Nodes carry ``displacement``. Elements carry their number in the mesh (``element``), the Gauss
     mean of ``stress`` (xx, yy, zz, xy, yz, xz; tension positive), the largest ``strength_used``
     and the share that has ``yielded``. After a consolidation, nodes carry ``pore_pressure`` too,
-    and the stress is the effective one.
+    and with ``Water`` elements carry ``water_pressure``. The stress is then the effective one.
     """
     import meshio
 
@@ -28,21 +29,27 @@ def write_vtu(path: str | os.PathLike[str], mesh: Mesh, state: State) -> Path:
         raise SurefemError(f"Viewers know a VTU file by its name: end '{file.name}' in .vtu.")
     active = np.flatnonzero(state.active)
     nodes, cells = np.unique(mesh.cells[active], return_inverse=True)
+    cells, is_triangle = cells.reshape(-1, 9), mesh.triangles[active]
+    kinds: list[tuple[str, Mask, Any]]
+    kinds = [("quad9", ~is_triangle, slice(None)), ("triangle6", is_triangle, [0, 1, 2, 4, 5, 7])]
+    kinds = [kind for kind in kinds if kind[1].any()]
     by_element = {
         "element": active,
         "stress": np.pad(np.average(state.stress[active], 1, WEIGHTS), ((0, 0), (0, 2))),
         "strength_used": state.usage[active].max(axis=1),
         "yielded": np.average(state.usage[active] >= 1, 1, WEIGHTS),
     }
+    if state.water_pressure is not None:
+        by_element["water_pressure"] = np.average(state.water_pressure[active], 1, WEIGHTS)
     third = ((0, 0), (0, 1))
     by_node = {"displacement": np.pad(state.displacement[nodes], third)}
     if isinstance(state, PorousState):
         by_node["pore_pressure"] = state.pore_pressure[nodes]
     grid = meshio.Mesh(
         np.pad(mesh.points[nodes], third),
-        [("quad9", cells.reshape(-1, 9))],
+        [(kind, cells[rows][:, columns]) for kind, rows, columns in kinds],
         point_data=by_node,
-        cell_data={name: [values] for name, values in by_element.items()},
+        cell_data={name: [each[rows] for _, rows, _ in kinds] for name, each in by_element.items()},
     )
     with replacing(file) as draft:
         grid.write(draft, file_format="vtu")

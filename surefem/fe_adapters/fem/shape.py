@@ -6,10 +6,27 @@ Gauss point ``3 j + i`` is the i-th along ξ and the j-th along η.
 
 import numpy as np
 
+from surefem.core.columns import Array
+
+
+def line_functions(s: Array) -> tuple[Array, Array]:
+    """The three shape functions of a side and their slopes, by (place from −1 to 1, node)."""
+    values = np.stack([s * (s - 1) / 2, 1 - s**2, s * (s + 1) / 2], 1)
+    return values, np.stack([s - 0.5, -2 * s, s + 0.5], 1)
+
+
+def shape_functions(local: Array) -> tuple[Array, Array]:
+    """At rows of (ξ, η): the values by (row, node), and the slopes by (row, direction, node)."""
+    (x, dx), (y, dy) = line_functions(local[:, 0]), line_functions(local[:, 1])
+    i, j = LATTICE % 3, LATTICE // 3
+    return x[:, i] * y[:, j], np.stack([dx[:, i] * y[:, j], x[:, i] * dy[:, j]], axis=1)
+
+
 _GAUSS = np.sqrt(0.6) * np.array([-1.0, 0.0, 1.0])
 LINE_WEIGHTS = np.array([5.0, 8.0, 5.0]) / 9
-LINE_VALUES = np.stack([_GAUSS * (_GAUSS - 1) / 2, 1 - _GAUSS**2, _GAUSS * (_GAUSS + 1) / 2], 1)
-LINE_SLOPES = np.stack([_GAUSS - 0.5, -2 * _GAUSS, _GAUSS + 0.5], 1)
+LINE_VALUES, LINE_SLOPES = line_functions(_GAUSS)
+GAUSS_PLACES = np.column_stack([np.tile(_GAUSS, 3), _GAUSS.repeat(3)])
+"""(ξ, η) of each Gauss point."""
 
 LATTICE = np.array([0, 2, 8, 6, 1, 5, 7, 3, 4])
 """The place ``3 j + i`` of each node."""

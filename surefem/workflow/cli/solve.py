@@ -14,9 +14,10 @@ import pandas as pd
 from surefem.core.columns import to_columns
 from surefem.core.function import Given
 from surefem.core.model import Model
-from surefem.errors import RunFailed, RunWarning, SurefemError
-from surefem.fe_adapters import Tunnel
+from surefem.errors import RunFailed, RunWarning, SurefemError, caught_warnings
+from surefem.fe_adapters import Section, Tunnel
 from surefem.fe_adapters.built_in import MeshedModel, Solution
+from surefem.fe_adapters.section.solution import FILES
 from surefem.reliability import Problem
 from surefem.sampling import Inputs, Normal
 from surefem.tables.writing import replacing, write_table
@@ -25,7 +26,7 @@ from surefem.workflow.cli.terminal import say, say_stage, say_table, say_values,
 from surefem.workflow.study import Study
 from surefem.workflow.study.parsing import within
 
-_FIELDS, _MESHES = "fields.vtu", "mesh_study.csv"
+_FIELDS, _MESHES, _SECTION = "fields.vtu", "mesh_study.csv", "section.png"
 
 
 def solve_at_means(study: Study, out: str | os.PathLike[str] | None, *, mesh_study: bool) -> bool:
@@ -49,12 +50,14 @@ def solve_at_means(study: Study, out: str | os.PathLike[str] | None, *, mesh_stu
             known = Given(outputs, lambda _: to_columns(outputs)) if model else None
             with within(study.path):
                 _say_margins(problem.replace(model=known), means)
-        if isinstance(model, MeshedModel):
+        if isinstance(model, MeshedModel | Section):
             if mesh_study and isinstance(model, Tunnel):
                 _study_meshes(model, point, folder)
             say(f"\nPlots, profiles and fields: {folder}")
     except RunFailed as error:
         say(f"\nThe run failed: {error}", "red")
+        if isinstance(model, Section):
+            say(f"Plots of the section, and of any stages that stood: {folder}")
         return False
     return True
 
@@ -70,6 +73,8 @@ def _problem(study: Study) -> Problem | None:
 
 
 def _run(model: Model, point: dict[str, float], folder: Path) -> dict[str, float]:
+    if isinstance(model, Section):
+        return _run_section(model, point, folder)
     if isinstance(model, MeshedModel):
         _remove_files(folder)
         solution = model.solve(**point)
@@ -84,9 +89,24 @@ def _run(model: Model, point: dict[str, float], folder: Path) -> dict[str, float
     return outcome.outputs
 
 
+def _run_section(section: Section, point: dict[str, float], folder: Path) -> dict[str, float]:
+    _remove_files(folder)
+    with replacing(folder / _SECTION) as draft:
+        section.plot().savefig(draft, dpi=150, bbox_inches="tight")
+    with caught_warnings() as doubts:
+        solution = section.solve(**point)
+    known = {name: value for name, value in solution.outputs.items() if not math.isnan(value)}
+    _say_outputs(known, (*dict.fromkeys(doubts), *solution.warnings))
+    solution.save(folder)
+    if solution.failure:
+        raise solution.failure
+    return solution.outputs
+
+
 def _remove_files(folder: Path) -> None:
     """Removes what any kind of solution wrote here, so that no old file passes as new."""
-    names = [_FIELDS, _MESHES]
+    names = [_FIELDS, _MESHES, _SECTION]
+    names += [file.name for pattern in FILES for file in folder.glob(pattern)]
     for kind in Solution.__subclasses__():
         names += [f"{name}.csv" for name in kind.tables]
         names += [f"{name}.png" for name in kind.figures]

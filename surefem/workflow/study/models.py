@@ -11,7 +11,7 @@ from surefem import closed_form
 from surefem.core.function import Function, as_model
 from surefem.core.model import Model
 from surefem.errors import SurefemError, check_choice, suggest
-from surefem.fe_adapters import Borehole, Tunnel
+from surefem.fe_adapters import Borehole, Section, Tunnel
 from surefem.workflow.study.external import EXTERNAL, build_external
 from surefem.workflow.study.modules import StudyModules
 from surefem.workflow.study.parsing import call_with_keys
@@ -35,12 +35,16 @@ def build_model(
     load = functools.partial(load_function, modules or StudyModules())
     keys = dict(section)
     from_files = {"python": _python}
-    kinds = [*BUILT_IN, *from_files, *EXTERNAL]
+    kinds = [*BUILT_IN, "section", *from_files, *EXTERNAL]
     if "kind" not in keys:
         raise SurefemError(f"The key 'kind' is missing. {suggest('', kinds)}")
     kind = check_choice("kind", keys.pop("kind"), kinds)
     if kind in EXTERNAL:
         return build_external(kind, keys, folder, load)
+    if kind == "section":
+        if isinstance(keys.get("mesh"), str):
+            keys["mesh"] = folder / keys["mesh"]
+        return call_with_keys(Section, keys)
     if kind in BUILT_IN:
         return call_with_keys(BUILT_IN[kind], keys)
     return call_with_keys(from_files[kind], keys, load=load, folder=folder)
