@@ -22,11 +22,14 @@ from .fe_adapters import OpenGeoSys as OpenGeoSys
 from .fe_adapters import OpenSees as OpenSees
 from .fe_adapters import Parser as Parser
 from .fe_adapters import Pattern as Pattern
+from .fe_adapters import Section as Section
 from .fe_adapters import Tunnel as Tunnel
 from .fe_adapters import Vtu as Vtu
 from .formula import Formula as Formula
+from .reliability import Measured as Measured
 from .reliability import Problem as Problem
 from .reliability import Result as Result
+from .reliability import Survived as Survived
 from .reliability import convergence as convergence
 from .reliability import design_for as design_for
 from .reliability import estimate as estimate
@@ -68,11 +71,14 @@ from .workflow import Campaign as Campaign
 from .workflow import Runs as Runs
 from .workflow import Verdict as Verdict
 from .workflow import confirm as confirm
+from .workflow import fragility as fragility
 from .workflow import learn as learn
 from .workflow import mud_window as mud_window
+from .workflow import over_time as over_time
 from .workflow import read_results as read_results
 from .workflow import run_study as run_study
 from .workflow import sweep as sweep
+from .workflow import update as update
 from .workflow import yield_map as yield_map
 
 __version__: str

@@ -15,13 +15,22 @@ from surefem.reliability.simulation.output_distribution import (
 from surefem.reliability.simulation.subset_simulation import subset_simulation
 from surefem.reliability.studies.convergence import Convergence, convergence
 from surefem.reliability.studies.design_for import DesignResult, design_for
+from surefem.reliability.studies.fragility import Fragility
+from surefem.reliability.studies.over_time.result import OverTime
+from surefem.reliability.studies.updating.evidence import Measured, Survived
+from surefem.reliability.studies.updating.result import Updated
 
 __all__ = [
     "Convergence",
     "DesignResult",
+    "Fragility",
+    "Measured",
     "OutputDistribution",
+    "OverTime",
     "Problem",
     "Result",
+    "Survived",
+    "Updated",
     "convergence",
     "design_for",
     "estimate",

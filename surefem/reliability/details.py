@@ -104,6 +104,15 @@ class Details(TypedDict, total=False):
     explored_radius: float
     history: list[dict[str, float]]
     surrogates: dict[str, dict[str, Any]]
+    # In a study whose verdict answers another question: what this Pf is for
+    scope: str
+    # over_time
+    times: list[float]
+    renewed: list[str]
+    # update
+    before: dict[str, Any]
+    evidence: list[dict[str, Any]]
+    inputs: dict[str, dict[str, float]]
     # Any method on a surrogate
     outside: float | None
     variants: dict[str, list[float]]

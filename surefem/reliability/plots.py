@@ -70,3 +70,22 @@ def plot_design(
         ax.set_xscale("log")
     ax.legend(frameon=False)
     return label(ax, name, "β")
+
+
+def plot_curves(
+    x: np.ndarray, curves: Mapping[str, pd.DataFrame], name: str, ax: Any = None, *, log: bool
+) -> Any:
+    """Each curve has the columns Pf, and the two ends of its range."""
+    ax, least = axes_for(ax), 1.0
+    for (title, curve), colour in zip(curves.items(), (BLUE, RED), strict=False):
+        pf, low, high = curve.to_numpy(float).T
+        shown = np.where(pf > 0, pf, np.nan) if log else pf
+        ax.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0)
+        ax.plot(x, shown, "o-" if len(x) < 30 else "-", color=colour, markersize=3, label=title)
+        least = np.min(pf[pf > 0], initial=least)
+    if log and least < 1:
+        ax.set_yscale("log")
+        ax.set_ylim(bottom=10 ** np.floor(np.log10(max(least, 1e-12))))
+    if len(curves) > 1:
+        ax.legend(frameon=False)
+    return label(ax, name, "Pf")

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 from scipy.special import ndtri
@@ -23,6 +23,8 @@ TITLES = {
     "monte_carlo": "Monte Carlo",
     "importance_sampling": "Importance sampling",
     "subset_simulation": "Subset simulation",
+    "over_time": "Over time",
+    "update": "Updated",
 }
 
 
@@ -105,6 +107,9 @@ class Result(Shown):
         return "\n".join(lines)
 
 
+AnyResult = TypeVar("AnyResult", bound=Result)
+
+
 def _coordinate(value: float | list[float] | None) -> str:
     """In results.json a field has a list of its coordinates, and an infinite value is None."""
     if isinstance(value, list):
@@ -121,6 +126,13 @@ def beyond_runs(result: Result) -> bool:
     """Whether the surrogate fails where it has no runs, or nowhere. No range can then be given."""
     outside = result.details.get("outside")
     return on_surrogate(result) and (outside is None or outside > TOLERATED_OUTSIDE)
+
+
+def range_of(result: Result) -> tuple[float | None, float | None]:
+    """The ends of Pf with every known error; None where nothing supports them."""
+    if beyond_runs(result):
+        return None, None
+    return result.total_interval or result.interval or (None, None)
 
 
 def headline(result: Result) -> str:
@@ -149,7 +161,7 @@ def beta_of(pf: float) -> float | None:
     return float(-ndtri(pf)) + 0.0 if 0 < pf < 1 else None
 
 
-def with_warnings(result: Result, warnings: Iterable[str]) -> Result:
+def with_warnings(result: AnyResult, warnings: Iterable[str]) -> AnyResult:
     distinct = dict.fromkeys([*result.warnings, *warnings])
     notices = (text if isinstance(text, Notice) else Notice("other", text) for text in distinct)
     return dataclasses.replace(result, warnings=tuple(notices))

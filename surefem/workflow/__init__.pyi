@@ -5,6 +5,9 @@ from .borehole import yield_map as yield_map
 from .campaign import Campaign as Campaign
 from .campaign import Runs as Runs
 from .confirming import confirm as confirm
+from .confirming import fragility as fragility
+from .confirming import over_time as over_time
+from .confirming import update as update
 from .learning import learn as learn
 from .parameter_sweep import Sweep as Sweep
 from .parameter_sweep import sweep as sweep

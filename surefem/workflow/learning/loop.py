@@ -20,6 +20,7 @@ from surefem.reliability.result import with_warnings
 from surefem.sampling import Inputs
 from surefem.support.progress import progress
 from surefem.workflow.learning.answer import answer
+from surefem.workflow.learning.learned_model import LearnedModel
 from surefem.workflow.learning.planning.batch_log import Batch, BatchLog
 from surefem.workflow.learning.planning.exploration import start_count, starting_points
 from surefem.workflow.learning.planning.planner import Planner, record
@@ -45,10 +46,15 @@ class Learned:
     """The inputs of the runs that the results rest on."""
     waiting: pd.DataFrame
     """The next points, where someone else runs the solver."""
+    model: LearnedModel | None = None
+    """What the runs say of the solver at any other point."""
 
 
 class Learner:
-    """``problem`` holds every limit state. The probabilities asked of it share their runs."""
+    """``problem`` holds every limit state. The probabilities asked of it share their runs.
+
+    Further ``goals`` raise the default budget, by half for each.
+    """
 
     def __init__(
         self,
@@ -58,6 +64,7 @@ class Learner:
         seed: int,
         budget: Any = None,
         batch: Any = None,
+        goals: int = 1,
     ) -> None:
         self._problem, self._source, self._seed = problem, source, seed
         self.inputs = _part_of(problem.inputs, source.reads(problem.inputs.names))
@@ -70,7 +77,8 @@ class Learner:
         self.first_runs = start_count(dimension)
         self._least = min(dimension + 3, self.first_runs)
         self._given_budget = budget is not None
-        budget = default_budget(dimension) if budget is None else budget
+        if budget is None:
+            budget = min(default_budget(dimension) * (1 + goals) // 2, MOST_RUNS)
         self.budget = check_count("budget", budget, least=self._least, most=MOST_RUNS)
         self._batch = None if batch is None else check_count("batch", batch, most=MOST_BATCH)
         self._runs = RunTable(
@@ -86,13 +94,11 @@ class Learner:
         task = asked, whole.quantities, whole.failed_runs, _described(whole.inputs), self._seed
         self._log = BatchLog(source.folder, [task, source.signature()])
         self._workers = min(source.workers, MOST_BATCH)
-        results = self._results(problems, aims) if self._start() else {}
+        model = self._model(problems, aims) if self._start() else None
         waiting = pd.concat(self._waiting[1:] or self._waiting, ignore_index=True)
-        return Learned(results, self._points, waiting)
+        return Learned(dict(model.results) if model else {}, self._points, waiting, model)
 
-    def _results(
-        self, problems: Mapping[str, Problem], aims: Mapping[str, Aim]
-    ) -> dict[str, Result]:
+    def _model(self, problems: Mapping[str, Problem], aims: Mapping[str, Aim]) -> LearnedModel:
         named = Given(self._runs.y)
         goals = [Goal(name, p.replace(model=named), aims[name]) for name, p in problems.items()]
         posterior = self._improve(Trainer(self._problem.replace(model=named)), goals)
@@ -109,7 +115,8 @@ class Learner:
             lost = truncation_warnings(problem, replace(result, pf=result.best_guess))
             lost += few_data_warnings(problem, result)
             results[goal.name] = with_warnings(result, [*lost, *problem.warnings, *doubts])
-        return results
+        counted = self._problem.failed_runs == "count"
+        return LearnedModel(posterior, self._runs, results, goals[0].aim, counted=counted)
 
     def _start(self) -> bool:
         """Runs a first design, until there are enough results that vary in every direction."""

@@ -47,9 +47,10 @@ def _learn(study: Study, found: StudyResult, context: Context) -> None:
     else:
         context.say("Learning from the stored runs")
         learned, runs = learning.learn_from_store(study, context, found.runs)
-    if not learned.results:
-        _check_enough_without(learned, study, found)
-    found.limit_states = {name: {"learn": result} for name, result in learned.results.items()}
+    if not learned.main.results:
+        _check_enough_without(learned.main, study, found)
+    found._lessons = learned
+    found.limit_states = {name: {"learn": result} for name, result in learned.main.results.items()}
     if runs is not None:
         found.runs = runs
         _record(study, runs, context)

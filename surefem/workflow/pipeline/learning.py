@@ -1,15 +1,16 @@
 """Learning in a study: every limit state and system from one set of runs."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from surefem.core.function import Given
+from surefem.core.model import Model
 from surefem.reliability import Problem
 from surefem.sampling import Inputs
 from surefem.workflow.campaign import Campaign, Runs
@@ -17,13 +18,15 @@ from surefem.workflow.campaign.absence import SolverAbsent, WaryCampaign
 from surefem.workflow.campaign.inventory import expect
 from surefem.workflow.campaign.runs import RESERVED
 from surefem.workflow.campaign.store import open_store
+from surefem.workflow.confirming.plans import Plan
 from surefem.workflow.learning.api import TOLERANCE, Margins
 from surefem.workflow.learning.loop import Learned, Learner
 from surefem.workflow.learning.sources import CampaignSource, RunSource, TableSource
 from surefem.workflow.learning.stopping_rule import Aim
 from surefem.workflow.pipeline.exchange_log import ExchangeLog
 from surefem.workflow.pipeline.outputs import check_outputs
-from surefem.workflow.study import Context, Study
+from surefem.workflow.pipeline.registry import sections_of
+from surefem.workflow.study import Context, Study, StudySection
 from surefem.workflow.study.parsing import within
 from surefem.workflow.study.schema import LearningSection
 
@@ -38,35 +41,61 @@ def learns(study: Study, context: Context) -> bool:
     return study.can_learn and ExchangeLog(study, context.folder).learning
 
 
+@dataclass(frozen=True)
+class Lessons:
+    """What was learned for the limit states, and then for each section that has a plan."""
+
+    main: Learned
+    sections: list[tuple[StudySection, Learned]]
+    solved: int
+
+    @property
+    def points(self) -> pd.DataFrame:
+        every = [self.main, *(learned for _, learned in self.sections)]
+        return pd.concat([each.points for each in every], ignore_index=True).drop_duplicates()
+
+    @property
+    def waiting(self) -> pd.DataFrame:
+        """The next batch of the first that waits for one."""
+        batches = [learned.waiting for _, learned in self.sections if len(learned.waiting)]
+        return self.main.waiting if len(self.main.waiting) or not batches else batches[0]
+
+    def model_for(self, section: StudySection) -> Model | None:
+        return next((learned.model for each, learned in self.sections if each is section), None)
+
+
 def learn_with_solver(
     study: Study, context: Context, designed: Runs | None
-) -> tuple[Learned, Runs]:
+) -> tuple[Lessons, Runs]:
     """What was learned, and all the runs. ``designed`` are those of the study's design."""
     campaign = learning_campaign(study, context)
-    source = _Solver(campaign, study)
     with _undone_if_absent(context.folder):
-        learned = _learn(study, source, context)
-    runs = _all_runs(campaign, learned.points, designed, source.solved)
+        lessons = _learn_all(study, lambda: _Solver(campaign, study), context)
+    runs = _all_runs(campaign, lessons.points, designed, lessons.solved)
     expect(campaign, runs.table[list(runs.input_names)])
-    return learned, runs
+    return lessons, runs
 
 
 def learn_from_store(
     study: Study, context: Context, designed: Runs | None
-) -> tuple[Learned, Runs | None]:
+) -> tuple[Lessons, Runs | None]:
     """The same without solving anything. The runs are None while too few are stored."""
     campaign = study.campaign(context)
-    learned = _learn(study, _StoredRuns(campaign, study), context)
-    return learned, _all_runs(campaign, learned.points, designed, 0) if learned.results else None
+    lessons = _learn_all(study, lambda: _StoredRuns(campaign, study), context)
+    has_runs = bool(lessons.main.results)
+    return lessons, _all_runs(campaign, lessons.points, designed, 0) if has_runs else None
 
 
-def learn_from_table(study: Study, context: Context, runs: Runs) -> Learned:
-    return _learn(study, _TableRuns(runs, study, context.folder), context)
+def learn_from_table(study: Study, context: Context, runs: Runs) -> Lessons:
+    return _learn_all(study, lambda: _TableRuns(runs, study, context.folder), context)
 
 
 def learning_budget(study: Study, context: Context) -> int:
     """The most runs that learning may make. It refuses what learning would refuse."""
-    return _learner(study, CampaignSource(learning_campaign(study, context)), context).budget
+    source = CampaignSource(learning_campaign(study, context))
+    plans = [plan for _, plan in _plans(study)]
+    budgets = [_learner(study, source, context, plan).budget for plan in (None, *plans)]
+    return max(budgets) if study.learning and study.learning.budget else sum(budgets)
 
 
 def learning_campaign(study: Study, context: Context) -> Campaign:
@@ -119,33 +148,52 @@ class _TableRuns(TableSource):
 
 def _problem(study: Study, name: str | None = None) -> Problem:
     if study.table is not None:
-        return study.problem(Given(study.needed_outputs()), name)
+        return study.problem(study.named_outputs, name)
     problem = study.problem(study.model, name)
     return problem if study.model is not None else Margins(study.problem(None)).behind(problem)
 
 
-def _learner(study: Study, source: RunSource, context: Context) -> Learner:
+def _plans(study: Study) -> Iterator[tuple[StudySection, Plan]]:
+    """Formulas alone are cheap, and a section samples them itself."""
+    for section in sections_of(study.spec):
+        if section.learns and (study.model is not None or study.table is not None):
+            with within(f"[{section.key}]"):
+                plan = section.plan(study, lambda name: _problem(study, name))
+            yield section, plan
+
+
+def _learner(study: Study, source: RunSource, context: Context, plan: Plan | None) -> Learner:
     section = study.learning or LearningSection()
     batch = section.batch
     if batch is None and not source.solves:
         read = {*source.reads(study.inputs.names)} & {*study.inputs.random_names}
         batch = int(np.clip(len(read), *_BY_HAND))
+    whole, goals = (_problem(study), 1) if plan is None else (plan.whole, len(plan.goals))
     with within("[learning]"):
         return Learner(
-            _problem(study), source, seed=context.seed, budget=section.budget, batch=batch
+            whole, source, seed=context.seed, budget=section.budget, batch=batch, goals=goals
         )
 
 
-def _learn(study: Study, source: RunSource, context: Context) -> Learned:
+def _learn_all(study: Study, new_source: Callable[[], RunSource], context: Context) -> Lessons:
+    """Each starts from the runs of those before it."""
     section = study.learning or LearningSection()
     tolerance = section.tolerance
     if tolerance is None and section.budget is not None and study.spec.target is None:
         tolerance = TOLERANCE
     problems = {name: _problem(study, name) for name in study.subjects}
     aims = {name: Aim(tolerance, study.target_of(name)) for name in problems}
-    learner = _learner(study, source, context)
+    sources, sections = [new_source()], []
+    learner = _learner(study, sources[0], context, None)
     with within("Learning"):
-        return learner.learn(problems, aims)
+        main = learner.learn(problems, aims)
+    for each, plan in _plans(study) if main.results else ():
+        sources.append(new_source())
+        learner = _learner(study, sources[-1], context, plan)
+        with within(f"Learning for [{each.key}]"):
+            aims = dict.fromkeys(plan.goals, Aim(tolerance))
+            sections.append((each, learner.learn(plan.goals, aims)))
+    return Lessons(main, sections, sum(source.solved for source in sources))
 
 
 @contextmanager

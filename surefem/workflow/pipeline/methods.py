@@ -16,6 +16,7 @@ from surefem.workflow.campaign.absence import SolverAbsent, WaryCampaign
 from surefem.workflow.pipeline.result import StudyResult
 from surefem.workflow.study import Context, Study
 from surefem.workflow.study.parsing import within
+from surefem.workflow.study.section import Answer
 from surefem.workflow.verdict import Verdict, judge
 from surefem.workflow.verdict.far_runs import far_out_doubts
 from surefem.workflow.verdict.wording import Setting, heading
@@ -64,6 +65,26 @@ def verdict_of(study: Study, name: str, found: StudyResult, setting: Setting) ->
         undefined_fails=study.spec.campaign.failed_runs == "count",
         far_out=far_out,
     )
+
+
+def take_answer(study: Study, answer: Answer, found: StudyResult, setting: Setting) -> None:
+    """A section's result joins those of the methods, and gives the verdict in their place."""
+    name, result = answer.subject, answer.result
+    plain = found.verdicts[name]
+    is_learned = "confirmation" in result.details
+    verdict = judge(
+        {"": dataclasses.replace(result, method="learn") if is_learned else result},
+        target=plain.target,
+        solver_runs=plain.solver_runs,
+        setting=setting,
+        undefined_fails=study.spec.campaign.failed_runs == "count",
+    )
+    found.verdicts[name] = dataclasses.replace(verdict, method=result.method, scope=answer.scope)
+    results = found.limit_states[name]
+    for method, other in results.items():
+        details: Details = {**other.details, "scope": answer.otherwise}
+        results[method] = dataclasses.replace(other, details=details)
+    results[result.method] = result
 
 
 def _apply(study: Study, method: str, problem: Problem, context: Context) -> Result:

@@ -8,11 +8,17 @@ from surefem.workflow.borehole.sections import MudWindowSection, YieldMapSection
 from surefem.workflow.sections.convergence import ConvergenceSection
 from surefem.workflow.sections.design_for import DesignForSection
 from surefem.workflow.sections.distributions import DistributionsSection
+from surefem.workflow.sections.fragility import FragilitySection
+from surefem.workflow.sections.over_time import OverTimeSection
 from surefem.workflow.sections.sweep import SweepSection
+from surefem.workflow.sections.update import UpdateSection
 from surefem.workflow.study import StudySection
 from surefem.workflow.study.schema import StudyFile, listed
 
 SECTIONS: tuple[type[StudySection], ...] = (
+    OverTimeSection,
+    UpdateSection,
+    FragilitySection,
     DesignForSection,
     SweepSection,
     ConvergenceSection,

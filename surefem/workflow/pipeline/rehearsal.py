@@ -77,7 +77,8 @@ def rehearse(study: Study, points: pd.DataFrame | None) -> None:
                 with _until_first_call(f"{TITLES[method]} for {name}"):
                     bind(method, study.method_options(method, problem), context.options)(problem)
         for section in sections_of(study.spec):
-            for part in () if section.standalone else section.parts(study):
+            is_learned = section.learns and study.learning is not None  # its check is enough
+            for part in () if section.standalone or is_learned else section.parts(study):
                 with _until_first_call(f"[{section.key}]"):
                     part.run(study, model, context)
 

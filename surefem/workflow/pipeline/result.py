@@ -8,8 +8,16 @@ from typing import Any
 
 import pandas as pd
 
+from surefem.core.model import Model
 from surefem.errors import Notice
-from surefem.reliability import Convergence, DesignResult, OutputDistribution, Result
+from surefem.reliability import (
+    Convergence,
+    DesignResult,
+    OutputDistribution,
+    OverTime,
+    Result,
+    Updated,
+)
 from surefem.sampling import Inputs
 from surefem.support.display import Shown
 from surefem.surrogates import Surrogate
@@ -17,7 +25,9 @@ from surefem.workflow.borehole.mud_window import MudWindow
 from surefem.workflow.borehole.yield_map import YieldMap
 from surefem.workflow.campaign import Runs
 from surefem.workflow.parameter_sweep import Sweep
+from surefem.workflow.pipeline.learning import Lessons
 from surefem.workflow.pipeline.registry import SECTIONS
+from surefem.workflow.sections.fragility import Curve
 from surefem.workflow.study import StudySection, Summary
 from surefem.workflow.verdict import Verdict
 from surefem.workflow.verdict.wording import heading
@@ -53,11 +63,15 @@ class StudyResult(Shown):
     distributions: dict[str, OutputDistribution] = field(default_factory=dict)
     yield_map: YieldMap | None = None
     mud_window: MudWindow | None = None
+    over_time: dict[str, OverTime] = field(default_factory=dict)
+    updated: dict[str, Updated] = field(default_factory=dict)
+    fragilities: list[Curve] = field(default_factory=list)
     wall_profile: pd.DataFrame | None = None
     """For the built-in tunnel, the wall displacement at the means of the inputs."""
     verdicts: dict[str, Verdict] = field(default_factory=dict)
     _solvers: dict[str, int] = field(default_factory=dict)
     """How many runs each version of a solver made."""
+    _lessons: Lessons | None = None
     _findings: list[tuple[StudySection, Any]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -101,7 +115,12 @@ class StudyResult(Shown):
         return by_section(saved)
 
     def _is_on_surrogate(self, section: StudySection) -> bool:
-        return self.surrogate is not None and not section.standalone
+        is_learned = self._model_for(section) is not None
+        return self.surrogate is not None and not (section.standalone or is_learned)
+
+    def _model_for(self, section: StudySection) -> Model | None:
+        """What was learned for that section, if anything."""
+        return self._lessons.model_for(section) if self._lessons else None
 
     def _summaries(self) -> list[Summary]:
         summaries = []

@@ -18,7 +18,7 @@ from surefem.workflow.pipeline.cost import describe_cost
 from surefem.workflow.pipeline.exchange_log import ExchangeLog
 from surefem.workflow.pipeline.gathering import gather_runs
 from surefem.workflow.pipeline.load import load_study
-from surefem.workflow.pipeline.methods import apply_methods, verdict_of
+from surefem.workflow.pipeline.methods import apply_methods, take_answer, verdict_of
 from surefem.workflow.pipeline.outdated import drop_replaced, outdate_answers, outdate_files
 from surefem.workflow.pipeline.partial_runs import analyse_on_own_runs
 from surefem.workflow.pipeline.registry import sections_of
@@ -84,7 +84,11 @@ def run_loaded(study: Study, context: Context) -> StudyResult:
             found.verdicts[name] = verdict_of(study, name, found, setting)
         for section in sections_of(study.spec):
             with within(f"[{section.key}]"):
-                found._add(section, section.run(study, model, context))
+                value = section.run(study, found._model_for(section) or model, context)
+                found._add(section, value)
+                for answer in section.answers(study, value):
+                    take_answer(study, answer, found, setting)
+        _warn_of_period(study, found)
         _warn_of_unused_inputs(study, found)
         found._solvers = _solvers(study, found, context)
         found.wall_profile = wall_profile(study, context)
@@ -142,6 +146,23 @@ def _setting(study: Study, context: Context) -> Setting:
         return "by hand"
     imported = study.surrogate is not None and not run_times(study.campaign(context))
     return "by hand" if imported else "study"
+
+
+def _warn_of_period(study: Study, found: StudyResult) -> None:
+    """Nothing converts the Pf of one period into that of another."""
+    period = study.period
+    if period is None or found.over_time:
+        return
+    counts = [each.parameters.get("n") for each in study.inputs.distributions.values()]
+    text = (
+        f"The target is for a period of {period:g}, and Pf is only if each load is the largest of "
+        'that period. If a load is yearly, give it as dist = "maximum", or add [over_time].'
+    )
+    doubts = () if period == 1 or period in counts else (Notice("reference_period", text),)
+    for name, verdict in found.verdicts.items():
+        scope = ", ".join(filter(None, [f"for a reference period of {period:g}", verdict.scope]))
+        warnings = (*verdict.warnings, *doubts)
+        found.verdicts[name] = dataclasses.replace(verdict, scope=scope, warnings=warnings)
 
 
 def _warn_of_unused_inputs(study: Study, found: StudyResult) -> None:

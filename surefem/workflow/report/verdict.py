@@ -12,8 +12,13 @@ from surefem.workflow.verdict.judging import is_aside
 
 
 def methods_table(results: Mapping[str, Result], verdict: Verdict) -> pd.DataFrame:
-    """A row of text for each method but learning, of which the verdict says all."""
-    others = [r for r in results.values() if "confirmation" not in r.details]
+    """A row of text for each method but the learning of which the verdict says all."""
+    others = [
+        result
+        for result in results.values()
+        if "confirmation" not in result.details
+        or (result.method == "learn" and "scope" in result.details)
+    ]
     table = pd.DataFrame([_row(result, results[verdict.method]) for result in others])
     return table.loc[:, (table != "").any()]
 
@@ -27,6 +32,7 @@ def _row(result: Result, best: Result) -> dict[str, str]:
     note = "see the report" if own and is_aside(result, best) else ""
     return {
         "method": TITLES[result.method],
+        "what for": result.details.get("scope", ""),
         "Pf": "no answer" if result.pf is None else f"{result.pf:.3e}",
         "β": "" if result.beta is None else f"{result.beta:.3f}",
         "95% interval": "{:.2e} to {:.2e}".format(*ends) if ends else "",

@@ -9,6 +9,7 @@ import pandas as pd
 from surefem.core.columns import Array
 from surefem.errors import Notice, SurefemError, check_number, listing, suggest
 from surefem.sampling import Inputs, RandomField, make_distribution
+from surefem.sampling.distributions.scipy_wrapper import as_distribution
 from surefem.tables import match_columns, read_table
 from surefem.tables.units import units_differ
 from surefem.workflow.campaign.exchange.table_runs import numbers_in
@@ -44,6 +45,11 @@ def build_inputs(spec: StudyFile, folder: Path) -> tuple[Inputs, tuple[str, ...]
             kinds[key] = read_correlation(getattr(spec, key), folder)
             inputs = inputs.replace(None, **kinds)
     return inputs, tuple(doubts)
+
+
+def read_distribution(name: str, keys: dict[str, Any], folder: Path) -> Any:
+    """A distribution that a section gives with the keys of an input."""
+    return as_distribution(_variable(dict(keys), _Source(name, None, folder, [])))
 
 
 class _Source(NamedTuple):

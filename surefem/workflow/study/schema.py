@@ -108,6 +108,7 @@ def _spelt_out(value: Any) -> Any:
 
 
 class TargetSection(Target):
+    period: Positive | None = None
     limit_states: dict[str, Annotated[Target, BeforeValidator(_spelt_out)]] = {}
 
 

@@ -1,13 +1,15 @@
 """The interface of an optional section of a study, such as [sweep]."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import pandas as pd
 
 from surefem.core.model import Model
+from surefem.reliability import Problem, Result
 from surefem.sampling import Inputs
+from surefem.workflow.confirming.plans import Plan
 from surefem.workflow.report.blocks import Chapter
 from surefem.workflow.study.schema import Section
 from surefem.workflow.study.study import Context, Study
@@ -20,6 +22,21 @@ class Summary:
     heading: str
     table: pd.DataFrame | None = None
     warnings: Sequence[str] = ()
+
+
+class Answer(NamedTuple):
+    """A section's result for a limit state or system, which takes over its verdict."""
+
+    subject: str
+    result: Result
+    scope: str
+    """What this Pf is for, such as "given the evidence"."""
+    otherwise: str
+    """What that of the other methods is for."""
+
+
+ProblemOf = Callable[[str | None], Problem]
+"""The limit state or system of a name, or else all the limit states, on the study's solver."""
 
 
 class StudySection(Section):
@@ -38,6 +55,8 @@ class StudySection(Section):
     """What is saved where the file has none."""
     standalone: ClassVar[bool] = False
     """Whether it has its own modes of failure, and so needs no limit state or surrogate."""
+    learns: ClassVar[bool] = False
+    """Whether a study that learns runs the solver for its ``plan``."""
 
     def varied(self, inputs: Inputs) -> Iterable[Inputs]:
         """The changed inputs that it will analyse, which the runs must cover."""
@@ -58,9 +77,17 @@ class StudySection(Section):
         """Sections that between them start all that this one does, each before it calls g."""
         return [self]
 
-    def run(self, study: Study, model: Model | None, context: Context) -> Any:
-        """``model`` is what the methods call: the surrogate, or else the study's own model."""
+    def plan(self, study: Study, problem_of: ProblemOf) -> Plan:
+        """The probabilities that the solver must confirm."""
         raise NotImplementedError
+
+    def run(self, study: Study, model: Model | None, context: Context) -> Any:
+        """``model`` is what was learned for its plan, the surrogate, or else the study's own."""
+        raise NotImplementedError
+
+    def answers(self, study: Study, found: Any) -> Iterable[Answer]:
+        """The verdicts that it decides."""
+        return ()
 
     def warnings(self, found: Any) -> Sequence[str]:
         """Doubts that go with those about the study as a whole."""

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Protocol
 
 import pandas as pd
 
+from surefem.core.function import Given
 from surefem.core.model import Model
 from surefem.errors import SurefemError, check_choice, listing
 from surefem.formula import Expression, Formula
@@ -49,6 +50,7 @@ class SectionNeeds(Protocol):
 
     key: ClassVar[str]
     standalone: ClassVar[bool]
+    learns: ClassVar[bool]
 
     def varied(self, inputs: Inputs) -> Iterable[Inputs]: ...
 
@@ -123,7 +125,7 @@ class Study:
     def calls_surrogate(self) -> bool:
         """Whether anything needs the fitted surrogate, once learning has given the estimate."""
         verifies = self.spec.reliability.estimate.verify_runs
-        has_section = not all(each.standalone for each in self.sections)
+        has_section = not all(each.standalone or each.learns for each in self.sections)
         return bool({*self.methods} - {"estimate"} or verifies or has_section)
 
     @property
@@ -159,7 +161,7 @@ class Study:
 
     @property
     def _calls_a_model(self) -> bool:
-        return bool(self.methods) or not all(each.standalone for each in self.sections)
+        return bool(self.methods) or not all(s.standalone or s.learns for s in self.sections)
 
     def context(
         self,
@@ -216,6 +218,16 @@ class Study:
             return None
         return target_pf(section.beta, section.pf)
 
+    @property
+    def period(self) -> float | None:
+        """The reference period of the target."""
+        return self.spec.target and self.spec.target.period
+
+    @property
+    def named_outputs(self) -> Model | None:
+        """A model that only names the outputs that are needed, for checks that call nothing."""
+        return Given(self.needed_outputs(), inputs=self.inputs.names) if self.table else self.model
+
     def subject(self, name: str | None) -> str:
         """What a section without ``limit_state`` is about: the only system, or limit state."""
         names = list(self.spec.systems or self.spec.limit_states)
@@ -240,6 +252,8 @@ class Study:
     def varied(self) -> Iterator[Inputs]:
         """The changed inputs that the sections will analyse."""
         for section in self.sections:
+            if section.learns and self.learning is not None:  # it finds its own runs
+                continue
             with within(f"[{section.key}]"):
                 cases = list(section.varied(self.inputs))
             yield from cases

@@ -14,6 +14,8 @@ _SAID_BY_THE_VERDICT = ("budget_spent", "runs_awaited", "no_failure", "blocked_b
 """Warnings of learning that the verdict's own lines replace."""
 _LIKELY_A_SLIP = 0.6
 _ROUGH_COV = 0.05
+_SELF_SUFFICIENT = ("estimate", "over_time", "update")
+"""These choose their own way of sampling."""
 _APPROXIMATIONS = ("fosm", "form", "sorm")
 
 
@@ -41,6 +43,8 @@ def judge(
     step = _step(best, support, pf, outcome, solver_runs)
     if outcome not in ("pass", "fail") and not undefined_fails and _rests_on_undefined(best):
         step = "mend runs" if solver_runs else "check the formula"
+    if any(code_of(text) == "contradiction" for text in warnings):
+        outcome, step = outcome and "undecided", "resolve the contradiction"
     return Verdict(
         pf=pf,
         lower=support.lower,
@@ -114,7 +118,9 @@ def _step(
     if best.method == "learn":
         return "tighten" if outcome == "undecided" else "none"
     if support.upper is None or (pf is None and outcome != "pass"):
-        return "check it can fail" if best.method == "estimate" else "sample"
+        return "check it can fail" if best.method in _SELF_SUFFICIENT else "sample"
+    if outcome == "undecided" and best.method in ("over_time", "update"):
+        return "too near"
     if outcome == "undecided" or (outcome is None and (best.cov or 0) > _ROUGH_COV):
         return "sample" if best.method in _APPROXIMATIONS else "more samples"
     return "none"

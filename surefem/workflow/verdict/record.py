@@ -47,6 +47,8 @@ class Verdict(Shown):
         What to do now, in plain words.
     warnings : tuple of str
         The doubts that bear on this answer. Each has a ``code``.
+    scope : str
+        What Pf is for, such as "given the evidence" or a span of time. Empty if it is plain.
     """
 
     pf: float | None
@@ -64,6 +66,7 @@ class Verdict(Shown):
     method: str
     next_step: str
     warnings: tuple[str, ...]
+    scope: str = ""
 
     def to_dict(self) -> dict[str, Any]:
         """The fields, as results.json holds them."""

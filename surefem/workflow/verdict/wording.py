@@ -24,6 +24,8 @@ Step = Literal[
     "change the design",
     "tighten",
     "more samples",
+    "resolve the contradiction",
+    "too near",
     "none",
 ]
 
@@ -72,6 +74,10 @@ _STEPS: dict[Step, str] = {
         "under [learning] narrows the range."
     ),
     "more samples": "Take more samples: raise samples, or lower target_cov, in [reliability].",
+    "resolve the contradiction": (
+        "Find out why the evidence contradicts the model. Until then, rely on neither Pf."
+    ),
+    "too near": "Treat the target as not met: the design is too near it to tell.",
     "none": "No more runs are needed. Review the model and its inputs.",
 }
 _IN_PYTHON: dict[Step, str] = {
@@ -101,7 +107,8 @@ def heading(verdict: Verdict) -> str:
 
 def evidence(verdict: Verdict) -> list[str]:
     """The lines with the numbers."""
-    return [line for line in (_value(verdict), _range(verdict), _counts(verdict)) if line]
+    scope = verdict.scope and f"Pf is {verdict.scope}."
+    return [line for line in (scope, _value(verdict), _range(verdict), _counts(verdict)) if line]
 
 
 def _value(verdict: Verdict) -> str:

@@ -1,0 +1,1 @@
+"""Pf over many periods, with ageing and renewed loads."""

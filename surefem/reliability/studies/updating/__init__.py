@@ -1,0 +1,1 @@
+"""Pf and the inputs after measurements and survived loads."""
