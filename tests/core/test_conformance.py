@@ -67,6 +67,7 @@ MAKERS = {
 
 # These have inputs of their own, so they come from the examples.
 EXAMPLES = ("calculix_pipe/study", "concrete_beam", "cfrp_fib", "steel_beam_nunes")
+EXAMPLES += ("horseshoe_tunnel/study",)
 
 
 @pytest.fixture(params=[*MAKERS, "lining", *EXAMPLES])

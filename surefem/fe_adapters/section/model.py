@@ -24,7 +24,7 @@ from surefem.fe_adapters.section.solution import SectionSolution, summarise
 from surefem.formula.angles import check_angles
 from surefem.formula.operations import CONSTANTS
 
-_LARGE_STRAIN = 0.2
+_LARGE_STRAIN = 0.1
 
 
 class Section(Model):
@@ -221,7 +221,7 @@ class Section(Model):
     def _doubts(self, built: Construction) -> list[str]:
         """Worded without a run's own figures, so that a campaign can count them."""
         read = [each.stage for each in self._outputs.values() if each.quantity != SAFETY]
-        size = np.ptp(self.mesh.points, axis=0).min()
+        size = np.ptp(self.mesh.points, axis=0).max()
         states = built.states[: max(read, default=-1) + 1]
         if any(np.abs(state.displacement).max() > _LARGE_STRAIN * size for state in states):
             text = (

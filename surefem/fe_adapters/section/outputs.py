@@ -13,7 +13,7 @@ from surefem.fe_adapters.fem.element import Elements
 from surefem.fe_adapters.fem.loads import element_loads
 from surefem.fe_adapters.fem.mesh import Indices, place
 from surefem.fe_adapters.section.keys import Reader, Table, as_list, named, table
-from surefem.fe_adapters.section.lining import FORCES, Cuts, cut_at, cuts_along
+from surefem.fe_adapters.section.lining import FORCES, Cuts, Lining
 from surefem.fe_adapters.section.plan import Phase, Plan
 from surefem.fe_adapters.section.probes import locate
 
@@ -55,7 +55,7 @@ class Output:
         if self.quantity == "plastic_area":
             return float(np.sum((state.usage.ravel()[self.where] >= 1) * self.weights))
         if isinstance(self.where, Cuts):
-            values = self.where.forces(state.stress)[self.quantity]
+            values = self.where.forces(state)[self.quantity]
             if self.quantity == "moment" and self.at is None:
                 values = np.abs(values)
         elif self.quantity in _MOVEMENTS:
@@ -157,10 +157,10 @@ def _in_lining(reader: Reader, keys: Table, plan: Plan, stage: int) -> Output:
         )
     if "at" in keys:
         point = _point(keys["at"])
-        cut = cut_at(plan.mesh, elements, point, on_a_face=quantity == "moment")
+        cut = Lining(plan.mesh, elements).cut_at(point, on_a_face=quantity == "moment")
         return Output(quantity, stage, cut, point)
     reduce = check_choice("reduce", keys.get("reduce", "max"), ("max", "min", "absmax"))
-    return Output(quantity, stage, cuts_along(plan.mesh, elements), None, reduce)
+    return Output(quantity, stage, Lining(plan.mesh, elements).cuts_along(), None, reduce)
 
 
 def _elements(reader: Reader, keys: Table, phase: Phase) -> Indices:

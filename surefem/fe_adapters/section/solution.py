@@ -115,7 +115,7 @@ def summarise(
 
 
 def _along(cuts: Cuts, state: fem.State) -> pd.DataFrame:
-    forces = cuts.forces(state.stress)
+    forces = cuts.forces(state)
     x, y = cuts.middles.T
     forces["moment"] = np.abs(forces["moment"])
     table = pd.DataFrame({"x": x, "y": y, "thickness": cuts.thickness, **forces})
