@@ -14,11 +14,11 @@ from surefem.workflow.campaign.runs import headline
 from surefem.workflow.cli.terminal import say, say_stage, say_values, say_warning
 from surefem.workflow.pipeline.check import check_study
 from surefem.workflow.pipeline.cost import describe_cost
-from surefem.workflow.pipeline.exchange_log import gaps
+from surefem.workflow.pipeline.exchange.exchange_log import gaps
+from surefem.workflow.pipeline.exchange.table_runs import read_runs
 from surefem.workflow.pipeline.outdated import outdate_files
 from surefem.workflow.pipeline.outputs import check_outputs
 from surefem.workflow.pipeline.rehearsal import rehearse
-from surefem.workflow.pipeline.table_runs import read_runs
 from surefem.workflow.study import Context, Study
 from surefem.workflow.study.parsing import within
 

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from surefem.workflow.campaign.status import read_status
-from surefem.workflow.pipeline.by_hand import export_batch, import_batch
 from surefem.workflow.pipeline.check import check_study
+from surefem.workflow.pipeline.exchange.by_hand import export_batch, import_batch
 from surefem.workflow.study import Study
 from surefem.workflow.study.parsing import within
 

@@ -11,9 +11,9 @@ from surefem.workflow.campaign.inventory import has_run
 from surefem.workflow.campaign.runs import headline
 from surefem.workflow.learning.loop import Learned
 from surefem.workflow.pipeline import learning
+from surefem.workflow.pipeline.exchange.table_runs import read_runs, without_awaited
 from surefem.workflow.pipeline.outputs import check_outputs
 from surefem.workflow.pipeline.result import StudyResult
-from surefem.workflow.pipeline.table_runs import read_runs, without_awaited
 from surefem.workflow.study import Context, Study
 
 

@@ -23,7 +23,7 @@ from surefem.workflow.learning.api import TOLERANCE, Margins
 from surefem.workflow.learning.loop import Learned, Learner
 from surefem.workflow.learning.sources import CampaignSource, RunSource, TableSource
 from surefem.workflow.learning.stopping_rule import Aim
-from surefem.workflow.pipeline.exchange_log import ExchangeLog
+from surefem.workflow.pipeline.exchange.exchange_log import ExchangeLog
 from surefem.workflow.pipeline.outputs import check_outputs
 from surefem.workflow.pipeline.registry import sections_of
 from surefem.workflow.study import Context, Study, StudySection

@@ -15,18 +15,18 @@ from surefem.workflow.campaign.inventory import has_run, run_times, solver_count
 from surefem.workflow.campaign.retry import retrying
 from surefem.workflow.pipeline.check import check_study
 from surefem.workflow.pipeline.cost import describe_cost
-from surefem.workflow.pipeline.exchange_log import ExchangeLog
+from surefem.workflow.pipeline.exchange.exchange_log import ExchangeLog
+from surefem.workflow.pipeline.exchange.partial_runs import analyse_on_own_runs
 from surefem.workflow.pipeline.gathering import gather_runs
 from surefem.workflow.pipeline.load import load_study
 from surefem.workflow.pipeline.methods import apply_methods, take_answer, verdict_of
+from surefem.workflow.pipeline.note.assembly import render_report
+from surefem.workflow.pipeline.note.tunnel_plots import wall_profile
 from surefem.workflow.pipeline.outdated import drop_replaced, outdate_answers, outdate_files
-from surefem.workflow.pipeline.partial_runs import analyse_on_own_runs
 from surefem.workflow.pipeline.registry import sections_of
-from surefem.workflow.pipeline.report import render_report
 from surefem.workflow.pipeline.result import StudyResult
 from surefem.workflow.pipeline.results_file import render_results
 from surefem.workflow.pipeline.surrogate import prepare_model
-from surefem.workflow.pipeline.tunnel_plots import wall_profile
 from surefem.workflow.study import Context, Study
 from surefem.workflow.study.modules import callers_modules_restored
 from surefem.workflow.study.parsing import within

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 import surefem as sf
 from surefem.workflow.cli.exchange import export_study, import_study
 from surefem.workflow.pipeline.load import load_study
-from surefem.workflow.pipeline.tunnel_plots import wall_profile
+from surefem.workflow.pipeline.note.tunnel_plots import wall_profile
 
 SOLVER = """
 import os

@@ -11,9 +11,9 @@ from surefem.core.columns import field_of
 from surefem.support.plotting import RED, label, with_unit
 from surefem.workflow.campaign import Runs
 from surefem.workflow.campaign.runs import headline
+from surefem.workflow.pipeline.note.tunnel_plots import tunnel_chapters
 from surefem.workflow.pipeline.result import StudyResult
 from surefem.workflow.pipeline.results_file import versions
-from surefem.workflow.pipeline.tunnel_plots import tunnel_chapters
 from surefem.workflow.report.blocks import Block, Chapter, Words, grid, pictures
 from surefem.workflow.report.methods import result_blocks
 from surefem.workflow.report.page import fill_template

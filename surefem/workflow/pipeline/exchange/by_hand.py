@@ -13,8 +13,8 @@ from surefem.workflow.campaign.exchange.offline import check_free
 from surefem.workflow.campaign.exchange.table_runs import numbers_in
 from surefem.workflow.campaign.inventory import expect, has_run
 from surefem.workflow.learning.sources import SAME_POINT
-from surefem.workflow.pipeline import table_runs
-from surefem.workflow.pipeline.exchange_log import ExchangeLog, gaps, unanswered
+from surefem.workflow.pipeline.exchange import table_runs
+from surefem.workflow.pipeline.exchange.exchange_log import ExchangeLog, gaps, unanswered
 from surefem.workflow.pipeline.learning import learn_from_store, learn_from_table, learns
 from surefem.workflow.pipeline.outdated import outdate_files
 from surefem.workflow.study import Context, Study

@@ -17,7 +17,7 @@ from surefem.tables.units import is_unit
 from surefem.workflow.campaign import Runs
 from surefem.workflow.campaign.store import open_store
 from surefem.workflow.learning.sources import SAME_POINT
-from surefem.workflow.pipeline.exchange_log import ExchangeLog, gaps
+from surefem.workflow.pipeline.exchange.exchange_log import ExchangeLog, gaps
 from surefem.workflow.study import Study
 from surefem.workflow.study.table import RunsTable, unit_doubts
 

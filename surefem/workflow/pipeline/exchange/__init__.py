@@ -1,0 +1,1 @@
+"""Runs that are solved elsewhere: tables of them, and their export and import."""

@@ -1,0 +1,1 @@
+"""The design note of a study: what goes into report.html."""
