@@ -40,7 +40,7 @@ def apply_methods(
         with within(f"{TITLES[method]} for {name}"):
             result = _apply(study, method, study.problem(model, name), context)
         results[method] = with_warnings(result, found.runs.doubts if found.runs else ())
-    if study.methods:
+    if results.keys() - {"learn"}:  # learning alone may have left no surrogate
         results = check_results(study.problem(model, name), results, seed=context.seed)
     if learned is None:
         return cross_check(results)
