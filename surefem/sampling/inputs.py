@@ -5,7 +5,7 @@ from __future__ import annotations
 import numbers
 from collections.abc import Collection, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,7 @@ from surefem.sampling.fields.field_set import FieldSet
 from surefem.sampling.fields.random_field import RandomField, Realisation
 from surefem.support.display import Shown
 
-Correlation = Mapping[tuple[str, str], float] | pd.DataFrame | None
+Correlation: TypeAlias = Mapping[tuple[str, str], float] | pd.DataFrame | None
 
 _MOST_VALUES = 10**9
 _COORDINATE = Normal(0, sd=1)

@@ -37,7 +37,7 @@ class Derived(Distribution):
         return {key: value for key, value in vars(self).items() if key not in cached}
 
     @property
-    def _moments(self) -> tuple[float, float]:  # type: ignore[override]
+    def _moments(self) -> tuple[float, float]:
         return self.parent_mean, self.parent_sd
 
     def _with_moments(self, mean: float, sd: float) -> Any:

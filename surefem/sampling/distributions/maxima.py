@@ -57,7 +57,7 @@ class Maximum(Derived):
         return f"Maximum({self._native[0]!r}, {self._native[1]:.10g})"
 
     @cached_property
-    def _steps(self) -> tuple[Step, ...]:  # type: ignore[override]
+    def _steps(self) -> tuple[Step, ...]:
         parent, n = self._native
         return tuple(
             Step(step.value, *_power(np.array([step.low, step.high]), n).tolist())

@@ -68,7 +68,7 @@ class Mixture(Derived):
         return f"Mixture({list(components)!r}, {shown(weights)})"
 
     @cached_property
-    def _steps(self) -> tuple[Step, ...]:  # type: ignore[override]
+    def _steps(self) -> tuple[Step, ...]:
         values: set[float] = set()
         for each in self._native[0]:
             values |= {each} if isinstance(each, float) else {step.value for step in each._steps}

@@ -47,7 +47,7 @@ class Discrete(Derived):
         given = read_numbers("values", values)
         shares = read_probabilities("probabilities", probabilities, len(given))
         distinct, places = np.unique(given[shares > 0], return_inverse=True)
-        shares = np.bincount(places, shares[shares > 0])
+        shares = np.bincount(places, shares[shares > 0]).astype(float)
         if len(distinct) < 2:
             raise SurefemError(f"Only {distinct[0]:g} can occur. Give it as a constant.")
         mean = float(shares @ distinct)
@@ -65,7 +65,7 @@ class Discrete(Derived):
         return values, from_tails(*_tails(shares))
 
     @cached_property
-    def _steps(self) -> tuple[Step, ...]:  # type: ignore[override]
+    def _steps(self) -> tuple[Step, ...]:
         values, edges = self._table
         return tuple(map(Step, values.tolist(), edges[:-1].tolist(), edges[1:].tolist()))
 

@@ -110,7 +110,7 @@ class _Knowledge(NamedTuple):
     """Of a normal variable: its mean, as from so many tests, and its sd, with so much freedom."""
 
     mean: float
-    count: float
+    tests: float
     sd: float
     freedom: float
 
@@ -175,7 +175,7 @@ def from_tests(
     if not (known.sd > 1e-12 * abs(known.mean) and known.freedom >= 1):
         raise SurefemError("The tests show no scatter. Give its cov, or a prior.")
     parent = (Lognormal if is_log else Normal).from_parameters(known.mean, known.sd)
-    width = math.sqrt(1 / known.count + (1 if of == "value" else 0))
+    width = math.sqrt(1 / known.tests + (1 if of == "value" else 0))
     return Predictive(parent, width, known.freedom, lower=lower, upper=upper)
 
 
@@ -198,9 +198,9 @@ def _read_prior(prior: Any, is_log: bool, *, has_cov: bool) -> _Knowledge:
 
 def _pooled(a: _Knowledge, b: _Knowledge) -> _Knowledge:
     """As if the two were one set of tests."""
-    count, freedom = a.count + b.count, a.freedom + b.freedom + 1
-    mean = (a.count * a.mean + b.count * b.mean) / count
-    between = a.count * b.count / count * (a.mean - b.mean) ** 2
+    count, freedom = a.tests + b.tests, a.freedom + b.freedom + 1
+    mean = (a.tests * a.mean + b.tests * b.mean) / count
+    between = a.tests * b.tests / count * (a.mean - b.mean) ** 2
     squares = a.freedom * a.sd**2 + b.freedom * b.sd**2 + between
     return _Knowledge(mean, count, math.sqrt(squares / freedom), freedom)
 

@@ -49,7 +49,8 @@ def as_confirmed(result: AnyResult, model: Model | None, subject: str = "g") -> 
     for key in ("variants", "outside", "steps"):
         details.pop(key, None)  # type: ignore[misc]
     warnings = [text for text in result.warnings if code_of(text) not in _ABOUT_A_FIT]
-    warnings += _doubts(every, model, is_unfinished=not (confirmation["confirmed"] or is_beyond))
+    is_settled = confirmation["confirmed"] or is_beyond or "contradiction" in map(code_of, warnings)
+    warnings += _doubts(every, model, is_unfinished=not is_settled)
     if details["stopped"] == "no failure":
         result = replace(result, converged=False, pf=None, beta=None, cov=None)
     return replace(

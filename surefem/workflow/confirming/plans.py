@@ -9,6 +9,8 @@ from surefem.reliability.result import Result
 from surefem.reliability.studies.levels import spread_over
 from surefem.reliability.studies.updating.evidence import Measured, Observed
 from surefem.sampling import Discrete, Exponential, Inputs
+from surefem.workflow.learning.loop import Learned, Learner
+from surefem.workflow.learning.stopping_rule import Aim
 
 EVIDENCE = "the evidence"
 """The goal that all limit states share. The others begin with the repr of theirs."""
@@ -18,6 +20,20 @@ class Plan(NamedTuple):
     whole: Problem
     """It has every limit state, and inputs that span all that the goals need."""
     goals: dict[str, Problem]
+
+    def learn(
+        self, learner: Learner, tolerance: float | None, targets: Mapping[str, float | None]
+    ) -> Learned:
+        """``targets`` are by limit state. They end learning early for Pf given evidence."""
+        given = EVIDENCE if EVIDENCE in self.goals else None
+        aims = dict.fromkeys(self.goals, Aim(tolerance))
+        for subject, target in targets.items() if given else ():
+            aims[_with_evidence(subject)] = Aim(tolerance, target)
+        return learner.learn(self.goals, aims, given)
+
+
+def _with_evidence(subject: str) -> str:
+    return f"{subject!r} with the evidence"
 
 
 def for_levels(
@@ -63,7 +79,7 @@ def for_evidence(observed: Observed, parts: Mapping[str, Problem]) -> Plan:
         )
 
     goals = {
-        f"{subject!r} with the evidence": with_evidence(
+        _with_evidence(subject): with_evidence(
             part, part.limit_states, [[*cut, *states] for cut in part.cut_sets]
         )
         for subject, part in parts.items()

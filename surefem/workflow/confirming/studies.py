@@ -25,7 +25,6 @@ from surefem.workflow.learning.api import Folder, campaign_for, learn
 from surefem.workflow.learning.learned_model import with_failed_runs
 from surefem.workflow.learning.loop import Learner
 from surefem.workflow.learning.sources import CampaignSource
-from surefem.workflow.learning.stopping_rule import Aim
 
 CONFIRMED_TIMES, CONFIRMED_LEVELS = 3, 4
 """At so many of the times, or levels, the solver is run at the limit state."""
@@ -215,4 +214,4 @@ def _learned(
     with campaign_for(plan.whole, folder, jobs, client) as (whole, campaign):
         source = CampaignSource(campaign)
         learner = Learner(whole, source, seed=seed, budget=budget, goals=len(plan.goals))
-        return learner.learn(plan.goals, dict.fromkeys(plan.goals, Aim())).model
+        return plan.learn(learner, None, {}).model

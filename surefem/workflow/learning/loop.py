@@ -88,8 +88,14 @@ class Learner:
         self._stored = self._steps = 0
         self._looked_for_stored = False
 
-    def learn(self, problems: Mapping[str, Problem], aims: Mapping[str, Aim]) -> Learned:
-        whole, source = self._problem, self._source
+    def learn(
+        self, problems: Mapping[str, Problem], aims: Mapping[str, Aim], given: str | None = None
+    ) -> Learned:
+        """``given`` names the problem whose event the others are conditional on.
+
+        Their targets are shares of its probability. If it is next to impossible, learning ends.
+        """
+        whole, source, self._given = self._problem, self._source, given
         asked = [(name, each.limit_states, each.cut_sets) for name, each in problems.items()]
         task = asked, whole.quantities, whole.failed_runs, _described(whole.inputs), self._seed
         self._log = BatchLog(source.folder, [task, source.signature()])
@@ -161,9 +167,23 @@ class Learner:
                     )
                     for goal in goals:
                         goal.update(posterior, trainer.earlier, rng)
-                    planned = self._plan(goals, posterior, rng)
+                    is_possible = self._condition(goals, posterior)
+                    planned = self._plan(goals, posterior, rng) if is_possible else None
                 if not self._advance(planned, goals, trainer, posterior):
                     return posterior
+
+    def _condition(self, goals: list[Goal], posterior: Posterior) -> bool:
+        """Scales the targets. False if some part of the given event holds at no likely point."""
+        given = next((goal for goal in goals if goal.name == self._given), None)
+        if given is None:
+            return True
+        for goal in goals:
+            goal.target_scale = 1.0 if goal is given else given.readings[0].now.pf
+        inputs = given.problem.inputs
+        u = np.random.default_rng(self._seed).standard_normal((4000, inputs.dimension))
+        margins = posterior.predict(given.problem, inputs.to_physical(u))
+        parts = [margins[mode] for mode in given.problem.limit_states]
+        return all(np.any(part.g <= 3 * np.hypot(part.sd, part.noise)) for part in parts)
 
     def _plan(
         self, goals: list[Goal], posterior: Posterior, rng: np.random.Generator

@@ -128,6 +128,12 @@ class Goal:
         self.counted = problem.replace(failed_runs="count")
         self.readings = [Reading(problem)]
         self.evidence = Evidence()
+        self.target_scale = 1.0
+        """The probability of any event that the target is conditional on."""
+
+    @property
+    def target(self) -> float | None:
+        return self.aim.target and self.aim.target * self.target_scale
 
     def update(self, posterior: Posterior, earlier: Posterior, rng: np.random.Generator) -> None:
         if (
@@ -195,7 +201,7 @@ class Goal:
     @property
     def decided(self) -> bool:
         """A miss by far needs no narrow range, and so may stay unconfirmed."""
-        target, evidence = self.aim.target or 1.0, self.evidence
+        target, evidence = self.target or 1.0, self.evidence
         tested = self.explored and evidence.predicted and not evidence.missing_side
         far_above = tested and self.cautious_range[0] > 3 * target
         return far_above or (self.confirmed and self.clear_of_target)
@@ -210,7 +216,7 @@ class Goal:
     @property
     def clear_of_target(self) -> bool:
         low, high = self.cautious_range
-        return self.aim.target is not None and not low <= self.aim.target <= high
+        return self.target is not None and not low <= self.target <= high
 
     @property
     def _readings_differ(self) -> bool:

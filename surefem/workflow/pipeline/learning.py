@@ -191,8 +191,8 @@ def _learn_all(study: Study, new_source: Callable[[], RunSource], context: Conte
         sources.append(new_source())
         learner = _learner(study, sources[-1], context, plan)
         with within(f"Learning for [{each.key}]"):
-            aims = dict.fromkeys(plan.goals, Aim(tolerance))
-            sections.append((each, learner.learn(plan.goals, aims)))
+            targets = {name: aim.target for name, aim in aims.items()}
+            sections.append((each, plan.learn(learner, tolerance, targets)))
     return Lessons(main, sections, sum(source.solved for source in sources))
 
 

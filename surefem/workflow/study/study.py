@@ -221,7 +221,7 @@ class Study:
     @property
     def period(self) -> float | None:
         """The reference period of the target."""
-        return self.spec.target and self.spec.target.period
+        return self.spec.target.period if self.spec.target else None
 
     @property
     def named_outputs(self) -> Model | None:

@@ -75,6 +75,12 @@ def test_the_verdict_of_a_solver_is_that_after_the_evidence(run, tmp_path):
     assert (again.runs.solved, again.verdicts["wall"].pf) == (0, verdict.pf)
 
 
+def test_evidence_that_the_solver_cannot_give_costs_no_runs(run):
+    verdict = run(TUNNEL.replace("-3.101093", "-6") + solver("tunnel")).verdicts["wall"]
+    assert [code_of(text) for text in verdict.warnings] == ["contradiction"]
+    assert not verdict.confirmed and verdict.solver_runs < 25
+
+
 def test_a_contradiction_passes_nothing(run):
     verdict = run(TUNNEL.replace("-3.101093", "-6") + '[quantities]\nu = "6.5*p0/E"').verdicts[
         "wall"

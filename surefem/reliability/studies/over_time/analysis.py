@@ -74,7 +74,7 @@ def sample_over_time(
     details: Details = {"renewed": sorted({problem.inputs.random_names[at] for at in columns})}
     for key in ("variants", "failed_runs"):
         if key in worst.details:
-            details[key] = worst.details[key]  # type: ignore[literal-required]
+            details[key] = worst.details[key]
     warnings = [*_doubts(name, values, bool(columns), periods), *problem.warnings]
     warnings += [
         about(f"At {name} = {values[main]:g} alone", text)

@@ -10,6 +10,7 @@ import numpy as np
 
 from surefem.core.columns import Array
 
+_BLOCK = 8192
 _FEW, _MANY = 12, 300
 """Up to the first dimension every direction is fitted. Beyond the second, only the mean's."""
 
@@ -37,9 +38,9 @@ class Gaussian:
 
     def log_ratio(self, u: Array) -> Array:
         """ln(density / φ)."""
-        along = u @ self.axes
-        squares = along**2 - ((along - self.means) / self.sds) ** 2
-        return np.asarray(squares.sum(axis=1) / 2 - np.log(self.sds).sum())
+        along = self.axes.T @ u.T
+        squares = along**2 - ((along - self.means[:, None]) / self.sds[:, None]) ** 2
+        return np.asarray(squares.sum(axis=0) / 2 - np.log(self.sds).sum())
 
 
 Parts = Sequence[tuple[float, Gaussian]]
@@ -75,8 +76,8 @@ def covering(u: Array, rng: np.random.Generator) -> Parts:
     from sklearn.mixture import GaussianMixture
 
     whole = one_gaussian(u)
-    count = int(np.clip(len(u) / (60 * len(whole.sds)), 1, 8))
-    fit = GaussianMixture(count, reg_covar=1e-3, max_iter=30, random_state=int(rng.integers(2**31)))
+    count = int(np.clip(len(u) / (60 * len(whole.sds)), 1, 5))
+    fit = GaussianMixture(count, reg_covar=1e-3, max_iter=10, random_state=int(rng.integers(2**31)))
     with warnings.catch_warnings(action="ignore"):  # any fit will do, converged or not
         fit.fit((u @ whole.axes - whole.means) / whole.sds)
     widening = 1 + 1.5 / np.sqrt(len(whole.sds))
@@ -94,8 +95,11 @@ def draw(parts: Parts, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
     chosen = rng.choice(len(parts), n, p=shares)
     u = rng.standard_normal((n, len(parts[0][1].axes)))
     for index, (_, part) in enumerate(parts):
-        u[chosen == index] = part.from_standard(u[chosen == index])
-    log_density = np.full(n, -np.inf)
-    for share, (_, part) in zip(shares, parts, strict=True):
-        log_density = np.logaddexp(log_density, np.log(share) + part.log_ratio(u))
-    return u, -log_density
+        rows = np.flatnonzero(chosen == index)
+        u[rows] = part.from_standard(u[rows])
+    log_density = []
+    for block in np.array_split(u, 1 + n // _BLOCK):
+        logs = np.array([part.log_ratio(block) for _, part in parts])
+        top = logs.max(axis=0)
+        log_density.append(top + np.log(shares @ np.exp(logs - top)))
+    return u, -np.concatenate(log_density)

@@ -26,7 +26,7 @@ from surefem.reliability.studies.updating.evidence import (
     Observed,
     log_likelihood,
 )
-from surefem.reliability.studies.updating.gaussians import Gaussian, covering, draw
+from surefem.reliability.studies.updating.gaussians import Gaussian, covering, draw, one_gaussian
 from surefem.reliability.studies.updating.tempering import RADIUS, Population
 
 _ENOUGH = 400
@@ -78,8 +78,8 @@ def sample_posterior(observed: Observed, rng: Generator) -> Posterior:
     if found:  # a surrogate's rivals may fail on the way there
         way = np.linspace(0.3, 1.1, len(informed.u))[:, None]
         between = informed.u + way * (found[0].u.mean(axis=0) - informed.u.mean(axis=0))
-        parts += [(0.1 * share, part) for share, part in covering(between, rng)]
-    u, log_prior = draw(parts, int(np.clip(10**7 // dimension, 5000, 150_000)), rng)
+        parts.append((0.1, one_gaussian(between)))
+    u, log_prior = draw(parts, int(np.clip(10**7 // dimension, 5000, 100_000)), rng)
     drawn = Weighted(u, log_prior, observed.terms(observed.margins(u)))
     weights, failed = drawn.weights(), drawn.terms[:, SAFETY] == 0
     pf = float(weights @ failed)
