@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from surefem.workflow.campaign.campaign import Campaign
+from surefem.workflow.campaign.runs import Runs, tabulate
 from surefem.workflow.campaign.store import FILE_NAME, open_store
 
 
@@ -44,6 +45,27 @@ def done_folders(campaign: Campaign, design: pd.DataFrame, most: int) -> list[Pa
     plan = campaign._plan(design)
     with open_store(campaign.folder) as store:
         return [folder for folder in store.done_folders(plan, most) if folder.is_dir()]
+
+
+def run_folders(campaign: Campaign, design: pd.DataFrame) -> list[Path | None]:
+    """For each row, the folder of its run or the table that it came from, if that is there."""
+    plan = campaign._plan(design)
+    with open_store(campaign.folder) as store:
+        kept = {key: path for key, path in store.folders(plan).items() if path.exists()}
+    return [kept.get(key) for key in plan.keys]
+
+
+def stored_runs(campaign: Campaign, points: pd.DataFrame) -> Runs | None:
+    """The runs at those of the points that have one, as the model reads them now."""
+    plan, names = campaign._plan(points), campaign._model.output_names
+    with open_store(campaign.folder) as store:
+        outcomes, _ = store.outcomes(plan, names)
+    rows = [row for key, row in plan.first_rows.items() if key in outcomes]
+    if not rows:
+        return None
+    columns = {name: values[rows] for name, values in plan.columns.items()}
+    found = [outcomes[plan.keys[row]] for row in rows]
+    return tabulate(columns, pd.RangeIndex(len(rows)), found, names, solved=0, reused=len(rows))
 
 
 def expect(campaign: Campaign, points: pd.DataFrame) -> None:

@@ -149,6 +149,13 @@ class Store:
         )
         return {json.loads(note): count for note, count in rows if note}
 
+    def folders(self, plan: Plan) -> dict[str, Path]:
+        """Where each of the plan's stored runs was made, by its key."""
+        rows = self._database.execute(
+            f"SELECT key, folder {_AT_KEYS}", (plan.version, json.dumps(list(plan.first_rows)))
+        )
+        return {key: self._folder / folder for key, folder in rows if folder}
+
     def done_folders(self, plan: Plan, most: int) -> list[Path]:
         """The folders of the newest runs that are done, as the plan reads them."""
         rows = self._database.execute(

@@ -1,5 +1,6 @@
 """An input that is fitted to measured data."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -59,6 +60,16 @@ def fit_measured(
     fits = fit_distributions(values, families=family)
     chosen = fits.best if family in (None, "all") else fits[str(family)]
     return chosen, [f"{chosen!r} was fitted to the data.", *doubts, *fits.warnings]
+
+
+def measured_values(name: str, keys: Mapping[str, Any], folder: Path) -> list[float]:
+    """The numbers that ``fit_measured`` took for an input with these keys."""
+    if not isinstance(keys["data"], str):
+        return list(keys["data"])
+    options = {key: keys.get(key) for key in ("sheet", "encoding", "decimal")}
+    column, footers = keys.get("column") or name, keys.get("footers", True)
+    values, _ = _read(folder / keys["data"], column, None, options, footers)
+    return list(values[~np.isnan(values)])
 
 
 def _read(

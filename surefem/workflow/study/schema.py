@@ -1,5 +1,6 @@
 """The keys of a study file. Inputs, model and design are checked by what they build."""
 
+import datetime
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -176,6 +177,23 @@ class SystemSection(Section):
     cut_sets: list[list[str]] | None = None
 
 
+def _as_entry(value: Any) -> Any:
+    """TOML reads 2026-03-01 as a date."""
+    return value.isoformat() if isinstance(value, datetime.date) else _as_text(value)
+
+
+Entry = Annotated[str, BeforeValidator(_as_entry)]
+
+
+class ReportSection(Section):
+    project: Entry = ""
+    number: Entry = ""
+    revision: Entry = ""
+    date: Entry = ""
+    author: Entry = ""
+    checker: Entry = ""
+
+
 class StudyFile(Section):
     """The keys of every study. ``pipeline/registry.py`` adds the optional sections."""
 
@@ -196,3 +214,4 @@ class StudyFile(Section):
     reliability: ReliabilitySection = ReliabilitySection()
     systems: dict[str, SystemSection] = {}
     target: TargetSection | None = None
+    report: ReportSection = ReportSection()
