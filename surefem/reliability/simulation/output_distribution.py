@@ -16,7 +16,7 @@ from surefem.reliability.problem import Problem, check_problem
 from surefem.reliability.simulation.chunks import Chunk, fixed_seed, in_order, split
 from surefem.reliability.simulation.sample_size import count_samples
 from surefem.reliability.simulation.stream_summary import Gauge, Summary
-from surefem.sampling.distributions.fitting import Fits, draw_densities, fit_distributions
+from surefem.sampling.site_data.fitting import Fits, draw_densities, fit_distributions
 from surefem.support.display import Shown
 from surefem.support.plotting import BLUE, axes_for, label
 from surefem.support.progress import progress

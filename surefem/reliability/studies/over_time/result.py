@@ -38,7 +38,7 @@ class OverTime(Shown):
     ``at_stake`` in runs without a result, and the share ``outside`` the runs."""
     _facts: Result
     """The calls, seed, warnings and details, which all periods share."""
-    _finish: Callable[[Result], Result] = lambda result: result
+    _change: Callable[[Result], Result] | None = None
 
     @property
     def result(self) -> Result:
@@ -99,7 +99,10 @@ class OverTime(Shown):
         return "\n".join([*lines, *(f"  warning: {text}" for text in self.warnings)])
 
     def _each(self, change: Callable[[Result], Result]) -> "OverTime":
-        return replace(self, _finish=change)
+        return replace(self, _change=change)
+
+    def _finish(self, result: Result) -> Result:
+        return self._change(result) if self._change else result
 
     def _between(self, start: int, end: int) -> Result:
         """Failure in the periods from ``start`` up to ``end``, given survival before."""
