@@ -1,6 +1,6 @@
 """What a fit must know of runs besides their values, and the tables that carry it.
 
-pandas drops ``attrs`` when it joins tables. So ``runs.x`` and ``runs.y`` are of a subclass, which
+pandas drops ``attrs`` when it joins tables. So the tables of ``Runs`` are of a subclass, which
 keeps the origin of every part, and ``fit`` checks that the rows are still those of their origins.
 """
 

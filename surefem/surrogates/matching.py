@@ -23,13 +23,20 @@ def failed_points(x: Columns, origins: Sequence[Origin]) -> dict[str, Array]:
     for origin in with_failures:
         if unknown := [name for name in varied if name not in origin.failed]:
             raise _unmatched(count, f"those runs have no input {listing(map(repr, unknown))}")
+    scale = np.array([np.ptp(x[name]) for name in varied])
     matched = np.zeros(count_rows(x), dtype=bool)
     for origin in origins:
-        matched |= _is_among(x, origin.done, varied)
+        matched |= _is_among(x, origin.done, varied, scale)
+    filled = {name: values[~matched] for name, values in x.items()}  # the user gave them a result
+    for origin in with_failures:
+        matched |= _is_among(x, origin.failed, varied, scale)
     if not matched.all():
         rows = listing(np.flatnonzero(~matched), 4)
         raise _unmatched(count, f"row(s) {rows} (from 0) of x are not at the inputs of any run")
-    blocks = [_failed_rows(x, each, varied)[~_mended(each, origins)] for each in with_failures]
+    blocks = []
+    for origin in with_failures:
+        has_result = _mended(origin, origins) | _is_among(origin.failed, filled, varied, scale)
+        blocks.append(_failed_rows(x, origin, varied)[~has_result])
     points = np.vstack(list({block.tobytes(): block for block in blocks}.values()))
     return dict(zip(x, points.T.copy(), strict=True)) if len(points) else {}
 
@@ -50,7 +57,7 @@ def merged_fields(
     return merged
 
 
-def _is_among(x: Columns, runs: Columns, names: list[str]) -> np.ndarray:
+def _is_among(x: Columns, runs: Columns, names: list[str], scale: Array) -> np.ndarray:
     from scipy.spatial import KDTree
 
     nowhere = np.zeros(count_rows(x), dtype=bool)
@@ -60,7 +67,6 @@ def _is_among(x: Columns, runs: Columns, names: list[str]) -> np.ndarray:
     known = known[np.isfinite(known).all(axis=1)]
     if not len(known):
         return nowhere
-    scale = np.ptp(given, axis=0)
     distance, _ = KDTree(known / scale).query(given / scale, p=np.inf, distance_upper_bound=_SAME)
     return np.asarray(np.isfinite(distance))
 

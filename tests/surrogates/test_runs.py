@@ -159,3 +159,23 @@ def test_a_field_that_is_not_known_is_warned_of(on_a_field):
     surrogate = sf.fit(pd.DataFrame(runs.x), pd.DataFrame(runs.y), SURFACE, terms="linear")
     result = sf.fosm(sf.Problem(strength(), "y - S", model=surrogate))
     assert "unknown_field" in [text.code for text in result.warnings]
+
+
+@pytest.mark.parametrize(
+    "done_rows",
+    [
+        lambda runs: runs.table.dropna(),
+        lambda runs: runs.table[runs.table.status == "done"].reset_index(drop=True),
+        lambda runs: runs.to_frame().query("status == 'done'"),
+    ],
+)
+def test_the_done_rows_of_the_table_keep_the_failures(sets, done_rows):
+    table = done_rows(sets[1])
+    assert failed_points(sf.fit(table[["a", "b"]], table["y"], SURFACE)) == expected(sets[1])
+
+
+def test_a_failed_run_that_is_given_a_result_is_no_longer_failed(sets):
+    table = sets[1].table.copy()
+    table.loc[table.a.idxmax(), "y"] = 9.0
+    table = table.dropna(subset="y")
+    assert failed_points(sf.fit(table[["a", "b"]], table["y"], SURFACE)) == expected(sets[1])[:-1]

@@ -10,7 +10,7 @@ import pandas as pd
 from surefem.core.columns import Columns, stack_rows, to_columns
 from surefem.errors import Notice, SurefemError, about, check_choice, code_of, listing, stalled_runs
 from surefem.sampling.fields.definitions import FieldDefinition
-from surefem.sampling.origin import Origin, with_origin
+from surefem.sampling.origin import Origin, RunFrame, with_origin
 from surefem.support.display import Shown
 from surefem.support.plotting import BLUE, GREY, axes_for, label
 from surefem.workflow.campaign.attempt import Outcome
@@ -40,6 +40,12 @@ class Runs(Shown):
     """The random fields whose coordinates the model read."""
     solver_versions: tuple[str, ...] = ()
     """The solver of each row's run, such as ``CalculiX 2.20``; empty where it is not known."""
+
+    def __post_init__(self) -> None:
+        """A fit to ``table.dropna()`` must know of the failed runs too."""
+        has_failures = (self.table["status"].to_numpy() != "done").any()
+        if has_failures or self.fields or isinstance(self.table, RunFrame):
+            object.__setattr__(self, "table", with_origin(self.table, self._origin))
 
     @property
     def warnings(self) -> tuple[str, ...]:
