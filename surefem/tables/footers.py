@@ -1,7 +1,9 @@
 """Finds rows of numbers that are no data: totals, means and the like, in any language."""
 
+import math
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,6 +16,8 @@ _Numbers = NDArray[np.float64]
 _LONGEST_FOOTER = 12  # rows
 _MOST_ROWS = 20_000
 """A longer table was not typed, so only rows below a gap are examined."""
+_BY_CHANCE = 2e-3
+"""Rows that no gap or label sets apart count as statistics only if chance does it less often."""
 _COMPUTED = {"mean", "sd", "sum", "other"}
 """The statistics that a true value seldom equals, unlike the least, the median or the greatest."""
 
@@ -27,7 +31,7 @@ class Footers:
     apart: list[int] = field(default_factory=list)
     """They lie below a gap, and have labels of another kind."""
     unlike: list[int] = field(default_factory=list)
-    """They end the table, with labels of another kind, or as one or two rows below a gap."""
+    """They end the table: with odd labels, one or two below a gap, or possibly as statistics."""
 
 
 def summary_lines(frame: pd.DataFrame, lines: list[int]) -> list[int]:
@@ -75,15 +79,18 @@ def find_footers(frame: pd.DataFrame, lines: list[int]) -> Footers:
     while end - 1 in odd:
         end -= 1
     found = _labelled_statistics(numbers, odd, end, below_gaps)
-    found |= _last_statistics(numbers, forms, below_gaps)
+    last_rows, is_sure = _last_statistics(numbers, forms, below_gaps)
+    if is_sure:
+        found |= last_rows
     if found & set(range(end, count)):
         found |= set(range(end, count))
     unlike = [row for row in range(end, count) if forms[row] and row not in found]
     apart = [row for row in unlike if any(end <= gap <= row for gap in below_gaps)]
     last = below_gaps[-1] if below_gaps else 0
     if last >= max(3, count - 2) and not (forms and "0" in forms[last]):
-        unlike = sorted({*unlike, *range(last, count)} - found)
-    return Footers(*([lines[row] for row in sorted(rows)] for rows in (found, apart, unlike)))
+        unlike += range(last, count)
+    doubtful = {*unlike, *last_rows} - found
+    return Footers(*([lines[row] for row in sorted(rows)] for rows in (found, apart, doubtful)))
 
 
 def _label_forms(frame: pd.DataFrame) -> list[str]:
@@ -128,34 +135,62 @@ def _labelled_statistics(numbers: _Numbers, odd: set[int], end: int, gaps: list[
     return found
 
 
-def _last_statistics(numbers: _Numbers, forms: list[str], gaps: list[int]) -> set[int]:
-    """The last rows, if their values show them to be statistics. Below a gap, less will do."""
+def _last_statistics(numbers: _Numbers, forms: list[str], gaps: list[int]) -> tuple[set[int], bool]:
+    """The last rows, if their values look like statistics, and whether chance is ruled out."""
     count = len(numbers)
+    possible: set[int] = set()
     for start in range(max(3, count - _LONGEST_FOOTER), count):
         if start not in gaps and count > _MOST_ROWS:
             continue
         if forms and forms[start] and forms.count(forms[start]) > 1:
             continue  # it is labelled like the data
-        data = numbers[:start]
-        kinds = [_statistic(row, data) for row in numbers[start:]]
+        data, rows = numbers[:start], numbers[start:]
+        kinds = [_statistic(row, data) for row in rows]
         if not kinds[0] or 2 * sum(map(bool, kinds)) < len(kinds):
             continue
-        is_beyond = not ((numbers[start] >= data).any(0) & (numbers[start] <= data).any(0)).any()
-        if {"mean", "sd"} <= set(kinds) or (kinds[0] in ("sd", "sum") and is_beyond):
-            return set(range(start, count))
-        if start in gaps and all(kinds) and _COMPUTED.intersection(kinds):
-            return set(range(start, count))
-    return set()
+        computed = _COMPUTED.intersection(kinds)
+        if not computed or max(kinds.count("mean"), kinds.count("sd")) > 2:
+            continue
+        chance = math.prod(_chance(rows[kinds.index(kind)], data) for kind in computed)
+        if start in gaps and all(kinds):
+            return set(range(start, count)), True
+        if computed != {"mean"} and chance * 10 ** kinds.count("") < _BY_CHANCE:
+            return set(range(start, count)), True
+        if kinds[:2] == ["mean", "sd"] and len(kinds) <= 3:
+            possible = set(range(start, count))
+    return possible, False
+
+
+def _chance(row: _Numbers, data: _Numbers) -> float:
+    """Roughly how often true values would equal a statistic. Small whole numbers often do."""
+    chance = 1.0
+    for value, values in _varied(row, data):
+        sd = values.std(ddof=1)
+        beyond = max(values.min() - value, value - values.max(), 0.0) / sd
+        is_tiny = 0 < 3 * value < values.min()
+        rarity = 1e-3 if is_tiny else 1 / (1 + beyond) ** 3
+        chance *= rarity * min(1.0, 2 * _rounding(value) / sd)
+    return chance
+
+
+def _varied(row: _Numbers, data: _Numbers) -> Iterator[tuple[float, _Numbers]]:
+    """The row's value and the data, in each column that has statistics."""
+    for value, column in zip(row.tolist(), data.T, strict=True):
+        values = column[np.isfinite(column)]
+        if np.isfinite(value) and len(values) >= 3 and values.min() < values.max():
+            yield value, values
+
+
+def _rounding(value: float) -> float:
+    """Half of its last digit."""
+    return 0.51 * 10.0 ** -len(np.format_float_positional(value).partition(".")[2])
 
 
 def _statistic(row: _Numbers, data: _Numbers) -> str:
     """The kind of statistic that the row holds in every column, or else the empty text."""
     kinds = {*_COMPUTED, "rank"}
     is_centre, columns = True, 0
-    for value, column in zip(row.tolist(), data.T, strict=True):
-        values = column[np.isfinite(column)]
-        if not np.isfinite(value) or len(values) < 3 or values.min() == values.max():
-            continue
+    for value, values in _varied(row, data):
         with np.errstate(all="ignore"):
             kinds &= _kinds_of(value, values)
             is_centre &= bool(np.isclose(value, (values.min() + values.max()) / 2, rtol=1e-6))
@@ -170,8 +205,7 @@ def _statistic(row: _Numbers, data: _Numbers) -> str:
 def _kinds_of(value: float, values: _Numbers) -> set[str]:
     """The statistics that give ``value`` when they are rounded to its digits."""
     mean, sds = values.mean(), np.array([values.std(), values.std(ddof=1)])
-    decimals = len(np.format_float_positional(value).partition(".")[2])
-    rounding = min(0.51 * 10.0**-decimals, 0.15 * sds[1])
+    rounding = min(_rounding(value), 0.15 * sds[1], 0.15 * abs(value) or math.inf)
     statistics: dict[str, ArrayLike] = {
         "mean": [mean],
         "sd": sds,

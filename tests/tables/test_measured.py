@@ -3,9 +3,11 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import surefem as sf
+from surefem.tables.footers import find_footers
 from surefem.tables.reading import read_in_full
 from surefem.workflow.study.measured import fit_measured
 
@@ -39,6 +41,7 @@ def fitted(folder: Path, text: str, **keys) -> tuple[sf.Distribution, str]:
         (VALUES + "43\n4.64\n", "line 7, 8.*statistics"),
         (VALUES + "215\n", "line 7.*statistics"),
         (NAMED + "odchylenie,4.6\n", "line 7.*statistics"),
+        (NAMED + "średnia,43\nV,0.108\n", "line 7, 8.*statistics"),
         (VALUES + "< 20\n", "'< 20' is a bound.*Do not leave it out"),
         (VALUES.replace("fc\n", "fc\n<20\n"), "'<20' is a bound"),
         (VALUES + "20 MPa\n", "'20 MPa' is not a number"),
@@ -103,3 +106,18 @@ def test_any_header_can_be_named(tmp_path: Path) -> None:
     fit, doubts = fitted(tmp_path, ROWS.replace("fc", "f'c [N/mm²]"), column="f'c [N/mm²]")
     assert fit.mean == pytest.approx(43)
     assert "line" not in doubts
+
+
+def test_blow_counts_are_seldom_taken_for_statistics() -> None:
+    """Small whole numbers often equal a rounded mean or sd of those above them."""
+    rng, doubted = np.random.default_rng(0), 0
+    for count in rng.integers(5, 20, 200):
+        table = pd.DataFrame({"N": rng.lognormal(2, 0.7, count).round()})
+        doubted += bool(find_footers(table, list(range(count))).statistics)
+    assert doubted <= 4
+
+
+def test_rows_that_may_be_statistics_by_chance_are_kept_and_named(tmp_path: Path) -> None:
+    fit, doubts = fitted(tmp_path, "fc\n2\n14\n5\n9\n3\n15\n8\n6\n")  # mean 8, sd 5.6
+    assert fit.mean == pytest.approx(7.75)
+    assert "stands apart, in fc.csv: line 8, 9." in doubts
