@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import io
 import json
 import keyword
 import re
@@ -50,12 +49,7 @@ def describe(path: Path) -> list[str]:
     names: set[str] = set()
     empty = []
     for file, paths in list(files.items())[:_MOST_FILES]:
-        # meshio prints its complaints, and a reader's doubts come again in a real run.
-        with (
-            warnings.catch_warnings(action="ignore"),
-            contextlib.redirect_stdout(io.StringIO()),
-            contextlib.redirect_stderr(io.StringIO()),
-        ):
+        with warnings.catch_warnings(action="ignore"):  # doubts come again in a real run
             found = list(_lines(file, paths[-1], names))
         if found:
             lines += ["", f"# {file}", *found]

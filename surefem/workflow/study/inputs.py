@@ -23,6 +23,11 @@ _AXES = ["x", "r", "y", "z"]
 
 def build_inputs(spec: StudyFile, folder: Path) -> tuple[Inputs, tuple[str, ...]]:
     """The inputs, and the warnings of those from data. Paths are relative to ``folder``."""
+    if not spec.inputs:
+        raise SurefemError(
+            "[inputs] is empty. Give a line for each name in the model, such as "
+            'E = { dist = "lognormal", mean = 210000, cov = 0.05 }.'
+        )
     variables: dict[str, Any] = {}
     units: dict[str, Any] = {}
     doubts: list[str] = []

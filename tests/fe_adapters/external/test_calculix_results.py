@@ -1,9 +1,7 @@
 """Each kind of analysis on the real ccx, with a steel bar of 200 x 10 x 12 mm."""
 
-import gzip
 import math
 import shutil
-from pathlib import Path
 
 import pytest
 
@@ -22,7 +20,6 @@ COLD = "*INITIAL CONDITIONS,TYPE=TEMPERATURE\nNALL,0\n"
 FACTOR = {"y": sf.CalculiXDat("buckling factor", id=1)}
 EULER = math.pi**2 * 210_000 * 1000 / 400**2
 SAG = 100 * 200**3 / (3 * 210_000 * 1000)
-TEST_DECKS = Path("/usr/share/doc/calculix-ccx-test/examples/test")
 
 pytestmark = pytest.mark.filterwarnings("error::surefem.errors.RunWarning")
 
@@ -171,20 +168,22 @@ def test_mohr_coulomb_makes_an_analysis_non_linear(bar):
     assert bar("*MOHR COULOMB\n30,0\n" + steps, tip()).input_names == ("F",)
 
 
-@pytest.mark.parametrize(
-    ("name", "take", "row"),
-    [
-        ("beamptied5", None, "1   0.4504251E+06   0.7168738E+05"),
-        ("fullseg", "last", "1   0.6880957E+12   0.8295154E+06   0.1320215E+06"),
-    ],
+TITLE = "\n     E I G E N V A L U E   O U T P U T\n\n"
+PARTS = "  REAL PART   IMAGINARY PART\n  (RAD/TIME)  (CYCLES/TIME)  (RAD/TIME)\n\n"
+TIED = f"{TITLE} MODE NO   FREQUENCY\n{PARTS}  1  0.4504251E+06  0.7168738E+05  0.0000000E+00\n"
+CYCLIC = f"{TITLE}  NODAL   MODE NO    EIGENVALUE    FREQUENCY\n DIAMETER{PARTS}"
+SEGMENT = (
+    f"{CYCLIC}  1  1  0.4194426E+03  0.2048030E+02  0.3259541E+01  0.0000000E+00\n"
+    f"{CYCLIC}  2  1  0.6880957E+12  0.8295154E+06  0.1320215E+06  0.0000000E+00\n"
 )
-def test_frequencies_in_other_layouts(tmp_path, name, take, row):
-    """In the results that come with CalculiX's test decks."""
-    found = list(TEST_DECKS.glob(f"{name}.dat.ref*"))
-    if not found:
-        pytest.skip("apt-get install calculix-ccx-test")
-    data = found[0].read_bytes()
-    (tmp_path / "job.dat").write_bytes(gzip.decompress(data) if found[0].suffix == ".gz" else data)
-    assert row in (tmp_path / "job.dat").read_text()
+
+
+@pytest.mark.parametrize(
+    ("text", "take", "radians"),
+    [(TIED, None, 450425.1), (SEGMENT, "last", 829515.4), (SEGMENT, "min", 20.4803)],
+)
+def test_frequencies_in_other_layouts(tmp_path, text, take, radians):
+    """The figures are those of CalculiX's test decks beamptied5 and fullseg."""
+    (tmp_path / "job.dat").write_text(text)
     value = sf.CalculiXDat("frequency", id=1, take=take).read(tmp_path / "job.dat")
-    assert value == pytest.approx(float(row.split()[-2]) / (2 * math.pi), rel=1e-6)
+    assert value == pytest.approx(radians / (2 * math.pi), rel=1e-6)

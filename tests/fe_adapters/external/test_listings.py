@@ -61,3 +61,26 @@ def test_nastran_writes_a_zero_beside_its_heading(root, tmp_path):
     path.write_text(text.replace("-2.000001E-03   3.000001E-05", f"{'0.0':>19}{'':9}"))
     with pytest.raises(sf.RunFailed, match="line up"):
         reader.read(path)
+
+
+def test_a_number_in_a_title_is_whole(tmp_path):
+    tenth = PAGE.format("STEP 10", 2, 1) + PAGE.format("STEP 1.5", 2, 1)
+    assert read(tmp_path, PAGE.format("STEP 1.00", 1, 2) + tenth, row=1, title="step 1") == -0.025
+    with pytest.raises(sf.RunFailed, match="no such table"):
+        read(tmp_path, tenth, row=1, title="step 1")
+
+
+def test_a_table_that_is_printed_for_each_step(tmp_path):
+    steps = [PAGE.format("MOVES", 1, 2).replace("0.25E", f"0.{u}E") for u in (25, 75, 50)]
+    text = PAGE.format("FORCES", 1, 2).replace("0.25E", "0.99E").join(steps)
+    assert read(tmp_path, text, row=1, title="moves", time="last") == -0.05
+    assert read(tmp_path, text, title="moves", time="all", take="absmax") == 0.075
+    with pytest.raises(sf.RunFailed, match='time="last"'):
+        read(tmp_path, text, title="moves", take="absmax")
+    with pytest.raises(sf.SurefemError, match="needs title"):
+        read(tmp_path, text, time="last")
+
+
+def test_a_row_whose_number_overflows_is_not_left_out(tmp_path):
+    with pytest.raises(sf.RunFailed):
+        read(tmp_path, PAGE.format("MOVES", 1, "*******"), take="max")

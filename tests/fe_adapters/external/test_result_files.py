@@ -137,3 +137,61 @@ def test_fields_on_a_mesh(tmp_path):
     assert sf.Vtu("a.vtu", "p", box=[(1.5, 0), (3, 4)]).read(path) == 7
     with pytest.raises(sf.RunFailed, match="nearest"):
         sf.Vtu("a.vtu", "u", 1, at=(1, 1)).read(path)
+
+
+def test_a_short_step_after_a_century_is_the_last(solve):
+    steps = f"*STEP\n*STATIC\n3e9,3e9\n{LOAD}{END}*STEP\n*STATIC\n{LOAD.replace('F/4', 'F')}"
+    outputs = {
+        "end": tip("vx"),
+        "last": tip("vx", time="last"),
+        "peak": tip("vx", time="all", take="max"),
+    }
+    assert solve(steps, outputs) == pytest.approx(dict.fromkeys(outputs, 0.04))
+
+
+def test_no_peak_is_taken_of_a_field_that_stops_early(solve):
+    steps = f"*STEP\n*STATIC\n{LOAD}{END}*STEP\n*STATIC\n*CLOAD\nTIP,1,50\n*NODE FILE\nRF\n"
+    with pytest.raises(sf.RunFailed, match="no DISP at time 2"):
+        solve(steps, {"u": sf.Frd("DISP", "D1", time="all", take="max")})
+
+
+def frd_block(time, value, form=1, end=" -3"):
+    """In the columns that the manual of cgx gives."""
+    head = f"  100C{'':6}{time:12.5E}{1:12}{'':20}{0:2}{1:5}{'':10}{form:2}"
+    names = f" -4  {'NDTEMP':8}{1:5}{1:5}\n -5  {'T':8}{1:5}{1:5}{0:5}{0:5}"
+    return f"{head}\n{names}\n -1{7:{10 if form else 5}}{value:12.5E}\n{end}\n"
+
+
+@pytest.mark.parametrize("odd", [{"form": 0}, {"end": " -6    1    1\n -3"}])
+def test_an_unknown_block_of_a_frd_file_is_not_passed_over(tmp_path, odd):
+    path, reader = tmp_path / "job.frd", sf.Frd("NDTEMP", node=7, time="last")
+    path.write_text(frd_block(1, 20) + frd_block(2, -30) + " 9999\n")
+    assert reader.read(path) == -30
+    path.write_text(frd_block(1, 20) + frd_block(2, -30, **odd) + " 9999\n")
+    with pytest.raises(sf.RunFailed, match="not known"):
+        reader.read(path)
+
+
+def test_cells_that_meshio_leaves_out_fail_the_run(tmp_path):
+    path, reader = tmp_path / "a.vtu", sf.Vtu("a.vtu", "p", take="max")
+    cells = [("triangle", np.array([[0, 1, 2]])), ("quad", np.array([[0, 1, 2, 3]]))]
+    mesh = meshio.Mesh(np.eye(4, 3), cells, cell_data={"p": [np.ones(1), np.array([9.0])]})
+    mesh.write(path, binary=False)
+    assert reader.read(path) == 9
+    path.write_text(path.read_text().replace("\n5\n9\n", "\n5\n6\n"))  # a strip of triangles
+    with pytest.raises(sf.RunFailed, match="only a part"):
+        reader.read(path)
+
+
+def test_what_meshio_misreads_of_a_gmsh_file_is_refused(tmp_path):
+    path = tmp_path / "a.msh"
+    mesh = "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n2\n1 0 0 0\n2 1 0 0\n$EndNodes\n"
+    mesh += "$Elements\n1\n1 1 2 0 1 1 2\n$EndElements\n"
+    view = '$NodeData\n1\n"u"\n1\n0.0\n3\n0\n1\n2\n2 9\n1 4\n$EndNodeData\n'
+    path.write_text(mesh + view)
+    assert sf.Vtu("a.msh", "u", take="max").read(path) == 9
+    with pytest.raises(sf.RunFailed, match="misplace"):
+        sf.Vtu("a.msh", "u", at=(1, 0)).read(path)
+    path.write_text(mesh + 2 * view)
+    with pytest.raises(sf.RunFailed, match="several times"):
+        sf.Vtu("a.msh", "u", time="all", take="max").read(path)

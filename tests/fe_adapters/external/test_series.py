@@ -73,3 +73,10 @@ def test_a_time_of_a_collection(meshes):
         meshes("t.pvd", time=3, take="min")
     with pytest.raises(sf.SurefemError, match=r"Only a \.pvd"):
         meshes("t_*.vtu", time=2, take="min")
+
+
+def test_the_parts_of_a_parallel_run_have_no_last_file(solver, tmp_path):
+    code = "for t in 1, 2:\n for p in 0, 1: open(f'u_{t}_{p}.txt', 'w').write(f'{t - p}\\n')"
+    with pytest.raises(sf.RunFailed, match="times and parts"):
+        solver(code, outputs={"u": sf.Column("u_*.txt", 1, take="last")}).run({"x": 1})
+    assert solver(code, outputs={"u": sf.Column("u_*.txt", 1, take="max")}).run({"x": 1})["u"] == 2

@@ -153,3 +153,21 @@ def test_a_bad_deck_leaves_nothing(tmp_path, data, message):
     with pytest.raises(sf.SurefemError, match=message):
         write_from_deck(tmp_path / "s.toml", tmp_path / "a.inp")
     assert [path.name for path in tmp_path.iterdir()] == ["a.inp"]
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "column"),
+    [
+        ("a.py", "ops.recorder('Node', '-file', 'u.out',  # top\n  '-time', '-node', 2)\n", 2),
+        ("a.tcl", "recorder Node -file u.out \\\n  -time -node 2 disp\n", 2),
+        ("a.tcl", "recorder Node -file u.out -node 2 disp  ;# no -time\n", 1),
+        ("a.py", "how = ['-time']\nops.recorder('Node', '-file', 'u.out', *how)\n", None),
+    ],
+)
+def test_the_time_of_a_recorder_is_not_offered_as_its_peak(tmp_path, name, text, column):
+    (tmp_path / name).write_text(f"# opensees\n{text}")
+    write_from_deck(tmp_path / "s.toml", tmp_path / name)
+    outputs = tomllib.loads((tmp_path / "s.toml").read_text())["model"]["outputs"]
+    assert outputs.get("peak", {}).get("column") == column
+    with pytest.raises(sf.SurefemError, match=r"\[inputs\] is empty.*dist ="):
+        load_study(tmp_path / "s.toml")

@@ -135,12 +135,20 @@ class CalculiXDat(Reader):
                 continue
             if others and deck.has(cards, "STEADYSTATEDYNAMICS"):
                 raise RunFailed(f"It has {self.quantity} twice at {time:g}, in an unknown layout.")
-            if others:
-                message = f"{self.file} has {self.quantity} twice for one time; the first is used."
-                warn_of_run(Notice("doubtful_output", message))
-            values += [self._value(row, self._component) for row in self._table(text, first)]
+            for block in self._of_one_time([first, *others], cards):
+                values += [self._value(row, self._component) for row in self._table(text, block)]
         self._warn(cards, several_times=blocks[0].time != blocks[-1].time)
         return pick(values, self.take)
+
+    def _of_one_time(self, blocks: list[_Block], cards: list[deck.Card]) -> list[_Block]:
+        """A time has seven digits, so a short step after a very long one prints the same time."""
+        is_timed = bool(deck.end_time(cards)) and not deck.has(cards, "FREQUENCY", "BUCKLE")
+        if is_timed and isinstance(self.time, str | None):
+            return blocks if self.time == "all" else blocks[-1:]
+        if len(blocks) > 1:
+            message = f"{self.file} has {self.quantity} twice for one time; the first is used."
+            warn_of_run(Notice("doubtful_output", message))
+        return blocks[:1]
 
     @property
     def _component(self) -> str:

@@ -1,4 +1,4 @@
-"""The result file of CalculiX, in its text form."""
+"""The result file of CalculiX, in its text form: "Nodal Results Block" in the manual of cgx."""
 
 import re
 from dataclasses import KW_ONLY, dataclass
@@ -11,6 +11,7 @@ from surefem.fe_adapters.external.readers.calculix_dat import DERIVED
 
 _BLOCK = re.compile(r"^(  100C.*)\n -4  (\S+).*\n((?: -5.*\n)+)((?: -[12].*\n)*) -3", re.M)
 _LONG_TEXT = "1"
+_BINARY = {"2", "3"}
 _MODE_SHAPES = ("2", "4")  # the kinds of step: frequency and buckling
 DERIVED_FROM = {
     ("D1", "D2", "D3"): "magnitude",
@@ -32,10 +33,14 @@ def blocks_in(text: str) -> list[_Block]:
     """The results at nodes, less the mode shapes."""
     if not text.rstrip().endswith("9999"):
         raise RunFailed("It is cut short, or is no .frd file.")
-    if any(head[73:75].strip() != _LONG_TEXT for head in re.findall(r"^  100C.*", text, re.M)):
+    formats = [head[73:75].strip() for head in re.findall(r"^  100C.*", text, re.M)]
+    if not _BINARY.isdisjoint(formats):
         raise RunFailed("It is binary. Ask for *NODE FILE and *EL FILE, not for OUTPUT cards.")
+    found = _BLOCK.findall(text)
+    if formats != [_LONG_TEXT] * len(found):
+        raise RunFailed("A block of results has a layout that is not known.")
     blocks = []
-    for head, field, entities, body in _BLOCK.findall(text):
+    for head, field, entities, body in found:
         if head[56:58].strip() in _MODE_SHAPES:
             continue
         # A 1 in these columns marks a value that is left for the viewer to work out.
@@ -106,14 +111,16 @@ class Frd(Reader):
             raise RunFailed('A *BUCKLE step writes results too. Give time="last" to read its own.')
         if self.time is None and deck.has(cards, *deck.DYNAMIC):
             raise RunFailed('The analysis is dynamic. Give a time, "last", or "all" with take.')
-        if self.time == "all":
+        time = deck.end_time(cards) if self.time in (None, "all") else float(self.time)
+        if self.time == "all" and not time:
             return blocks
-        time = deck.end_time(cards) if self.time is None else float(self.time)
         if time is None:
             raise RunFailed('The deck does not tell the last time. Give a time, or time="last".')
         nearest = min((block.time for block in blocks), key=lambda found: abs(found - time))
         if not deck.same_time(nearest, time):
             raise RunFailed(f"It has no {self.field} at time {time:g}. Did the analysis finish?")
+        if self.time == "all":
+            return blocks
         found = [block for block in blocks if block.time == nearest]
         if len({block.body for block in found}) > 1:
             raise RunFailed(f"It has {self.field} twice at time {time:g}.")

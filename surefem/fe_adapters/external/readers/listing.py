@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 
-from surefem.errors import RunFailed, SurefemError, check_number
-from surefem.fe_adapters.external.readers.basic import Reader, number, pick, read_text
+from surefem.errors import RunFailed, SurefemError, check_choice, check_number
+from surefem.fe_adapters.external.readers.basic import Reader, check_time, number, pick, read_text
 
 _CELL = re.compile(r"\S+?(?=\s|$|(?<=\d)-\d*\.)")  # a minus sign may touch the number before it
-_ROW = re.compile(r"\s*[-+]?\.?\d[-+.\dEeDd]*(\s|$)")
+_ROW = re.compile(r"\s*(?:\*{3,}\s+)?[-+]?\.?\d[-+.\dEeDd]*(\s|$)")  # *** is a number too wide
 _PAGE = re.compile(r"[01]\s.*[A-Za-z]{4}")  # Fortran's carriage control, before a title
 _HEADER_LINES = 4
 _MOST_OFFSET = 3
@@ -30,6 +30,9 @@ class Listing(Reader):
         The number in the first column, such as a node; all rows by default.
     title
         Text above the table, to choose among several. Blanks and case do not count.
+    time
+        Where the table with this ``title`` is printed for each step: "last", or "all" with
+        ``take``.
     take
         Chooses among values that differ, such as "absmax".
 
@@ -44,6 +47,7 @@ class Listing(Reader):
     _: KW_ONLY
     row: float | None = None
     title: str | None = None
+    time: str | None = None
     take: str | None = None
 
     def __post_init__(self) -> None:
@@ -54,20 +58,30 @@ class Listing(Reader):
             raise SurefemError("title must be text.")
         if self.row is not None:
             check_number("row", self.row)
+        if self.time is not None:
+            check_time(check_choice("time", self.time, ["all", "last"]), self.take)
+            if not self.title:
+                raise SurefemError("time needs title, since other tables may have this heading.")
 
     def read(self, path: Path) -> float:
         rows: list[tuple[float, str]] = []
+        earlier: list[tuple[float, str]] = []
+        title = _title_regex(self.title or "")
         for above, table in self._tables(read_text(path).expandtabs().splitlines()):
             is_repeat = not {key for key, _ in rows}.isdisjoint(key for key, _ in table)
-            if _squeezed(self.title or "") in _squeezed(above):
+            if title.search(above):
+                if is_repeat and self.time is None:
+                    remedy = 'a longer title, or time="last" or "all"' if self.title else "title"
+                    raise RunFailed(f"Several tables have '{self.heading}'. Choose with {remedy}.")
                 if is_repeat:
-                    raise RunFailed(f"Several tables have '{self.heading}'. Choose with title.")
+                    earlier += rows if self.time == "all" else []
+                    rows = []
                 rows += table
             elif rows and not is_repeat:
                 raise RunFailed("A later table may continue this one, but lacks the title.")
         if not rows:
             raise RunFailed(f"It has no such table with the heading '{self.heading}'.")
-        cells = [cell for key, cell in rows if self.row in (None, key)]
+        cells = [cell for key, cell in (*earlier, *rows) if self.row in (None, key)]
         if not cells:
             raise RunFailed(f"No row starts with {self.row}.")
         return pick(cells, self.take)
@@ -82,7 +96,7 @@ class Listing(Reader):
             if len(places) > 1:
                 raise RunFailed(f"A header has '{self.heading}' more than once.")
             if places:
-                tables.append(("".join(above), _column(rows, places[0])))
+                tables.append(("\n".join(above), _column(rows, places[0])))
             elif tables and len(header) < 2:
                 raise RunFailed("A line of text interrupts the table, or its layout is not known.")
         return tables
@@ -133,8 +147,16 @@ def _is_row(line: str) -> bool:
     return bool(_ROW.match(line)) and not _PAGE.match(line)
 
 
-def _squeezed(text: str) -> str:
-    return "".join(text.casefold().split())
+def _title_regex(title: str) -> re.Pattern[str]:
+    """A number in it must be whole: "step 1" is in "STEP 1.00", but not in "STEP 10"."""
+    text = "".join(title.split())
+    regex = r"\s*".join(map(re.escape, text))
+    if text[:1].isdigit():
+        regex = rf"(?<![\d.]){regex}"
+    if text[-1:].isdigit():
+        zeros = "0*" if re.search(r"\.\d+$", text) else r"(?:\.0*)?"
+        regex += rf"{zeros}(?:E[-+]0+)?(?!\.?\d|E[-+]\d)"
+    return re.compile(regex, re.I)
 
 
 def _gap(a: re.Match[str], b: re.Match[str]) -> int:

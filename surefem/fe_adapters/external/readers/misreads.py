@@ -46,7 +46,7 @@ def _calculix_fault(reader: CalculiXDat, value: float, said: str, keywords: Coll
         is_doubtful = value == 0 or any(keyword in keywords for keyword in _OTHER_LAYOUTS)
         return "it may be from the wrong column of frequencies" if is_doubtful else ""
     if _TWICE.format(reader.file, reader.quantity).casefold() in said.casefold():
-        return "it may be only the real part of a harmonic result"
+        return "it may be from an earlier step, or only the real part of a harmonic result"
     if reader.time == 0:
         return "it may be the value at the last time, not at time 0"
     if reader.time is None and any(keyword in keywords for keyword in DYNAMIC):

@@ -36,11 +36,18 @@ def _numbers(name: str) -> list[float]:
 
 
 def check_one_series(names: list[str]) -> None:
-    """Only files whose names differ in nothing but numbers have a first and a last."""
+    """Files have a first and a last only if one number in their names counts them."""
     families = list(dict.fromkeys(map(family, names)))
     if len(families) > 1:
         raise RunFailed(
             f"It fits both {families[0]} and {families[1]}, which have no order. Narrow it."
+        )
+    varied = (each for each in zip(*map(_numbers, names), strict=True) if len(set(each)) > 1)
+    counter = next(varied, ())
+    if len(set(counter)) < len(counter):
+        raise RunFailed(
+            f"The names count two things, such as times and parts, so {names[-1]} need not hold "
+            "the whole of the last result. Narrow the pattern."
         )
 
 

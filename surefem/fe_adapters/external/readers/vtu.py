@@ -1,6 +1,10 @@
 """Fields on a mesh, in VTU or another format that meshio reads."""
 
+import io
+import re
+import threading
 from collections.abc import Sequence
+from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -18,6 +22,8 @@ if TYPE_CHECKING:
 
 Array = NDArray[np.float64]
 _TOLERANCE = 1e-6  # of the mesh's size: files often hold single precision
+_GMSH_VIEW = re.compile(rb'^\$(?:Node|Element)Data\s+\d+\s+"(.*)"', re.M)
+_LISTENING = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -98,7 +104,8 @@ class Vtu(Reader):
     def _read_series(self, folder: Path, names: list[str]) -> float:
         if _is_collection(self.file):
             return super()._read_series(folder, names)
-        series.check_one_series(names)
+        if self.time != "all" or self.take in ("first", "last"):
+            series.check_one_series(names)
         return self._read_files([folder / name for name in names])
 
     def _read_files(self, paths: list[Path]) -> float:
@@ -111,6 +118,8 @@ class Vtu(Reader):
     def _values(self, path: Path) -> list[float]:
         places, values = self._field(load_mesh(path))
         corners = self._corners()
+        if path.suffix.lower() == ".msh":
+            _check_gmsh(path, self.array, is_placed=corners is not None)
         if corners is not None:
             values = values[_inside(places, corners)]
         return list(self._scalars(values.reshape(len(values), -1)).tolist())
@@ -151,10 +160,30 @@ def load_mesh(path: Path) -> "meshio.Mesh":
         raise RunFailed(f"There is no {path.name}.")
     if path.suffix.lower() == ".vtu" and path.read_bytes().count(b"<Piece") > 1:
         raise RunFailed("It has several pieces. Merge them into one.")
+    printed = io.StringIO()
     try:
-        return meshio.read(path)
-    except (Exception, SystemExit) as error:  # meshio exits if no format fits
+        with _LISTENING, redirect_stdout(printed), redirect_stderr(printed):
+            mesh = meshio.read(path)
+    except SystemExit:  # no format fits
+        raise RunFailed(f"meshio cannot read it: {_one_line(printed):.160}") from None
+    except Exception as error:
         raise RunFailed(f"meshio cannot read it: {error!r:.120}") from None
+    # meshio only prints that it has left out cells, arrays or times.
+    if re.search(r"cannot handle|Skipping", _one_line(printed)):
+        raise RunFailed(f"meshio reads only a part of it: {_one_line(printed):.160}")
+    return mesh
+
+
+def _one_line(printed: io.StringIO) -> str:
+    return " ".join(printed.getvalue().split())
+
+
+def _check_gmsh(path: Path, array: str, is_placed: bool) -> None:
+    """meshio keeps only a view's last block, and ignores the numbers of its nodes and elements."""
+    if _GMSH_VIEW.findall(path.read_bytes()).count(array.encode()) > 1:
+        raise RunFailed(f"It has '{array}' for several times or parts. Write VTU files instead.")
+    if is_placed:
+        raise RunFailed("meshio may misplace the values of a Gmsh file. For at or box, write VTU.")
 
 
 def _inside(places: Array, corners: Array) -> NDArray[np.bool_]:

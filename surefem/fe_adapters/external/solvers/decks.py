@@ -20,7 +20,8 @@ from surefem.fe_adapters.external.template import encoding_of
 _ONLY_ABAQUS = ("PART", "ASSEMBLY", "INSTANCE", "PREPRINT")
 _FILE_NAME = re.compile(r"[\w./-]+\.[A-Za-z]\w{0,4}\b")
 _WRITES = re.compile(r"recorder|logFile|save|to_csv|write|open.*[\"' ][wa][b+]?\b")
-_RECORDER = re.compile(r"^[^#\n]*recorder.*-file[\"', ]+([\w./-]+)[\"' ].*", re.M)
+_RECORDER = re.compile(r"^.*recorder.*-file[\"', ]+([\w./-]+)[\"' ].*", re.M)
+_CONTINUED = re.compile(r"(?:([,(])|\\)[ \t\r]*\n\s*")
 
 
 @dataclass
@@ -166,7 +167,10 @@ def _add_script_files(deck: Deck, script: Path, loader: Loader) -> None:
 
 
 def _recorded(text: str) -> dict[str, Reader]:
-    recorder = _RECORDER.search(text)
+    code = re.sub(r"(?m)#.*", "", text)
+    recorder = _RECORDER.search(_CONTINUED.sub(r"\1 ", code))
     if recorder is None or not _is_inside(recorder[1]):
+        return {}
+    if "-time" not in recorder[0] and "-time" in code:  # a variable may hold the option
         return {}
     return {"peak": Column(recorder[1], 2 if "-time" in recorder[0] else 1, take="absmax")}
