@@ -72,6 +72,7 @@ def test_solve_draws_the_mechanism_of_a_collapse(copy_of, tmp_path, capsys):
         ('remove = "bench"', 'remove = "bnech"', "stage 'dig bench': remove.*mean 'bench'"),
         ('k0 = "K0"', 'k0 = "k0"', "materials: rock: k0 uses 'k0'.*mean 'K0'"),
         ('k0 = "K0"', 'k0 = "1 - sin(phi)"', "'phi' is in degrees"),
+        ("at = [0, 5]", "at = [0, 4.75]", 'add since = "dig heading"'),
         ("fc - stress", "fc - stres", "mean 'stress'"),
         ("[[model.stages]]", "[[model.stage]]", "mean 'stages'"),
         ('"lining" }', '"lining", stage = "line heading" }', "Only a part of the group"),

@@ -2,13 +2,12 @@
 
 import os
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from surefem.errors import SurefemError
 from surefem.fe_adapters.fem.consolidation import PorousState
-from surefem.fe_adapters.fem.mesh import Mask, Mesh
+from surefem.fe_adapters.fem.mesh import Mesh
 from surefem.fe_adapters.fem.shape import WEIGHTS
 from surefem.fe_adapters.fem.stages import State
 from surefem.tables.writing import replacing
@@ -30,8 +29,7 @@ def write_vtu(path: str | os.PathLike[str], mesh: Mesh, state: State) -> Path:
     active = np.flatnonzero(state.active)
     nodes, cells = np.unique(mesh.cells[active], return_inverse=True)
     cells, is_triangle = cells.reshape(-1, 9), mesh.triangles[active]
-    kinds: list[tuple[str, Mask, Any]]
-    kinds = [("quad9", ~is_triangle, slice(None)), ("triangle6", is_triangle, [0, 1, 2, 4, 5, 7])]
+    kinds = [("quad9", ~is_triangle, [*range(9)]), ("triangle6", is_triangle, [0, 1, 2, 4, 5, 7])]
     kinds = [kind for kind in kinds if kind[1].any()]
     by_element = {
         "element": active,

@@ -103,7 +103,7 @@ def regions(mesh: Mesh) -> list[str]:
 
 def as_list(given: Any) -> Sequence[Any]:
     """One name or table may stand for a list of one."""
-    return given if isinstance(given, list | tuple) else [given]
+    return list(given) if isinstance(given, list | tuple | np.ndarray) else [given]
 
 
 def named(given: Any, example: str) -> Table:

@@ -16,7 +16,7 @@ from surefem.core.parametric import BadParameter
 from surefem.errors import Notice, RunFailed, SurefemError, check_number, suggest, warn_of_run
 from surefem.fe_adapters import fem
 from surefem.fe_adapters.section.construction import Construction
-from surefem.fe_adapters.section.keys import AXES, Point, Reader, Table
+from surefem.fe_adapters.section.keys import AXES, Point, Reader, Table, regions
 from surefem.fe_adapters.section.outputs import SAFETY, read_outputs
 from surefem.fe_adapters.section.plan import read_plan
 from surefem.fe_adapters.section.plots import draw_section
@@ -98,6 +98,11 @@ class Section(Model):
     ) -> None:
         self.mesh = _own_mesh(mesh, axisymmetric)
         """The mesh, with its groups."""
+        if not regions(self.mesh):
+            raise SurefemError(
+                'The mesh has no named surfaces. In Gmsh, add Physical Surface("clay") = {1}; '
+                "and so on for each surface and for each curve that is held or loaded."
+            )
         keys = {
             "materials": materials,
             "supports": supports,
@@ -202,7 +207,6 @@ class Section(Model):
                 raise SurefemError(f"Pass one outcome of the field: {name}=field.realisation().")
             if callable(value):
                 self.check_field(name)
-                value(self.mesh.centres[:1], 0)  # a field that is not 2-D is no fault of one run
             elif isinstance(value, float) and not math.isfinite(value):
                 raise BadParameter(f"{name} must be a finite number.")
             else:
@@ -276,6 +280,6 @@ def _plain(value: Any) -> Any:
     """A copy of checked tables, in which 2 and 2.0 are the same, and so are a tuple and a list."""
     if isinstance(value, Mapping):
         return {key: _plain(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple | np.ndarray):
         return [_plain(each) for each in value]
     return value if value is None or isinstance(value, str) else float(value)

@@ -71,15 +71,16 @@ class Output:
 
 
 def read_outputs(reader: Reader, given: Any, plan: Plan) -> dict[str, Output]:
-    outputs = {}
+    outputs: dict[str, Output] = {}
+    cuts: dict[bytes, Cuts] = {}  # along each lining, for the outputs that share it
     with reader.within("outputs"):
         for name, keys in named(given, '{ sag = { quantity = "uy", at = [0, 5] } }').items():
             with reader.within(name):
-                outputs[name] = _output(reader, keys, plan)
+                outputs[name] = _output(reader, keys, plan, cuts)
     return outputs
 
 
-def _output(reader: Reader, given: Any, plan: Plan) -> Output:
+def _output(reader: Reader, given: Any, plan: Plan, cuts: dict[bytes, Cuts]) -> Output:
     given = {"quantity": given} if isinstance(given, str) else given
     keys = table(given, ("quantity", "stage", "at", "group", "reduce", "since"), ("quantity",))
     quantity = check_choice("quantity", keys["quantity"], _KEYS)
@@ -94,7 +95,7 @@ def _output(reader: Reader, given: Any, plan: Plan) -> Output:
     if quantity in _MOVEMENTS:
         return _movement(reader, keys, plan, stage)
     if quantity in FORCES:
-        return _in_lining(reader, keys, plan, stage)
+        return _in_lining(reader, keys, plan, stage, cuts)
     phase = plan.phases[stage]
     elements = _elements(reader, keys, phase)
     if quantity == SAFETY:
@@ -121,7 +122,9 @@ def _movement(reader: Reader, keys: Table, plan: Plan, stage: int) -> Output:
         raise SurefemError(f"'since' must name a stage before '{phase.name}'.")
     if "at" in keys:
         point, probes = _probe(mesh, keys, _elements(reader, keys, phase), phase)
-        return Output(quantity, stage, probes.of_nodes(mesh), point, since=since)
+        sampler = probes.of_nodes(mesh)
+        _check_present(plan, sampler.indices[np.abs(sampler.data) > 0.02], since, stage)
+        return Output(quantity, stage, sampler, point, since=since)
     nodes = np.unique(mesh.cells[phase.active])
     load: Any = fem.BodyForce(x=1)
     if "group" in keys:
@@ -135,6 +138,8 @@ def _movement(reader: Reader, keys: Table, plan: Plan, stage: int) -> Output:
             nodes, load = np.intersect1d(nodes, group.nodes), None
     if not nodes.size:
         raise SurefemError(f"'{keys['group']}' is not there after the stage '{phase.name}'.")
+    if "group" in keys:
+        _check_present(plan, nodes, since, stage)
     weights = None
     if load is not None:  # the share of each node in a uniform load is its weight in a mean
         parts = Elements.of(mesh)
@@ -144,7 +149,19 @@ def _movement(reader: Reader, keys: Table, plan: Plan, stage: int) -> Output:
     return Output(quantity, stage, nodes, None, reduce, weights, since)
 
 
-def _in_lining(reader: Reader, keys: Table, plan: Plan, stage: int) -> Output:
+def _check_present(plan: Plan, nodes: Indices, since: int | None, stage: int) -> None:
+    """A node does not move while it is in no element, so its total would miss that part."""
+    for phase in reversed(plan.phases[(since or 0) + 1 : stage]):
+        if not np.isin(nodes, plan.mesh.cells[phase.active]).all():
+            raise SurefemError(
+                f"It is not there after the stage '{phase.name}'. For its movement from then on, "
+                f'add since = "{phase.name}". For the whole movement, take a point in the ground.'
+            )
+
+
+def _in_lining(
+    reader: Reader, keys: Table, plan: Plan, stage: int, cuts: dict[bytes, Cuts]
+) -> Output:
     phase, quantity = plan.phases[stage], keys["quantity"]
     if "group" not in keys:
         raise SurefemError(f"'{quantity}' needs the group of the lining.")
@@ -160,7 +177,10 @@ def _in_lining(reader: Reader, keys: Table, plan: Plan, stage: int) -> Output:
         cut = Lining(plan.mesh, elements).cut_at(point, on_a_face=quantity == "moment")
         return Output(quantity, stage, cut, point)
     reduce = check_choice("reduce", keys.get("reduce", "max"), ("max", "min", "absmax"))
-    return Output(quantity, stage, Lining(plan.mesh, elements).cuts_along(), None, reduce)
+    key = elements.tobytes()
+    if key not in cuts:
+        cuts[key] = Lining(plan.mesh, elements).cuts_along()
+    return Output(quantity, stage, cuts[key], None, reduce)
 
 
 def _elements(reader: Reader, keys: Table, phase: Phase) -> Indices:

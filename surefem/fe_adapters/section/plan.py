@@ -87,6 +87,8 @@ def read_plan(reader: Reader, keys: Table) -> Plan:
             if name in [phase.name for phase in phases]:
                 raise SurefemError("An earlier stage has this name. Rename it.")
             stage = table(stage, (*_STAGE_KEYS, "steps"))
+            if not isinstance(stage.get("name", name), str):
+                raise SurefemError("Write its name in quotes.")
             phases.append(_following(reader, name, stage, phases[-1], list(materials)))
     plan = Plan(reader.mesh, list(materials.values()), phases)
     _check_all_used(plan)

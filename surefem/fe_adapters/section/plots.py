@@ -111,7 +111,7 @@ def _draw_materials(plan: Plan, ax: Any) -> None:
         (f"material {material.name}", material.start, _FILLS[number % len(_FILLS)])
         for number, material in enumerate(plan.materials)
     ]
-    changes = [(f"{phase.name}: removed", phase.removed) for phase in plan.phases]
+    changes = [(f"{p.name}: removed", p.removed & ~p.activated) for p in plan.phases]
     changes += [(f"{p.name}: placed", p.activated | p.changed) for p in plan.phases[1:]]
     changes = [(name, chosen) for name, chosen in changes if chosen.any()]
     patches += [(*change, _STRONG[k % len(_STRONG)]) for k, change in enumerate(changes)]
@@ -128,9 +128,9 @@ def _draw_points(outputs: Mapping[str, Output], ax: Any) -> None:
         if output.at is not None:
             names[tuple(output.at)].append(name)
     for point, here in names.items():
-        ax.plot(*point, "o", color=RED, markersize=4)
+        ax.plot(*point, "o", color=RED, markersize=4, zorder=5)
         text = literal(", ".join(here))
-        ax.annotate(text, point, (4, 4), textcoords="offset points", color=RED, size=8)
+        ax.annotate(text, point, (4, 4), textcoords="offset points", color=RED, size=8, zorder=5)
 
 
 def _name_groups(mesh: fem.Mesh, ax: Any, view: Array, closer: Array | None) -> None:

@@ -55,6 +55,8 @@ def read_mesh(path: str | os.PathLike[str], *, axisymmetric: bool = False) -> Me
 
 def _contents(file: Path, data: bytes) -> Contents:
     suffix = file.suffix.lower()
+    if not data.strip():
+        raise SurefemError("The file is empty. Save the mesh again.")
     if suffix == ".geo":
         raise SurefemError(f"This is a geometry. Mesh it first: gmsh -2 {file.name}")
     try:
