@@ -1,6 +1,5 @@
 """A result on a learned model, with what the solver's runs have shown of it."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -22,20 +21,19 @@ def as_confirmed(result: AnyResult, model: Model | None, subject: str = "g") -> 
     if not isinstance(model, LearnedModel):
         return result
     own = goals_of(subject, model.results)
-    every = [*own, *filter(None, [model.results.get(EVIDENCE)])]
-    tested = [each for each in every if each.details["stopped"] not in _NOTHING_TO_CONFIRM]
+    tested = [each for each in own if each.details["stopped"] not in _NOTHING_TO_CONFIRM]
     shown = [each.details["confirmation"] for each in tested]
     stops = [each.details["stopped"] for each in tested]
     low, high = _range(result, model)
-    unseen = _unseen(result, own, model)
-    is_beyond = (result.pf or 0) < unseen or not any(each in tested for each in own)
+    unseen = _unseen(own, model)
+    is_beyond = (result.pf or 0) < unseen or not tested
     if is_beyond and unseen:
         low, high, stops = 0.0, max(high if result.total_interval else 0, unseen), ["no failure"]
     confirmation = Confirmation(
         confirmed=not is_beyond and all(each["confirmed"] for each in shown),
         both_sides=not is_beyond and any(each["both_sides"] for each in shown),
         predicted=all(each["predicted"] for each in shown),
-        probed=all(each.details["confirmation"]["probed"] for each in every),
+        probed=all(each.details["confirmation"]["probed"] for each in own),
     )
     urgency = {"waiting": 0, "converged": 2}
     details: Details = {
@@ -50,7 +48,7 @@ def as_confirmed(result: AnyResult, model: Model | None, subject: str = "g") -> 
         details.pop(key, None)  # type: ignore[misc]
     warnings = [text for text in result.warnings if code_of(text) not in _ABOUT_A_FIT]
     is_settled = confirmation["confirmed"] or is_beyond or "contradiction" in map(code_of, warnings)
-    warnings += _doubts(every, model, is_unfinished=not is_settled)
+    warnings += _doubts(own, model, is_unfinished=not is_settled)
     if details["stopped"] == "no failure":
         result = replace(result, converged=False, pf=None, beta=None, cov=None)
     return replace(
@@ -72,13 +70,11 @@ def _range(result: Result, model: LearnedModel) -> tuple[float, float]:
     return min(low, pf - tolerance), min(1.0, max(high, pf + tolerance))
 
 
-def _unseen(result: Result, own: list[Result], model: LearnedModel) -> float:
+def _unseen(own: list[Result], model: LearnedModel) -> float:
     """The Pf below which no run went to the limit state; 0 if they did for every goal."""
     safe = [each for each in own if each.details["stopped"] == "no failure"]
     bound = max(((each.interval or (0, 1))[1] for each in safe), default=0.0)
-    chance = math.prod(row["chance"] for row in result.details.get("evidence", ()))
-    if EVIDENCE in model.results:
-        chance = model.results[EVIDENCE].best_guess or 0.0
+    chance = (model.results[EVIDENCE].best_guess or 0.0) if EVIDENCE in model.results else 1.0
     return min(1.0, bound / max(chance, 1e-300))
 
 

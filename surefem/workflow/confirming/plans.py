@@ -84,8 +84,7 @@ def for_evidence(observed: Observed, parts: Mapping[str, Problem]) -> Plan:
         )
         for subject, part in parts.items()
     }
-    if any(isinstance(each, Measured) for each in observed.evidence.values()):
-        goals[EVIDENCE] = with_evidence(observed.problem, {}, "parallel")
+    goals[EVIDENCE] = with_evidence(observed.problem, {}, "parallel")
     whole = with_evidence(observed.problem, observed.problem.limit_states, "series")
     return Plan(whole.replace(failed_runs=observed.problem.failed_runs), goals)
 

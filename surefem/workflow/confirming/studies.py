@@ -22,7 +22,7 @@ from surefem.workflow.campaign.campaign import StoredModel
 from surefem.workflow.confirming.confirmation import as_confirmed
 from surefem.workflow.confirming.plans import Plan, for_evidence, for_levels
 from surefem.workflow.learning.api import Folder, campaign_for, learn
-from surefem.workflow.learning.learned_model import with_failed_runs
+from surefem.workflow.learning.learned_model import as_learned
 from surefem.workflow.learning.loop import Learner
 from surefem.workflow.learning.sources import CampaignSource
 
@@ -79,7 +79,7 @@ def over_time(
     if _is_solver(problem, budget, folder):
         plan = for_levels(problem, {"g": problem}, name, values, CONFIRMED_TIMES)
         model = _learned(plan, seed, budget, folder, jobs, client)
-        problem = with_failed_runs(problem.replace(model=model))
+        problem = as_learned(problem.replace(model=model))
     found = sample_over_time(problem, name, values, renewed=renewed, seed=seed)
     return found._each(_finisher(problem.model))
 
@@ -128,7 +128,7 @@ def update(
     if _is_solver(observed.whole, budget, folder):
         plan = for_evidence(observed, {"g": problem})
         model = _learned(plan, seed, budget, folder, jobs, client)
-        problem = with_failed_runs(problem.replace(model=model))
+        problem = as_learned(problem.replace(model=model))
     return as_confirmed(sample_update(problem, evidence, seed=seed), problem.model)
 
 
@@ -187,9 +187,7 @@ def fragility(
 
     plan = for_levels(problem, {"g": problem}, name, values, CONFIRMED_LEVELS)
     model = _learned(plan, seed, budget, place(), jobs, client)
-    found = sample_fragility(
-        with_failed_runs(problem.replace(model=model)), name, values, seed=seed
-    )
+    found = sample_fragility(as_learned(problem.replace(model=model)), name, values, seed=seed)
     return replace(found._each(_finisher(model)), _problem=problem, _solve=solve)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from surefem.core.columns import Array, Columns, count_rows
 from surefem.core.model import Model
 from surefem.core.region import Region
+from surefem.formula.differences import with_differences
 from surefem.reliability import Problem, Result
 from surefem.workflow.learning.processes.posterior import Posterior
 from surefem.workflow.learning.run_table import RunTable
@@ -36,7 +37,8 @@ class LearnedModel(Model):
         self._posterior, self.counted = posterior, counted
         self.results, self.aim = results, aim
         self.input_names = runs.inputs.names
-        self.output_names = tuple(posterior.processes)
+        self.output_names = tuple(runs.y)
+        """All of the solver's, so that every formula stays valid. Those not learned are NaN."""
         if posterior.classifier is not None:
             self.output_names += (_HAS_RESULT,)
         self.region = Region(runs.take(runs.done).x)
@@ -70,7 +72,8 @@ class LearnedModel(Model):
 
     def _outputs(self, columns: Columns, z: Columns) -> dict[str, Array]:
         processes, classifier = self._posterior.processes, self._posterior.classifier
-        outputs = {name: processes[name].transform.backward(z[name]) for name in z}
+        outputs = dict.fromkeys(self.output_names, np.full(count_rows(columns), np.nan))
+        outputs |= {name: processes[name].transform.backward(z[name]) for name in z}
         if classifier is not None:
             edge = np.concatenate([classifier.mean(block) for block in _blocks(columns)])
             # Runs that are left out never fail, yet the samples should still come near them.
@@ -78,9 +81,21 @@ class LearnedModel(Model):
         return outputs
 
 
-def with_failed_runs(problem: Problem) -> Problem:
+def on_model(problem: Problem, model: Model) -> Problem:
+    """The problem on this model, and on any differences of outputs that the model has."""
+    states, quantities = (
+        {name: with_differences(text, model.output_names) for name, text in formulas.items()}
+        for formulas in (problem.limit_states, problem.quantities)
+    )
+    return problem.replace(model=model, limit_state=states, quantities=quantities)
+
+
+def as_learned(problem: Problem) -> Problem:
     """On a learned model, with the region that gives no result as one more way to fail."""
-    if problem.model is None or _HAS_RESULT not in problem.model.output_names:
+    if not isinstance(problem.model, LearnedModel):
+        return problem
+    model, problem = problem.model, on_model(problem, problem.model)
+    if _HAS_RESULT not in model.output_names:
         return problem
     return problem.replace(
         limit_state=problem.limit_states | {"no result": _HAS_RESULT},

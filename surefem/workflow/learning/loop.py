@@ -12,6 +12,7 @@ from threadpoolctl import ThreadpoolController
 
 from surefem.core.function import Given
 from surefem.errors import SurefemError, check_count
+from surefem.formula.differences import differences_in
 from surefem.reliability import Problem, Result
 from surefem.reliability.details import Details
 from surefem.reliability.diagnostics.few_data import few_data_warnings
@@ -20,7 +21,7 @@ from surefem.reliability.result import with_warnings
 from surefem.sampling import Inputs
 from surefem.support.progress import progress
 from surefem.workflow.learning.answer import answer
-from surefem.workflow.learning.learned_model import LearnedModel
+from surefem.workflow.learning.learned_model import LearnedModel, on_model
 from surefem.workflow.learning.planning.batch_log import Batch, BatchLog
 from surefem.workflow.learning.planning.exploration import start_count, starting_points
 from surefem.workflow.learning.planning.planner import Planner, record
@@ -85,6 +86,7 @@ class Learner:
             self.inputs, pd.DataFrame(columns=[*self.inputs.names, "status", "reason"])
         )
         self._waiting = [self._runs.table[list(self.inputs.names)]]
+        self._differences: dict[str, tuple[str, str]] = {}
         self._stored = self._steps = 0
         self._looked_for_stored = False
 
@@ -93,7 +95,8 @@ class Learner:
     ) -> Learned:
         """``given`` names the problem whose event the others are conditional on.
 
-        Their targets are shares of its probability. If it is next to impossible, learning ends.
+        It gets no runs of its own. The others' targets are shares of its probability, and if it is
+        next to impossible, learning ends.
         """
         whole, source, self._given = self._problem, self._source, given
         asked = [(name, each.limit_states, each.cut_sets) for name, each in problems.items()]
@@ -105,9 +108,14 @@ class Learner:
         return Learned(dict(model.results) if model else {}, self._points, waiting, model)
 
     def _model(self, problems: Mapping[str, Problem], aims: Mapping[str, Aim]) -> LearnedModel:
+        if self._given is not None:
+            given = problems[self._given]
+            for text in (*given.limit_states.values(), *given.quantities.values()):
+                self._differences |= differences_in(text, self._runs.y)
+            self._runs = self._with_differences(self._runs.table)
         named = Given(self._runs.y)
-        goals = [Goal(name, p.replace(model=named), aims[name]) for name, p in problems.items()]
-        posterior = self._improve(Trainer(self._problem.replace(model=named)), goals)
+        goals = [Goal(name, on_model(p, named), aims[name]) for name, p in problems.items()]
+        posterior = self._improve(Trainer(on_model(self._problem, named)), goals)
         facts: Details = {
             "budget": self.budget,
             "stored_runs": self._stored,
@@ -178,7 +186,7 @@ class Learner:
         if given is None:
             return True
         for goal in goals:
-            goal.target_scale = 1.0 if goal is given else given.readings[0].now.pf
+            goal.target_scale = given.readings[0].now.pf
         inputs = given.problem.inputs
         u = np.random.default_rng(self._seed).standard_normal((4000, inputs.dimension))
         margins = posterior.predict(given.problem, inputs.to_physical(u))
@@ -190,6 +198,7 @@ class Learner:
     ) -> Batch | None:
         """The goals take turns."""
         planner = Planner(self._runs, posterior, self._whole_rounds, self._room, rng)
+        goals = [goal for goal in goals if goal.name != self._given]
         near_the_end = all(r.error <= 0.1 * r.now.pf for goal in goals for r in goal.readings)
         share = len(self._runs) // (32 if near_the_end else 16)
         count = self._batch or self._whole_rounds(min(max(1, share), MOST_BATCH))
@@ -230,7 +239,7 @@ class Learner:
         """Of a logged batch that is no longer ``needed``, only the stored runs are taken."""
         points = batch.points[list(self.inputs.names)]
         most = max(self._room, 0) if needed and batch.purpose != "stored" else 0
-        new = RunTable(self.inputs, self._source.run(points, self.inputs, most=most))
+        new = self._with_differences(self._source.run(points, self.inputs, most=most))
         self._steps += 1
         if batch.purpose == "stored":
             self._stored += len(new)
@@ -243,6 +252,12 @@ class Learner:
                 + new.table["reason"][~new.done].iloc[0]
             )
         return new
+
+    def _with_differences(self, table: pd.DataFrame) -> RunTable:
+        """A batch in which every run failed has no outputs."""
+        for name, (first, second) in self._differences.items():
+            table = table.assign(**{name: table.get(first, np.nan) - table.get(second, np.nan)})
+        return RunTable(self.inputs, table)
 
     @property
     def _room(self) -> int:

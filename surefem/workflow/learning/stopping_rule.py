@@ -216,6 +216,8 @@ class Goal:
     @property
     def clear_of_target(self) -> bool:
         low, high = self.cautious_range
+        if self.target_scale < 1:  # the range of a ratio is wider than that of its numerator
+            low, high = low / 2, high * 2
         return self.target is not None and not low <= self.target <= high
 
     @property

@@ -7,6 +7,7 @@ from surefem.reliability import (
     DesignResult,
     design_for,
 )
+from surefem.reliability.result import TITLES
 from surefem.reliability.studies.design_for import check_range, describe, target_beta
 from surefem.reliability.studies.variations import vary_inputs
 from surefem.sampling import Inputs
@@ -48,7 +49,7 @@ class DesignForSection(StudySection):
         figure = relabel(found.plot(), with_unit(self.name, study.units.get(self.name)))
         blocks: list[Block] = [
             Words(describe(found), "heading"),
-            pictures({f"β against {self.name}": figure}),
-            grid(found.table, "The values tried", folded=True),
+            pictures({f"β against {self.name}, by {TITLES[self.method]}": figure}),
+            grid(found.table, f"The values tried, by {TITLES[self.method]}", appendix=True),
         ]
         yield Chapter(f"Design of {self.name}", blocks)

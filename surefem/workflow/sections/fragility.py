@@ -20,7 +20,7 @@ from surefem.sampling import Inputs, Mixture
 from surefem.workflow.confirming.confirmation import as_confirmed
 from surefem.workflow.confirming.plans import Plan, for_levels
 from surefem.workflow.confirming.studies import CONFIRMED_LEVELS
-from surefem.workflow.learning.learned_model import with_failed_runs
+from surefem.workflow.learning.learned_model import as_learned
 from surefem.workflow.report.blocks import Block, Chapter, Words, grid, pictures
 from surefem.workflow.study import Context, Study, StudySection, Summary
 from surefem.workflow.study.inputs import read_distribution
@@ -86,7 +86,7 @@ class FragilitySection(StudySection):
     def run(self, study: Study, model: Model | None, context: Context) -> Curve:
         subject = study.subject(self.limit_state)
         context.say(f"Fragility of {subject} against {self.name}")
-        problem = with_failed_runs(study.problem(model, subject))
+        problem = as_learned(study.problem(model, subject))
         finish = functools.partial(as_confirmed, model=model, subject=subject)
         curve = sample_fragility(problem, self.name, self._levels, seed=context.seed)
         load = self._load(study.path.absolute().parent)
@@ -105,6 +105,7 @@ class FragilitySection(StudySection):
     def report(self, study: Study, found: Curve) -> Iterator[Chapter]:
         curve = found.fragility
         figures = {"The curve": curve.plot(), "On a logarithmic scale": curve.plot(log=True)}
-        blocks: list[Block] = [Words(found.heading), pictures(figures), grid(curve.table)]
-        blocks += [Words(f"Warning: {text}") for text in found.warnings]
+        caption = f"Pf if {self.name} has this value"
+        blocks: list[Block] = [Words(found.heading), pictures(figures), grid(curve.table, caption)]
+        blocks += [Words(f"Warning: {text}", "caution") for text in found.warnings]
         yield Chapter(f"Fragility against {self.name}", blocks)

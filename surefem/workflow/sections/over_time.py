@@ -21,8 +21,8 @@ from surefem.sampling import Inputs
 from surefem.workflow.confirming.confirmation import as_confirmed
 from surefem.workflow.confirming.plans import Plan, for_levels
 from surefem.workflow.confirming.studies import CONFIRMED_TIMES
-from surefem.workflow.learning.learned_model import with_failed_runs
-from surefem.workflow.report.blocks import Block, Chapter, Words, grid, pictures
+from surefem.workflow.learning.learned_model import as_learned
+from surefem.workflow.report.blocks import MOST_DRAWN, Block, Chapter, Words, grid, pictures
 from surefem.workflow.study import Context, Study, StudySection
 from surefem.workflow.study.schema import listed
 from surefem.workflow.study.section import Answer, ProblemOf
@@ -68,7 +68,7 @@ class OverTimeSection(StudySection):
         found = {}
         for subject in study.subjects:
             context.say(f"Pf over time for {subject}")
-            problem = with_failed_runs(study.problem(model, subject))
+            problem = as_learned(study.problem(model, subject))
             life = sample_over_time(
                 problem, self.name, self._times, renewed=self.renewed, seed=context.seed
             )
@@ -93,14 +93,17 @@ class OverTimeSection(StudySection):
 
     def report(self, study: Study, found: dict[str, OverTime]) -> Iterator[Chapter]:
         renewed = ", ".join(self.renewed) or "Nothing"
+        drawn = list(found)[:MOST_DRAWN]
         blocks: list[Block] = [
             Words(
                 f"Drawn afresh in each of the {len(self._times):,} periods: {renewed}. Every other "
                 "input keeps its value. The yearly Pf is for one period, given survival until then."
             ),
-            pictures({f"{subject} over time": life.plot() for subject, life in found.items()}),
+            pictures({f"{subject} over time": found[subject].plot() for subject in drawn}),
         ]
-        blocks += [
-            grid(life.table, f"{name} by period", folded=True) for name, life in found.items()
-        ]
+        for name, life in found.items():
+            table = life.table.rename(columns=lambda column: column.replace("yearly_", "yearly "))
+            table.isetitem(0, table.iloc[:, 0].map("{:g}".format))
+            caption = f"{name} by period: Pf from the first period on, and in that period alone"
+            blocks.append(grid(table, caption, appendix=True, digits=3))
         yield Chapter("Over time", blocks)

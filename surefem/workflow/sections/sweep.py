@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator
 
 from surefem.core.model import Model
+from surefem.reliability.result import TITLES
 from surefem.reliability.studies.variations import vary_inputs
 from surefem.sampling import Inputs
 from surefem.surrogates import Surrogate
@@ -71,7 +72,7 @@ class SweepSection(StudySection):
         shown = found.table[[*found.axes, "limit_state", "pf", "beta"]].head(40)
         doubts = [text for text in found.table["warnings"] if text]
         last = [f"{len(doubts):,} rows have warnings. The last: {text}" for text in doubts[-1:]]
-        return Summary(f"Sweep of {len(found.table):,} rows", shown, last)
+        return Summary(f"Sweep of {len(found.table):,} rows, by {TITLES[self.method]}", shown, last)
 
     def report(self, study: Study, found: Sweep) -> Iterator[Chapter]:
         table = found.table.dropna(axis=1, how="all").drop(columns=["calls", "converged"])
@@ -80,4 +81,5 @@ class SweepSection(StudySection):
             table["warned"] = doubts != ""
         distinct = doubts[doubts != ""].drop_duplicates().head(3)
         texts = [Words(f"Warning, as in row {i + 1}: {text}") for i, text in distinct.items()]
-        yield Chapter("Sweep", [*texts, pictures({"β over the sweep": found.plot()}), grid(table)])
+        caption = f"β over the sweep, by {TITLES[self.method]}"
+        yield Chapter("Sweep", [*texts, pictures({caption: found.plot()}), grid(table, caption)])

@@ -14,8 +14,8 @@ from surefem.reliability.studies.updating.evidence import Evidence, Measured, Ob
 from surefem.reliability.studies.updating.result import Updated
 from surefem.workflow.confirming.confirmation import as_confirmed
 from surefem.workflow.confirming.plans import Plan, for_evidence
-from surefem.workflow.learning.learned_model import with_failed_runs
-from surefem.workflow.report.blocks import Block, Chapter, grid, pictures
+from surefem.workflow.learning.learned_model import as_learned
+from surefem.workflow.report.blocks import MOST_DRAWN, Block, Chapter, grid, pictures
 from surefem.workflow.study import Context, Study, StudySection, Summary
 from surefem.workflow.study.schema import Positive, Section, listed
 from surefem.workflow.study.section import Answer, ProblemOf
@@ -58,7 +58,7 @@ class UpdateSection(StudySection):
         found = {}
         for subject in study.subjects:
             context.say(f"Updating {subject}")
-            problem = with_failed_runs(study.problem(model, subject))
+            problem = as_learned(study.problem(model, subject))
             result = sample_update(problem, self._evidence, seed=context.seed)
             found[subject] = as_confirmed(result, model, subject)
         return found
@@ -83,7 +83,9 @@ class UpdateSection(StudySection):
             grid(evidence, "The evidence, beside what the model expected"),
             grid(_inputs(found), "The inputs, before and after"),
         ]
-        blocks += [pictures({f"{name}, before and after": r.plot()}) for name, r in found.items()]
+        drawn = list(found)[:MOST_DRAWN]
+        figures = {f"{name}, before and after": found[name].plot() for name in drawn}
+        blocks.append(pictures(figures, wide=True))
         yield Chapter("Updating", blocks)
 
 

@@ -143,6 +143,20 @@ def test_a_fragility_curve_of_a_solver(run):
     assert curve.integral.details["confirmation"]["confirmed"]
 
 
+def test_the_small_difference_of_two_outputs_is_learned_as_one(tmp_path):
+    def model(a, b):
+        common = 100 * np.sin(a) * b
+        return {"now": common + a, "before": common, "y": a + b}
+
+    inputs = sf.Inputs({"a": sf.Normal(0, sd=1), "b": sf.Normal(0, sd=1)})
+    evidence = [sf.Measured("2 * (now - before)", 1, sd=1)]
+    result = sf.update(
+        sf.Problem(inputs, "4 - y", model=model), evidence, seed=1, folder=tmp_path, jobs=1
+    )
+    assert result.details["confirmation"]["confirmed"] and result.calls < 40
+    assert result.interval[0] < sf.Normal(0.4, sd=1.2**0.5).sf(4) < result.interval[1]
+
+
 def collapsing(R, S):
     if R < S:
         raise sf.RunFailed("collapse")

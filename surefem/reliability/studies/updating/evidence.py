@@ -9,6 +9,7 @@ import numpy as np
 from surefem.core.columns import Array, Columns
 from surefem.errors import SurefemError, check_number
 from surefem.formula import Expression
+from surefem.formula.differences import with_differences
 from surefem.reliability.problem import Problem, check_problem
 
 MOST_EVIDENCE = 200
@@ -101,7 +102,8 @@ class Observed:
                 f"evidence is a list of 1 to {MOST_EVIDENCE} of Measured(...) and Survived(...)."
             )
         self.evidence = {f"evidence no. {i}": each for i, each in enumerate(given, 1)}
-        formulas = {mode: each.formula for mode, each in self.evidence.items()}
+        outputs = problem.model.output_names if problem.model else ()
+        formulas = {mode: with_differences(e.formula, outputs) for mode, e in self.evidence.items()}
         self.whole = problem.replace(limit_state=problem.limit_states | formulas, system="series")
         """Its limit states are those of the problem, and the formulas of the evidence."""
         self.calls = 0

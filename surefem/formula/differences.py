@@ -1,0 +1,28 @@
+"""The difference of two names, as a name of its own.
+
+Two outputs that nearly cancel, such as a displacement now and at installation, must be learned as
+their difference. Learned apart, their errors swamp it.
+"""
+
+import re
+from collections.abc import Collection
+from typing import Any
+
+_DIFFERENCE = re.compile(r"(?:^|(?<=[(,]))\s*([^\W\d]\w*)\s*-\s*([^\W\d]\w*)\s*(?=$|[),+-])")
+
+
+def _name(match: re.Match[str]) -> str:
+    return f"_{match[1]}_minus_{match[2]}"
+
+
+def differences_in(text: object, names: Collection[str]) -> dict[str, tuple[str, str]]:
+    """Those between two of the ``names`` that stand first in the formula, or in a bracket."""
+    matches = _DIFFERENCE.finditer(text) if isinstance(text, str) else ()
+    return {_name(m): (m[1], m[2]) for m in matches if m[1] in names and m[2] in names}
+
+
+def with_differences(text: Any, known: Collection[str]) -> Any:
+    """The formula with each ``known`` difference written as its name."""
+    if not isinstance(text, str):
+        return text
+    return _DIFFERENCE.sub(lambda match: _name(match) if _name(match) in known else match[0], text)
