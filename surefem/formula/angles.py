@@ -16,6 +16,8 @@ _TRIGONOMETRIC: dict[Operation, str] = {np.sin: "sin", np.cos: "cos", np.tan: "t
 _KEEP_UNIT = {np.add, np.subtract, np.negative} | {
     FUNCTIONS[name][0] for name in ("abs", "min", "max", "clip", "where", "mod")
 }
+_PLAIN_DEGREES = {45.0, 90.0, 180.0}
+"""Added to an angle, these are degrees, as in tan(45 + radians(phi)/2)."""
 _LEAST_FACTOR = 0.1
 """A smaller factor, such as 0.01745 or 1/57.3, is taken as the conversion to radians."""
 
@@ -87,6 +89,8 @@ def _apply(operation: Operation, arguments: list[_Value]) -> _Value:
             return float(operation(*numbers))
     if angles and operation in (np.radians, np.degrees):
         return _Angle(angles[0].name, float(operation(angles[0].factor)))
+    if angles and operation in (np.add, np.subtract) and not _PLAIN_DEGREES.isdisjoint(numbers):
+        return _Angle(angles[0].name, max(angles[0].factor, 1.0))
     if angles and operation in _KEEP_UNIT:
         return max(angles, key=lambda angle: angle.factor)
     divides = operation is np.divide and isinstance(arguments[0], _Angle)

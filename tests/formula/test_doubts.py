@@ -94,3 +94,8 @@ def test_thousands_are_never_advised_to_be_decimals() -> None:
     with pytest.raises(sf.SurefemError, match="30000 if it marks thousands"):
         sf.Formula("R - 30,000")
     assert "30000 if" in sf.Problem(INPUTS, "min(phi, 30,000)").warnings[0]
+
+
+def test_degrees_added_to_a_converted_angle_are_refused():
+    with pytest.raises(sf.SurefemError, match="Convert the whole angle"):
+        sf.Problem(INPUTS, "tan(45 + radians(phi)/2) - 1")
