@@ -57,7 +57,8 @@ def _quick_choice(runs: Runs) -> dict[str, Any]:
     varied = int((runs.x.nunique() > 1).sum())
     if len(runs.x) * varied <= _QUICK_PROCESS:
         return {"method": ["response_surface", "gaussian_process"], "transform": "auto"}
-    return {"method": "response_surface" if len(runs.x) > 1.5 * varied else "chaos"}
+    quadratic_terms = (varied + 1) * (varied + 2) // 2
+    return {"method": "response_surface" if len(runs.x) > 1.5 * quadratic_terms else "chaos"}
 
 
 def _fit(runs: Runs, outputs: list[str], options: dict[str, Any], context: Context) -> Surrogate:

@@ -244,3 +244,15 @@ def test_the_files_mark_a_sweep_and_a_design_on_a_surrogate(tmp_path, no_report,
     assert ("unconfirmed" in [text.code for text in saved["designs"][0]["warnings"]]) == marked
     assert [row.get("confirmed") is False for row in saved["sweeps"][0]] == [marked] * 2
     assert ("confirmed" in (tmp_path / "study.run/sweep.csv").read_text()) == marked
+
+
+def test_a_surrogate_is_saved_where_the_runs_are_too_few_for_a_quadratic(tmp_path):
+    names = [f"x{i}" for i in range(15)]
+    lines = [f'{name} = {{ dist = "normal", mean = 0, sd = 1 }}' for name in names]
+    (tmp_path / "m.py").write_text(f"def y({', '.join(names)}):\n    return {' + '.join(names)}\n")
+    lines += ['[model]\nkind = "python"\nfile = "m.py"\nfunction = "y"\n[learning]']
+    lines += ['[limit_states]\ng = "12 - y"']
+    (tmp_path / "study.toml").write_text("\n".join(["[inputs]", *lines]))
+    found = sf.run_study(tmp_path / "study.toml", jobs=1)
+    assert 40 < len(found.runs.x) < 136
+    assert found.surrogate is not None and not found.warnings
