@@ -47,7 +47,7 @@ class YieldMapSection(_BoreholeSection):
         blocks: list[Block] = [
             grid(found.to_frame(), f"The modes of failure in {len(found.table):,} realisations"),
             pictures({f"The probability of yield by time {t:.3g}": found.plot(t) for t in times}),
-            grid(found.table, "The outputs of each realisation", folded=True),
+            grid(found.table, "The outputs of each realisation", appendix=True),
         ]
         yield Chapter("Yield and fracture", blocks)
 
@@ -83,7 +83,7 @@ class MudWindowSection(_BoreholeSection):
                     "the possible one, none of it does."
                 ),
                 pictures({"Pf against mud pressure": found.plot()}),
-                grid(found.limits, "The limit pressures of each realisation", folded=True),
+                grid(found.limits, "The limit pressures of each realisation", appendix=True),
             ]
         yield Chapter("Mud window", blocks)
 

@@ -30,6 +30,7 @@ def gather_runs(study: Study, found: StudyResult, context: Context) -> None:
         found.runs = _run_design(study, design, context)
         found.warnings += design.attrs.get("warnings", [])
     if found.runs is not None and len(found.runs.table):
+        found._designed = len(found.runs.table)
         _record(study, found.runs, context)
         _check_failures(study, found.runs, context)
     if learns:

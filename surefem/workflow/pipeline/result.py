@@ -71,6 +71,8 @@ class StudyResult(Shown):
     verdicts: dict[str, Verdict] = field(default_factory=dict)
     _solvers: dict[str, int] = field(default_factory=dict)
     """How many runs each version of a solver made."""
+    _designed: int = 0
+    """How many rows of the runs were there before any learning."""
     _lessons: Lessons | None = None
     _findings: list[tuple[StudySection, Any]] = field(default_factory=list)
 
@@ -118,6 +120,17 @@ class StudyResult(Shown):
         is_learned = self._model_for(section) is not None
         return self.surrogate is not None and not (section.standalone or is_learned)
 
+    @property
+    def _scope(self) -> str:
+        """What a plain Pf is for, where a section gives the verdict in its place."""
+        results = (result for each in self.limit_states.values() for result in each.values())
+        return next((r.details["scope"] for r in results if "scope" in r.details), "")
+
+    def _scope_of(self, section: StudySection) -> str:
+        """The same, unless that section gives the verdict or stands alone."""
+        decides = any(verdict.method == section.key for verdict in self.verdicts.values())
+        return "" if decides or section.standalone else self._scope
+
     def _model_for(self, section: StudySection) -> Model | None:
         """What was learned for that section, if anything."""
         return self._lessons.model_for(section) if self._lessons else None
@@ -128,6 +141,8 @@ class StudyResult(Shown):
             summary = section.summary(found)
             if summary is not None and self._is_on_surrogate(section):
                 summary = replace(summary, warnings=(_ON_A_SURROGATE, *summary.warnings))
+            if summary is not None and (scope := self._scope_of(section)):
+                summary = replace(summary, heading=f"{summary.heading} ({scope})")
             if summary is not None:
                 summaries.append(summary)
         return summaries

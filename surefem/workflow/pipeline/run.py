@@ -21,6 +21,7 @@ from surefem.workflow.pipeline.gathering import gather_runs
 from surefem.workflow.pipeline.load import load_study
 from surefem.workflow.pipeline.methods import apply_methods, take_answer, verdict_of
 from surefem.workflow.pipeline.note.assembly import render_report
+from surefem.workflow.pipeline.note.files import files_at_start
 from surefem.workflow.pipeline.note.tunnel_plots import wall_profile
 from surefem.workflow.pipeline.outdated import drop_replaced, outdate_answers, outdate_files
 from surefem.workflow.pipeline.registry import sections_of
@@ -65,6 +66,7 @@ def load_to_run(path: str | os.PathLike[str], out: str | os.PathLike[str] | None
 def run_loaded(study: Study, context: Context) -> StudyResult:
     with within(study.path), ExitStack() as retries:
         outdate_files(study, context.folder)
+        files = files_at_start(study, context)
         check_study(study)
         if cost := describe_cost(study, context):
             context.say(cost)
@@ -94,7 +96,7 @@ def run_loaded(study: Study, context: Context) -> StudyResult:
         found.wall_profile = wall_profile(study, context)
     write_text(render_results(study, found), context.folder / "results.json")
     context.say("Writing the report")
-    write_text(render_report(study, found), context.folder / "report.html")
+    write_text(render_report(study, found, context, files), context.folder / "report.html")
     drop_replaced(context.folder)
     return found
 

@@ -3,7 +3,8 @@
 import base64
 import math
 import numbers
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import pandas as pd
@@ -11,13 +12,20 @@ import pandas as pd
 from surefem.support.plotting import literal, png_of
 
 MOST_ROWS = 200
+MOST_DRAWN = 6
+"""No more limit states, or outputs, get pictures."""
+UNBROKEN = 20
+"""A cell of up to this many characters stays on one line."""
+_PAGE = 104
+"""The characters that fit across a table on A4."""
+_GAP = 2
 
 
 @dataclass(frozen=True)
 class Words:
     text: str
     kind: str = "paragraph"
-    """``paragraph``, ``heading`` or ``code``."""
+    """``paragraph``, ``heading``, ``code``, ``remark`` or ``caution``."""
 
 
 @dataclass(frozen=True)
@@ -25,9 +33,34 @@ class Grid:
     kind: ClassVar[str] = "table"
     header: list[str]
     rows: list[list[str]]
-    numeric: list[bool]
+    styles: list[str]
+    """Of each column: ``number``, ``code`` or ``text``."""
     caption: str
-    folded: bool
+    appendix: bool
+    """Whether it is so long that it goes to the end of the report."""
+
+    def parts(self) -> Iterator["Grid"]:
+        """Tables that each fit across the page, and each start with the first column."""
+        groups, room = [[0]], _PAGE - self._width(0)
+        for column in range(1, len(self.header)):
+            if self._width(column) > room and len(groups[-1]) > 1:
+                groups.append([0])
+                room = _PAGE - self._width(0)
+            groups[-1].append(column)
+            room -= self._width(column)
+        for number, group in enumerate(groups, 1):
+            part = f" (part {number} of {len(groups)})" if len(groups) > 1 else ""
+            yield replace(
+                self,
+                header=[self.header[i] for i in group],
+                rows=[[row[i] for i in group] for row in self.rows],
+                styles=[self.styles[i] for i in group],
+                caption=self.caption + part,
+            )
+
+    def _width(self, column: int) -> int:
+        texts = [*self.header[column].split(), *(row[column] for row in self.rows)]
+        return _GAP + min(UNBROKEN, max(map(len, texts), default=0))
 
 
 @dataclass(frozen=True)
@@ -35,6 +68,8 @@ class Pictures:
     kind: ClassVar[str] = "pictures"
     items: list[tuple[str, str]]
     """The caption and data address of each."""
+    wide: bool = False
+    """Whether each takes the width of the page, and not half."""
 
 
 Block = Words | Grid | Pictures
@@ -46,31 +81,37 @@ class Chapter:
     blocks: list[Block]
 
 
-def cell_text(value: Any) -> str:
+def cell_text(value: Any, digits: int = 5) -> str:
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, numbers.Integral):
         return f"{int(value):,}"
-    if isinstance(value, float) and 1e5 <= abs(value) < 1e7:
+    if isinstance(value, float) and 10**digits <= abs(value) < 1e7:
         return f"{value:,.0f}"
-    return f"{value + 0:.5g}" if isinstance(value, float) else str(value)
+    return f"{value + 0:.{digits}g}" if isinstance(value, float) else str(value)
 
 
-def grid(frame: pd.DataFrame, caption: str = "", *, folded: bool = False) -> Grid:
-    if len(frame) > MOST_ROWS:
-        caption = f"{caption} (the first {MOST_ROWS} of {len(frame):,} rows)"
-    return Grid(
-        [str(name) for name in frame.columns],
-        [
-            [cell_text(cell) for cell in row]
-            for row in frame.head(MOST_ROWS).itertuples(index=False)
-        ],
-        [pd.api.types.is_numeric_dtype(dtype) for dtype in frame.dtypes],
-        caption,
-        folded,
-    )
+def grid(
+    frame: pd.DataFrame,
+    caption: str = "",
+    *,
+    appendix: bool = False,
+    digits: int = 4,
+    code: tuple[str, ...] = (),
+    most: int = MOST_ROWS,
+) -> Grid:
+    """``code`` names the columns that are set in a typewriter's letters."""
+    if len(frame) > most:
+        caption = f"{caption} (the first {most:,} of {len(frame):,} rows)"
+    rows = frame.head(most).itertuples(index=False)
+    styles = [
+        "number" if pd.api.types.is_numeric_dtype(dtype) else "code" if name in code else "text"
+        for name, dtype in frame.dtypes.items()
+    ]
+    cells = [[cell_text(cell, digits) for cell in row] for row in rows]
+    return Grid([str(name) for name in frame.columns], cells, styles, caption, appendix)
 
 
 def relabel(figure: Any, x: str) -> Any:
@@ -79,7 +120,8 @@ def relabel(figure: Any, x: str) -> Any:
     return figure
 
 
-def pictures(figures: dict[str, Any]) -> Pictures:
+def pictures(figures: dict[str, Any], *, wide: bool = False) -> Pictures:
     """Figures by caption. They go in as images, so nothing in them can act on the page."""
-    encoded = {name: base64.b64encode(png_of(figure, 150)) for name, figure in figures.items()}
-    return Pictures([(n, f"data:image/png;base64,{data.decode()}") for n, data in encoded.items()])
+    encoded = {name: base64.b64encode(png_of(figure, 130)) for name, figure in figures.items()}
+    items = [(name, f"data:image/png;base64,{data.decode()}") for name, data in encoded.items()]
+    return Pictures(items, wide)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from surefem.reliability import Result
-from surefem.workflow.report.blocks import Block, Words, grid, pictures
+from surefem.workflow.report.blocks import Block, Words, grid
 
 _ENDINGS = {
     "converged": "converged",
@@ -23,6 +23,8 @@ _TESTS = {
 def learning_blocks(result: Result) -> Iterator[Block]:
     details = result.details
     ending = _ENDINGS.get(details["stopped"], "did not converge")
+    scope = f" of Pf {details['scope']}" if "scope" in details else ""
+    stored = min(details["stored_runs"], result.calls)
     radius = details["explored_radius"]
     explored = (
         f"Other failure regions were sought {radius:.1f} standard deviations out."
@@ -30,8 +32,9 @@ def learning_blocks(result: Result) -> Iterator[Block]:
         else "It ended before other failure regions were sought."
     )
     yield Words(
-        f"Learning {ending} with {result.calls:,} runs, of which {details['stored_runs']:,} were "
-        f"there at its start. Its budget was {details['budget']:,}. {explored}"
+        f"Learning{scope} {ending} with {result.calls:,} runs: {stored:,} that were there at its "
+        f"start, and {result.calls - stored:,} that it added. Its budget was "
+        f"{details['budget']:,}. {explored}"
     )
     if details["surrogates"]:
         shown: Mapping[str, object] = details["confirmation"]
@@ -42,5 +45,3 @@ def learning_blocks(result: Result) -> Iterator[Block]:
             table.rename(columns={"sd_factor": "factor on the sd"}).reset_index(names="output"),
             "The Gaussian processes. The factor comes from their errors at the added runs.",
         )
-    if len(details["history"]) > 1:
-        yield pictures({"Pf and its interval as runs were added": result.plot()})

@@ -1,7 +1,9 @@
 """The report's evidence on one limit state or system, method by method."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from surefem.core.columns import collapse, field_of, sum_by_field
@@ -13,36 +15,58 @@ from surefem.sampling import Inputs
 from surefem.support.plotting import with_unit
 from surefem.workflow.report.blocks import Block, Words, grid, pictures, relabel
 from surefem.workflow.report.learning import learning_blocks
+from surefem.workflow.report.verdict import source_of
 from surefem.workflow.verdict.judging import is_aside
 
 
+def leading(results: Mapping[str, Result]) -> Result | None:
+    """The result whose design point is shown: that of learning, or else FORM's, or any."""
+    order = {"learn": 0, "form": 1}
+    located = [r for r in results.values() if r.design_point and r.importance]
+    return min(located, key=lambda result: order.get(result.method, 2), default=None)
+
+
 def result_blocks(
-    results: Mapping[str, Result], inputs: Inputs, unit: str | None
+    results: Mapping[str, Result], inputs: Inputs, unit: str | None, *, drawn: bool
 ) -> Iterator[Block]:
-    figures = {}
-    ranked = sorted(results.values(), key=lambda r: (r.method != "form", r.design_point is None))
-    if first := next((r for r in ranked if r.importance), None):
-        yield grid(_by_input(first, inputs), f"The inputs, by {TITLES[first.method]}")
-        figures["Importance of the inputs"] = plot_importance(first.importance or {})
+    """``drawn`` says whether there are to be pictures."""
+    first = leading(results) or next((r for r in results.values() if r.importance), None)
+    form = results.get("form")
+    for result in [first] if form is first else [first, form]:
+        if result is not None and result.importance:
+            subject = "The design point" if result.design_point else "The inputs"
+            yield grid(_by_input(result, inputs), f"{subject}, from {source_of(result)}")
     best = most_trustworthy(results)
     variants = best.details.get("variants")
     if variants and not beyond_runs(best):
         table = pd.DataFrame(variants, index=["least Pf", "greatest Pf"]).T.reset_index(
             names="variant"
         )
-        yield grid(table, "Pf on other surrogates that the runs cannot rule out")
+        yield grid(table, "Pf on other unconfirmed surrogates that fit the runs", digits=3)
     for result in results.values():
         if is_aside(result, best) and "confirmation" not in result.details:
             own = (text for text in result.warnings if text not in best.warnings)
-            yield from (Words(f"On {TITLES[result.method]} only: {text}") for text in own)
+            yield from (Words(f"On {TITLES[result.method]} only: {t}", "caution") for t in own)
         yield from _tables(result)
+    if drawn:
+        yield pictures(dict(_figures(results, first, unit)))
+
+
+def _figures(
+    results: Mapping[str, Result], first: Result | None, unit: str | None
+) -> Iterator[tuple[str, Any]]:
+    if first is not None and len(sum_by_field(first.importance or {})) > 1:
+        caption = f"Importance of the inputs, from {source_of(first)}"
+        yield caption, plot_importance(first.importance or {})
+    for result in results.values():
+        source = source_of(result)
+        if result.method == "learn" and len(result.details["history"]) > 1:
+            yield f"Pf and its interval as runs were added, from {source}", result.plot()
         if histogram := result.details.get("histogram"):
-            figures[f"Histogram of g in {histogram['samples']:,} samples"] = relabel(
-                plot_histogram(histogram), with_unit("g", unit)
-            )
+            figure = relabel(plot_histogram(histogram), with_unit("g", unit))
+            yield f"Histogram of g in {histogram['samples']:,} samples, from {source}", figure
         if len(trace := result.details.get("convergence") or []) > 1:
-            figures[f"Convergence of {TITLES[result.method]}"] = plot_convergence(trace)
-    yield pictures(figures)
+            yield f"Convergence of {source}", plot_convergence(trace)
 
 
 def _by_input(result: Result, inputs: Inputs) -> pd.DataFrame:
@@ -60,15 +84,16 @@ def _by_input(result: Result, inputs: Inputs) -> pd.DataFrame:
         "partial factor": result.details.get("partial_factors"),
     }
     table = inputs.to_frame().loc[collapse(inputs.random_names, inputs.fields), ["unit", "mean"]]
+    table = table.replace([np.inf, -np.inf], np.nan)
     return table.assign(
         **{n: pd.Series(c, dtype=float) for n, c in columns.items() if c}
     ).reset_index()
 
 
 def _tables(result: Result) -> Iterator[Block]:
-    details, title = result.details, TITLES[result.method]
+    details, title = result.details, source_of(result)
     if details.get("steps"):
-        yield grid(pd.DataFrame({"what was done, and why": details["steps"]}))
+        yield grid(pd.DataFrame({"what was done, and why": details["steps"]}), title)
     if verified := details.get("verification"):
         rows = [
             {"g, surrogate": r["surrogate"], "g, true": r["true"], **r["point"]}
@@ -85,16 +110,20 @@ def _tables(result: Result) -> Iterator[Block]:
         yield grid(table.reset_index(names="mode"), f"The modes and their correlation, by {title}")
     if "ditlevsen" in details:
         yield Words(
-            "Ditlevsen's bounds on that Pf: {:.4e} to {:.4e}.".format(*details["ditlevsen"])
+            "Ditlevsen's bounds, by {}: Pf from {:.2e} to {:.2e}.".format(
+                title, *details["ditlevsen"]
+            )
         )
     if "breitung" in details:
         values = {n.title(): [details[n]] for n in ("breitung", "hohenbichler", "tvedt")}
-        yield grid(pd.DataFrame(values, dtype=float), "Pf by each second-order formula")
+        yield grid(pd.DataFrame(values, dtype=float), f"Pf by each formula of {title}", digits=3)
     if "second_order_mean" in details:
         means = {"mean": details["mean"], "second-order mean": details["second_order_mean"]}
-        yield grid(pd.DataFrame([{**means, "sd": details["sd"]}]), "g, by FOSM")
+        yield grid(pd.DataFrame([{**means, "sd": details["sd"]}]), f"g, by {title}")
     if result.method == "form" and len(points := details.get("design_points", ())) > 1:
         table = pd.DataFrame([{"β": p["beta"], **p["point"]} for p in points])
-        yield grid(table[[name for name in table if not field_of(name)]], "All design points")
+        yield grid(
+            table[[name for name in table if not field_of(name)]], f"All design points of {title}"
+        )
     if details.get("levels"):
         yield grid(pd.DataFrame(details["levels"]), f"The levels of {title}")

@@ -5,13 +5,16 @@ from contextlib import suppress
 
 import pandas as pd
 
+from surefem.core.columns import to_columns
 from surefem.errors import SurefemError
 from surefem.sampling import Inputs
 from surefem.support.plotting import with_unit
 from surefem.surrogates import Selection, Surrogate
 from surefem.surrogates.plots import plot_predicted, plot_residuals
-from surefem.workflow.report.blocks import Block, Words, grid, pictures
+from surefem.workflow.report.blocks import MOST_DRAWN, Block, Words, grid, pictures
+from surefem.workflow.report.rounding import round_formula
 
+_LEAST_DIGITS = 4
 _MANY_INPUTS = 12
 """With more, Sobol indices take too long for a surrogate that the verdict does not use."""
 _HEADINGS = {
@@ -47,12 +50,13 @@ def surrogate_blocks(
         residuals = surrogate.residuals(output)
         named = with_unit(output, units.get(output))
         yield Words(named, "heading")
-        yield pictures(
-            {
-                "Predicted against actual": plot_predicted(residuals, named),
-                "Residuals": plot_residuals(residuals, named),
-            }
-        )
+        if output in surrogate.output_names[:MOST_DRAWN]:
+            yield pictures(
+                {
+                    "Predicted against actual": plot_predicted(residuals, named),
+                    "Residuals": plot_residuals(residuals, named),
+                }
+            )
         if len(rows := board[board["output"] == output].drop(columns="output")) > 1:
             yield grid(rows.head(12).rename(columns=_HEADINGS), "Leaderboard")
         if output in surrogate.selection:
@@ -60,7 +64,7 @@ def surrogate_blocks(
         if output in surrogate.tuned:
             yield grid(pd.DataFrame([surrogate.tuned[output]]), "Settings chosen by the search")
         if scores.loc[output, "method"] == "response_surface":
-            yield Words(surrogate.equation(output), "code")
+            yield from _equation(surrogate, output)
             if len(
                 classic := scores.filter(regex="^(adjusted_|predicted_)?r2")
                 .loc[[output]]
@@ -68,16 +72,37 @@ def surrogate_blocks(
                 .T
             ):
                 yield grid(classic.T.rename(columns=_HEADINGS), "Of the transformed output")
-            yield grid(surrogate.coefficients(output).reset_index(), "Coefficients", folded=True)
+            yield grid(
+                surrogate.coefficients(output).reset_index(),
+                f"Coefficients of {output}",
+                appendix=True,
+            )
         if aside and len(surrogate.features) > _MANY_INPUTS:
             continue
         with suppress(SurefemError):  # correlated inputs have none
             indices = surrogate.sobol(inputs, output, n=2**13, seed=0).round(3) + 0.0
-            yield grid(indices.nlargest(12, "total").reset_index(), "Sobol indices")
+            yield grid(
+                indices.nlargest(12, "total").reset_index(), "Sobol indices, on this surrogate"
+            )
+
+
+def _equation(surrogate: Surrogate, output: str) -> Iterator[Block]:
+    left, _, right = surrogate.equation(output).rpartition(" = ")
+    rounded = round_formula(right, to_columns(surrogate.x), _LEAST_DIGITS)
+    yield Words(f"{left} {'≈' if rounded.digits else '='} {rounded.text}", "code")
+    if rounded.digits:
+        yield Words(
+            f"Rounded to {rounded.digits} digits, which moves {left} by at most "
+            f"{rounded.error:.2g} at the runs, and may by more beyond them. The calculation uses "
+            "the full equation, which is in surrogate.npz.",
+            "remark",
+        )
 
 
 def _selection(selection: Selection) -> Iterator[Block]:
     yield pictures({"Votes on the inputs; those in blue are kept": selection.plot()})
-    yield grid(selection.table.reset_index(), "Votes, importance and dropped variance", folded=True)
+    yield grid(
+        selection.table.reset_index(), "Votes, importance and dropped variance", appendix=True
+    )
     if selection.abstentions:
         yield grid(pd.DataFrame(selection.abstentions.items(), columns=["abstained", "reason"]))
