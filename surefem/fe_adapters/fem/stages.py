@@ -369,8 +369,9 @@ class Analysis:
             work = float(np.vdot(elastic_stress(table, strain), strain * elements.volumes))
         allowed = self._tolerance**2 * self._work_scale(work)
 
-        whole = steps << _HALVINGS
-        done, size, taken, iterations = 0, 1 << _HALVINGS, 0, 0
+        full = 1 << _HALVINGS
+        whole = steps * full
+        done, size, taken, iterations = 0, full, 0, 0
         rate, self._plastic_force = guess / whole, np.zeros_like(guess)
         while done < whole:
             share = size / whole
@@ -378,7 +379,7 @@ class Analysis:
             if done:
                 load = unbalanced - (1 - (done + size) / whole) * total - share * drag
                 elastic = share * moved + stiffness.solve(load)
-            on_stall = OnStall.GIVE_UP_EARLY if 1 < size < 1 << _HALVINGS else OnStall.GIVE_UP
+            on_stall = OnStall.GIVE_UP_EARLY if 1 < size < full else OnStall.GIVE_UP
             step = equilibrate(
                 elements,
                 stiffness,
@@ -390,7 +391,8 @@ class Analysis:
                 on_stall if cutting else OnStall.RELAX,
             )
             if step is None and size == 1:
-                cutting = False
+                # The rest of the step at once: far past the limit, a mechanism shows sooner.
+                cutting, size = False, full - done % full
                 continue
             if step is None:
                 size, rate = size // 2, rate * (done > 0)
@@ -401,7 +403,9 @@ class Analysis:
             self._plastic_force += step.plastic_force
             unbalanced, rate = self._unbalanced(step.stress), step.plastic_force / size
             done, taken, iterations = done + size, taken + 1, iterations + step.iterations
-            if size < 1 << _HALVINGS and done % (2 * size) == 0:
+            if not cutting:
+                size = full
+            elif size < full and done % (2 * size) == 0:
                 size *= 2
         # The iteration trusts the factors, so the stresses are checked against the loads afresh.
         if not stiffness.energy(unbalanced) <= 100 * allowed < np.inf:

@@ -123,7 +123,7 @@ class Wetting:
     def face_forces(self, active: Mask, held: Mask) -> Array:
         """The forces of the free water. A side that is ``held`` leaves them to its supports."""
         mesh, forces = self._mesh, np.zeros_like(self.pore_forces)
-        supported = held.reshape(-1, 2)[mesh.cells[:, SIDES]].all(axis=2)
+        supported = np.asarray(held.reshape(-1, 2)[mesh.cells[:, SIDES]].all(axis=2))
         for axis in range(2):
             edges = np.argwhere(self.faces(active) & ~supported[..., axis])
             if len(edges):

@@ -103,9 +103,9 @@ def _warnings(outputs: dict[str, float], radius: float, result: Excavation) -> l
         found.append(
             Notice(
                 "unstable_yield",
-                "Yielding was unstable in some stages, as it is near an opening when psi is far "
-                "below the friction. The tunnel stands, but the outputs can jump with the "
-                "parameters and the mesh. Compare a run with a larger psi.",
+                "Yielding was unstable in some stages, as it is in very weak ground or with psi "
+                "far below the friction. The tunnel stands, but the outputs can jump with the "
+                "parameters and the mesh. Compare a finer mesh, and a larger psi.",
             )
         )
     elif result.cut_stages:
