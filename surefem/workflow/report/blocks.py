@@ -16,7 +16,7 @@ MOST_DRAWN = 6
 """No more limit states, or outputs, get pictures."""
 UNBROKEN = 20
 """A cell of up to this many characters stays on one line."""
-_PAGE = 104
+_PAGE = 108
 """The characters that fit across a table on A4."""
 _GAP = 2
 

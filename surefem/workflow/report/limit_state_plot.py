@@ -11,7 +11,7 @@ from surefem.support.plotting import BLUE, GREY, RED, axes_for, label, literal
 from surefem.workflow.report.slices import Axis, Point, Slice
 
 Margin = Callable[[Columns], Array]
-_NODES = 49
+MOST_NODES = 49
 _FAILURE, _INK = "#f7dcd9", "#1d2733"
 _DASHES = ("--", ":", "-.", (0, (6, 1, 1, 1, 1, 1)))
 
@@ -26,6 +26,8 @@ class Scene:
     """The name of g, with its unit."""
     g: Margin | None = None
     """None where each value would be a run of the solver."""
+    nodes: int = MOST_NODES
+    """The points along each axis at which g is worked out."""
     is_design_point: bool = False
     """Whether the slice goes through one."""
     others: dict[str, Margin] = field(default_factory=dict)
@@ -39,7 +41,7 @@ class Scene:
 def plot_limit_state(scene: Scene) -> tuple[Any, list[str]]:
     """The figure, and remarks on what it does not show."""
     ax, axes = axes_for(size=(7.2, 3.7)), scene.plane.axes
-    lines = [np.linspace(*_ends(axis, scene), _NODES) for axis in axes]
+    lines = [np.linspace(*_ends(axis, scene), scene.nodes) for axis in axes]
     remarks = []
     if scene.g is not None:
         is_seen = (_draw_plane if len(axes) == 2 else _draw_line)(ax, scene, scene.g, lines)
@@ -67,7 +69,9 @@ def _ends(axis: Axis, scene: Scene) -> tuple[float, float]:
     if scene.runs is not None:
         runs = axis.of(scene.runs[0])
         places = np.append(places, runs[np.abs(runs - places.mean()) < 1.5 * span])
-    low, high = places.min() - 0.07 * span, places.max() + 0.07 * span
+    held = float(axis.of(scene.plane.held))
+    low = min(places.min() - 0.05 * span, held - 0.25 * span)
+    high = max(places.max() + 0.05 * span, held + 0.25 * span)
     return (max(low, places.min() / 2) if places.min() > 0 else low), high
 
 

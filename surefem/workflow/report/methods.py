@@ -34,8 +34,7 @@ def result_blocks(
     form = results.get("form")
     for result in [first] if form is first else [first, form]:
         if result is not None and result.importance:
-            subject = "The design point" if result.design_point else "The inputs"
-            yield grid(_by_input(result, inputs), f"{subject}, from {source_of(result)}")
+            yield grid(_by_input(result, inputs), _caption(result, inputs))
     best = most_trustworthy(results)
     variants = best.details.get("variants")
     if variants and not beyond_runs(best):
@@ -69,6 +68,13 @@ def _figures(
             yield f"Convergence of {source}", plot_convergence(trace)
 
 
+def _caption(result: Result, inputs: Inputs) -> str:
+    subject = "The design point" if result.design_point else "The inputs"
+    mode = " of the weakest mode" if "modes" in result.details else ""
+    fields = ". A field has its average" if inputs.fields and result.design_point else ""
+    return f"{subject}{mode}, from {source_of(result)}{fields}"
+
+
 def _by_input(result: Result, inputs: Inputs) -> pd.DataFrame:
     rates = result.details.get("sensitivities", {})
     shares, point = result.importance or {}, result.design_point
@@ -93,7 +99,8 @@ def _by_input(result: Result, inputs: Inputs) -> pd.DataFrame:
 def _tables(result: Result) -> Iterator[Block]:
     details, title = result.details, source_of(result)
     if details.get("steps"):
-        yield grid(pd.DataFrame({"what was done, and why": details["steps"]}), title)
+        caption = f"The steps of {title}. Each interval has only the error of its own sample"
+        yield grid(pd.DataFrame({"what was done, and why": details["steps"]}), caption)
     if verified := details.get("verification"):
         rows = [
             {"g, surrogate": r["surrogate"], "g, true": r["true"], **r["point"]}

@@ -1,5 +1,6 @@
 """The report's section on the surrogate."""
 
+import textwrap
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 
@@ -15,6 +16,7 @@ from surefem.workflow.report.blocks import MOST_DRAWN, Block, Words, grid, pictu
 from surefem.workflow.report.rounding import round_formula
 
 _LEAST_DIGITS = 4
+_LINE = 92
 _MANY_INPUTS = 12
 """With more, Sobol indices take too long for a surrogate that the verdict does not use."""
 _HEADINGS = {
@@ -72,11 +74,9 @@ def surrogate_blocks(
                 .T
             ):
                 yield grid(classic.T.rename(columns=_HEADINGS), "Of the transformed output")
-            yield grid(
-                surrogate.coefficients(output).reset_index(),
-                f"Coefficients of {output}",
-                appendix=True,
-            )
+            terms = surrogate.coefficients(output).reset_index()
+            terms["physical"] = terms["physical"].map("{:.10g}".format)  # as the equation in full
+            yield grid(terms, f"Coefficients of {output}", appendix=True)
         if aside and len(surrogate.features) > _MANY_INPUTS:
             continue
         with suppress(SurefemError):  # correlated inputs have none
@@ -89,7 +89,9 @@ def surrogate_blocks(
 def _equation(surrogate: Surrogate, output: str) -> Iterator[Block]:
     left, _, right = surrogate.equation(output).rpartition(" = ")
     rounded = round_formula(right, to_columns(surrogate.x), _LEAST_DIGITS)
-    yield Words(f"{left} {'≈' if rounded.digits else '='} {rounded.text}", "code")
+    equation = f"{left} {'≈' if rounded.digits else '='} {rounded.text}"
+    lines = textwrap.wrap(equation, _LINE, break_long_words=False, break_on_hyphens=False)
+    yield Words("\n".join(lines), "code")  # a browser would break 4e-05 at its sign
     if rounded.digits:
         yield Words(
             f"Rounded to {rounded.digits} digits, which moves {left} by at most "

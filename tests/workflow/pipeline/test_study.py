@@ -40,8 +40,9 @@ def test_the_demo(root, cli, tmp_path):
         assert wall[method]["beta"] == pytest.approx(2.5, abs=0.1)
     assert wall["monte_carlo"]["calls"] == 10**7
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    parts = ["Verdict", "Next step", "Inputs", "Design and runs", "Predicted against"]
-    parts += ["Residuals", "Importance", "Histogram of g", "Convergence", "Wall profile"]
+    parts = ["Verdict", "Next step", "axisymmetric elements", "Inputs", "Design and runs"]
+    parts += ["The limit state in c and p0", "Importance", "Histogram of g", "Convergence"]
+    parts += ["Predicted against", "Residuals", "Wall profile"]
     assert sorted(parts, key=page.index) == parts
 
     thesis = (root / "examples/tunnel_a.toml").read_text().replace("[learning]\n", "")

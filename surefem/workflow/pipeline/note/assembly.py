@@ -13,7 +13,7 @@ from surefem.workflow.pipeline.note.runs import direct_run_blocks, direct_runs, 
 from surefem.workflow.pipeline.note.tunnel_plots import tunnel_chapters
 from surefem.workflow.pipeline.result import StudyResult
 from surefem.workflow.pipeline.results_file import versions
-from surefem.workflow.report.blocks import MOST_DRAWN, Block, Chapter, Grid, Words, grid
+from surefem.workflow.report.blocks import MOST_DRAWN, Block, Chapter, Grid, Pictures, Words, grid
 from surefem.workflow.report.page import fill_template
 from surefem.workflow.report.surrogate import surrogate_blocks
 from surefem.workflow.study import Context, Study, StudySection
@@ -79,7 +79,7 @@ def _nearest_to_failing(found: StudyResult) -> list[str]:
 
 
 def _labelled(chapter: Chapter, section: StudySection, found: StudyResult) -> Chapter:
-    """Figures that are not of the verdict's kind say so, above the chapter and on each table."""
+    """Figures that are not of the verdict's kind say so, above the chapter and on each part."""
     fitted = "on an unconfirmed surrogate" if found._is_on_surrogate(section) else ""
     label = ", ".join(filter(None, [found._scope_of(section), fitted]))
     if not label:
@@ -88,5 +88,8 @@ def _labelled(chapter: Chapter, section: StudySection, found: StudyResult) -> Ch
     for block in chapter.blocks:
         if isinstance(block, Grid):
             block = replace(block, caption=f"{block.caption or chapter.title} ({label})")
+        elif isinstance(block, Pictures):
+            items = [(f"{caption} ({label})", address) for caption, address in block.items]
+            block = replace(block, items=items)
         blocks.append(block)
     return Chapter(chapter.title, blocks)

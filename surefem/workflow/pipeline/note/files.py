@@ -23,7 +23,6 @@ _ROLES = {
     "data": "measured data",
     "points": "points of a field",
     "mesh": "mesh",
-    "fire": "fire",
     "script": "reader",
     "matrix": "correlations",
 }
@@ -80,9 +79,6 @@ def _named_by_study(study: Study) -> Iterator[tuple[Path, str]]:
     model = study.spec.model or {}
     if role := {"python": "model", "table": "table of runs"}.get(model.get("kind", "")):
         named.insert(0, (model["file"], role))
-    for key in ("correlation", "rank_correlation"):
-        texts = [each for each in getattr(study.spec, key).values() if isinstance(each, str)]
-        named += [(text, "correlations") for text in texts]
     for text, role in named:
         path = folder / text
         if not os.path.isfile(path):
@@ -109,11 +105,13 @@ def _entries(value: Any) -> Iterator[tuple[str, str]]:
 
 def _of_solver(study: Study, model: External) -> Iterator[SourceFile]:
     for name, (template, codec, _) in model._templates.items():
-        file = _file(study, model._sources[name], f"template of {name}")
+        source = model._sources[name]
+        is_renamed = Path(name).name != source.path.name
+        file = _file(study, source, f"template, run as {name}" if is_renamed else "template")
         if file.has_changed:
             yield file
             continue
-        lines = model._sources[name].path.read_bytes().decode(*codec).split("\n")
+        lines = source.path.read_bytes().decode(*codec).split("\n")
         marked = [(n, _printable(lines[n - 1])) for n in sorted(set(_marked_lines(template)))]
         yield replace(file, marked=tuple(marked))
     for name, copy in model._copies.items():

@@ -74,7 +74,7 @@ def _definition(name: str, given: Any, keys: dict[str, Any], folder: Path) -> It
         yield from _from_data(name, _marginal(given), keys, folder)
     else:
         own = {key: value for key, value in keys.items() if key not in ("unit", "field")}
-        yield f"{_marginal(given)!r}, given as {as_written(own)}."
+        yield f"{_marginal(given)!r}." if "..." not in repr(given) else f"{as_written(own)}."
         if keys.keys() & {"lower", "upper"} and keys.keys() & {"sd", "cov"}:
             yield "The table has its moments within the bounds."
     for part in _parts_with_data(keys):

@@ -1,6 +1,7 @@
 """The chapter on one limit state or system: its picture, and the evidence of each method."""
 
 import functools
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 
@@ -9,15 +10,16 @@ import numpy as np
 from surefem.core.columns import Array, Columns, collapse, to_columns
 from surefem.core.function import Given
 from surefem.core.model import Model
+from surefem.core.parametric import ParametricModel
 from surefem.errors import SurefemError, caught_warnings
-from surefem.reliability import Problem
+from surefem.reliability import Problem, Result
 from surefem.reliability.approximation.systems import design_points_of
 from surefem.support.plotting import with_unit
 from surefem.workflow.campaign import Runs
-from surefem.workflow.learning.learned_model import as_learned
+from surefem.workflow.learning.learned_model import LearnedModel, as_learned, on_model
 from surefem.workflow.pipeline.result import StudyResult
 from surefem.workflow.report.blocks import Block, Words, grid, pictures
-from surefem.workflow.report.limit_state_plot import Margin, Scene, plot_limit_state
+from surefem.workflow.report.limit_state_plot import MOST_NODES, Margin, Scene, plot_limit_state
 from surefem.workflow.report.methods import leading, result_blocks
 from surefem.workflow.report.slices import Point, Slice, effects, slice_through
 from surefem.workflow.report.verdict import methods_table, source_of
@@ -25,6 +27,7 @@ from surefem.workflow.study import Study
 
 _MOST_SEARCHED = 200
 """With more random inputs, no design point is sought just for the picture."""
+_FEWEST_NODES = 12
 _MOST_NAMED = 12
 _CLOUD = 400
 
@@ -45,35 +48,36 @@ def limit_state_blocks(
 def _picture_if_possible(
     study: Study, found: StudyResult, name: str, runs: Runs | None
 ) -> list[Block]:
-    """The picture calls the user's model at new points, where it may refuse to work."""
+    """The picture calls the user's model at new points, where it may raise anything."""
     try:
         with caught_warnings(), np.errstate(all="ignore"):
             return list(_picture(study, found, name, runs))
-    except SurefemError as error:
-        return [Words(f"The limit state could not be drawn. {error}", "remark")]
+    except Exception as error:
+        cause = f"{type(error).__name__}: {error}"
+        return [Words(f"The limit state could not be drawn. {cause}", "caution")]
 
 
 def _picture(study: Study, found: StudyResult, name: str, runs: Runs | None) -> Iterator[Block]:
     inputs = study.inputs
     model, source = _model(study, found)
-    problem = study.problem(model, name)
+    problem = _problem(study, model, name)
+    nodes = _nodes(study, found, name, problem)
+    if not nodes:
+        source = ": there is no curve, as that would take too many runs of the model"
     result = leading(found.limit_states[name])
-    point = result.design_point if result else None
-    if result is None and not problem.costly:
-        point = _design_point(problem)
+    if result is not None and "modes" in result.details:  # its point is that of one mode
+        result = None
+    point = result.design_point if result else _design_point(problem) if nodes else None
     held = inputs.centre | (point or {})
-    weights = {n: w for n, w in ((result and result.importance) or {}).items() if problem.uses(n)}
-    if not weights and not problem.costly:
-        weights = effects(problem, held)
-    elif not weights:
-        weights = {n: 1.0 for n in inputs.random_names if problem.uses(n)}
+    weights = _weights(problem, result, held, may_call=nodes > 0)
     if not weights:
         return
     plane = slice_through(inputs, held, weights)
     unit = with_unit("g", study.units.get(name))
-    scene = Scene(plane, inputs.centre, unit, is_design_point=point is not None)
-    if not problem.costly:
-        scene.g = functools.partial(_g, problem, {})
+    scene = Scene(plane, inputs.centre, unit, nodes=nodes or 2, is_design_point=point is not None)
+    if nodes:
+        is_counted = study.spec.campaign.failed_runs == "count" and len(plane.axes) == 2
+        scene.g = functools.partial(_g, as_learned(problem) if is_counted else problem, {})
         scene.others = _other_curves(study, found, name, problem)
     if runs is not None and len(runs.x):
         scene.runs = _runs(study, name, runs, held)
@@ -101,9 +105,39 @@ def _model(study: Study, found: StudyResult) -> tuple[Model | None, str]:
         return next(filter(None, updated), lessons.main.model), ", on the learned surrogate"
     if found.surrogate is not None:
         return found.surrogate, ", on the fitted surrogate, which no run has confirmed"
-    if study.model is not None and not study.model.vectorised:
-        return study.model, ": there is no curve, as each point of it would be a solver run"
     return study.model, ""
+
+
+def _problem(study: Study, model: Model | None, name: str) -> Problem:
+    problem = study.problem(model, name)
+    return on_model(problem, model) if isinstance(model, LearnedModel) else problem
+
+
+def _nodes(study: Study, found: StudyResult, name: str, problem: Problem) -> int:
+    """The points along each axis; 0 for no curve.
+
+    The user's function may be slow, so it gets no more calls than the methods gave it.
+    """
+    if problem.costly:
+        return 0
+    is_built_in = isinstance(study.model, ParametricModel | None)
+    if is_built_in or _model(study, found)[0] is not study.model:
+        return MOST_NODES
+    results = found.limit_states[name].values()
+    calls = sum(result.calls for result in results)
+    nodes = min(MOST_NODES, math.isqrt(calls // (len(problem.limit_states) + 1)))
+    return nodes if nodes >= _FEWEST_NODES else 0
+
+
+def _weights(
+    problem: Problem, result: Result | None, held: Point, *, may_call: bool
+) -> dict[str, float]:
+    """How much each random input that g depends on matters."""
+    if result is not None and result.importance:
+        return {name: share for name, share in result.importance.items() if problem.uses(name)}
+    if may_call:
+        return effects(problem, held)
+    return {name: 1.0 for name in problem.inputs.random_names if problem.uses(name)}
 
 
 def _design_point(problem: Problem) -> dict[str, float] | None:
@@ -133,9 +167,9 @@ def _other_curves(
         model = found._model_for(section) or _model(study, found)[0]
         last = {life.name: float(life.times[-1])}
         title = f"at {life.name} = {life.times[-1]:g}"
-        curves[title] = functools.partial(_g, study.problem(model, name), last)
+        curves[title] = functools.partial(_g, _problem(study, model, name), last)
     whole = as_learned(problem)
-    if len(problem.limit_states) > 1 or whole is not problem:
+    if len(whole.limit_states) > 1:
         modes = [m for m in whole.limit_states if m != name]
         curves |= {f"edge of {m}": functools.partial(_g, whole.mode(m), {}) for m in modes}
     return curves
@@ -175,7 +209,7 @@ def _about_runs(plane: Slice, runs: Runs, weights: Mapping[str, float]) -> Itera
     if len(weights) > len(plane.axes):
         yield (
             "Each run is marked by its own g. It has its own values of the other inputs, so it "
-            "may lie on the other side of the line."
+            "may lie on the other side of the limit state as drawn."
         )
     for axis in plane.axes:
         if not axis.direction.keys() & set(runs.input_names):

@@ -80,10 +80,16 @@ def _built_in(study: Study, model: ParametricModel) -> Iterator[Block]:
     rows += [
         (name, "" if sources[name] == "random" else f"{values[name]:.10g}", sources[name], meaning)
         for name, meaning in model.parameters.items()
-        if name in values
+        if name in values and not (sources[name] == "default" and _is_idle(name, values))
     ]
     table = pd.DataFrame(rows, columns=["parameter", "value", "kind", "meaning"])
     yield grid(table, "The parameters of the model")
+
+
+def _is_idle(name: str, values: dict[str, Any]) -> bool:
+    """Whether it is the length of bolts that the tunnel does not have."""
+    family, _, _ = name.partition("_")
+    return family in ("radial", "face") and not values.get(f"{family}_density")
 
 
 def _is_plain(value: Any) -> bool:
@@ -118,7 +124,7 @@ def _formulas(study: Study, runs: Runs | None) -> Iterator[Block]:
         for name, text in texts.items():
             rounded = round_formula(str(text), points, _FORMULA_DIGITS)
             is_rounded |= bool(rounded.digits)
-            formula = f"{'≈' if rounded.digits else '='} {rounded.text}"
+            formula = f"≈ {rounded.text} (rounded)" if rounded.digits else f"= {rounded.text}"
             rows.append((kind, name, formula, study.units.get(name, "")))
     rows += [("system", name, f"fails when {failure_of(study, name)}", "") for name in spec.systems]
     others = spec.units.keys() - {name for _, name, *_ in rows}
@@ -129,8 +135,8 @@ def _formulas(study: Study, runs: Runs | None) -> Iterator[Block]:
         yield grid(table, caption, code=("formula",), most=len(table))
     if is_rounded:
         yield Words(
-            "≈ marks a formula whose numbers are rounded for reading. The calculation uses them in "
-            "full, as the study file has them.",
+            "Numbers are rounded only for reading. The calculation uses them in full, as the study "
+            "file has them.",
             "remark",
         )
 

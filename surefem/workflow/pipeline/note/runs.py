@@ -130,6 +130,8 @@ def _listing(
     whole = pd.concat([front, table.drop(columns=dropped), back], axis=1)
     if folders:
         caption += ", with their folders beside this report"
+    if hidden and purposes is not None:
+        yield Words("The coordinates of the fields in each run are in runs.csv.", "remark")
     most = _MOST_LISTED if folders else MOST_ROWS
     yield grid(whole, caption, appendix=True, digits=5, code=("folder",), most=most)
 
