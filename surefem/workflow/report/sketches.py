@@ -96,7 +96,7 @@ def _ring(p: Values, *, bolted: bool) -> Any:
         angles, ends = np.linspace(0, 2 * np.pi, 17), [radius, 2.5 * radius]
         ax.plot(np.outer(ends, np.cos(angles)), np.outer(ends, np.sin(angles)), color=RED, lw=1)
         ax.text(0, -2.85 * radius, "radial bolts (smeared)", ha="center", size="small")
-    _dimension(ax, (-radius, 0), (radius, 0), f"2 × {radius:.4g}")
+    _dimension(ax, (-radius, 0), (radius, 0), f"Ø {2 * radius:.4g}")
     return ax.figure
 
 

@@ -119,12 +119,12 @@ def test_the_counts_add_up_and_the_runs_lie_on_their_sides(report, figures):
     model = (
         "import surefem as sf\n"
         "def f(R, S):\n"
-        "    if S > 8.6 and R > 9:\n"
+        "    if R > 13:\n"
         "        raise sf.RunFailed('no convergence')\n"
         "    return {'y': R - S}\n"
     )
     text = INPUTS + PYTHON.replace('"f"\n', '"f"\nvectorised = false\n')
-    text += '[design]\nkind = "ccd"\n[campaign]\nfailed_runs = "count"\n[target]\nbeta = 2\n'
+    text += '[design]\nkind = "ccd"\nsds = 2\n'
     designed = report(text + FORM, model_py=model).found.runs.solved
     page = report(text + "[learning]\nbudget = 30\n")
     table = pd.read_csv(page.found.folder / "runs.csv")

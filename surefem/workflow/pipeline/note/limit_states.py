@@ -86,6 +86,8 @@ def _picture(study: Study, found: StudyResult, name: str, runs: Runs | None) -> 
     figure, remarks = plot_limit_state(scene)
     names = " and ".join(axis.name for axis in plane.axes)
     texts = [f"The limit state in {names}{source}.", _held(study, plane, weights, point)]
+    if life := found.over_time.get(name):
+        texts.append(f"It is for one period, at {life.name} = {held[life.name]:g}.")
     if point is not None:
         scope = found._scope and f", {found._scope}"
         by = source_of(result) if result else f"a search for this picture{scope}"
@@ -199,9 +201,6 @@ def _held(study: Study, plane: Slice, weights: Mapping[str, float], point: Point
         values.append(f"and {len(names) - _MOST_NAMED:,} more")
     where = "their centre" if point is None else "the design point"
     texts = [f"The other inputs are held at {where}: {', '.join(values)}."] if names else []
-    time = getattr(getattr(study.spec, "over_time", None), "name", None)
-    if time in plane.held:
-        texts.append(f"The solid line is at {time} = {plane.held[time]:g}.")
     return " ".join(texts)
 
 

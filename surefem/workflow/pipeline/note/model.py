@@ -45,7 +45,7 @@ def _description(study: Study, found: StudyResult) -> Iterator[Block]:
     elif keys["kind"] == "python":
         yield Words(f"The model is {keys['function']} in the Python file {keys['file']}.")
     if isinstance(model, Section):
-        yield Words(f"{model!r}. {_own_version(model)}")
+        yield Words(f"{'; '.join(repr(model).splitlines())}. {_own_version(model)}")
         yield pictures({"The mesh, supports, loads and output points": model.plot()}, wide=True)
         tables = ("materials", "stages", "supports", "loads", "water", "initial_stress", "outputs")
         yield _keys({key: keys[key] for key in tables if key in keys}, "The section")
