@@ -1,6 +1,6 @@
 """Finds the design points of a limit state: one from the origin, and others by probing."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -79,8 +79,10 @@ def check_settings(
     )
 
 
-def find_design_points(g: Counted, settings: Settings) -> Found:
+def find_design_points(g: Counted, settings: Settings, also: Iterable[Array] = ()) -> Found:
     """Searches from beside the origin, then from each probe that fails unexpectedly.
+
+    ``also`` are rows of further directions to probe.
 
     The start is off every axis and diagonal. On one of those a symmetric g has no slope across it,
     and the search would come to rest on a saddle, such as (0, 3) of 3 − u2 − 0.25 u1².
@@ -117,7 +119,7 @@ def find_design_points(g: Counted, settings: Settings) -> Found:
         raise failures[-1]
     if settings.probe is False:
         return Found(points, False)
-    probes = _probes(points[0], side, thorough=bool(settings.probe))
+    probes = _probes(points[0], side, also, thorough=bool(settings.probe))
     probes = probes[~_explained(probes, points, side)]
     starts, most = failing(probes), len(points) + _MOST_RESTARTS
     for start in starts[: 2 * _MOST_RESTARTS]:
@@ -145,7 +147,7 @@ def _off_centre(dimension: int) -> Array:
     return 0.03 * direction / np.linalg.norm(direction)
 
 
-def _probes(point: DesignPoint, side: float, *, thorough: bool) -> Array:
+def _probes(point: DesignPoint, side: float, also: Iterable[Array], *, thorough: bool) -> Array:
     """Points as far out as still matters: opposite the design point, and on axes and diagonals.
 
     Unless ``thorough``, the axes are those of the inputs that have next to no effect at the design
@@ -157,7 +159,7 @@ def _probes(point: DesignPoint, side: float, *, thorough: bool) -> Array:
     axes = np.eye(len(toward))
     idle = axes if thorough else axes[np.abs(toward) < 1e-3]
     diagonal = np.where(toward < -1e-3, -1, 1)[None, :] / np.sqrt(len(toward))
-    directions = [-toward[None, :], idle, -idle]
+    directions = [-toward[None, :], idle, -idle, *also]
     if len(idle) > 1:
         directions.append(diagonal)
     if abs(along := toward @ point.heading) < 0.97:

@@ -23,6 +23,7 @@ from surefem.reliability.details import Details
 from surefem.reliability.diagnostics import assessment
 from surefem.reliability.diagnostics.blind_spots import with_blind_spots
 from surefem.reliability.diagnostics.extrapolation import design_point_warnings
+from surefem.reliability.diagnostics.heavy_tails import heavy_tails
 from surefem.reliability.problem import Problem, check_problem
 from surefem.reliability.result import Result, with_warnings
 
@@ -93,7 +94,7 @@ def first_order(problem: Problem, settings: Settings) -> tuple[Result, Counted, 
     if problem.staircases:
         return Result(method="form", converged=False, warnings=(assessment.NO_GRADIENT,)), g, None
     try:
-        found = find_design_points(g, settings)
+        found = find_design_points(g, settings, heavy_tails(problem).values())
     except SearchFailed as failure:
         text = f"The search found no design point: {failure}. Use a sampling method."
         reason = Notice(failure.code, text)

@@ -7,8 +7,9 @@ from surefem.errors import Notice, SurefemError, check_number
 from surefem.reliability.details import Details, Level
 from surefem.reliability.diagnostics import assessment
 from surefem.reliability.diagnostics.extrapolation import Outside, failure_sample_warnings
+from surefem.reliability.diagnostics.heavy_tails import missed_tail_warnings
 from surefem.reliability.problem import Problem, check_problem
-from surefem.reliability.result import Result, beta_of
+from surefem.reliability.result import Result, beta_of, with_warnings
 from surefem.reliability.simulation.chunks import fixed_seed
 from surefem.reliability.simulation.intervals import binomial_interval
 from surefem.reliability.simulation.sample_size import (
@@ -30,7 +31,9 @@ def subset_simulation(
 
     ``n`` defaults to 20,000. A sample at which g is undefined counts as a failure.
     """
-    return assessment.assess(check_problem(problem), run_subsets(problem, n=n, seed=seed, p0=p0))
+    result = run_subsets(check_problem(problem), n=n, seed=seed, p0=p0)
+    missed = missed_tail_warnings(problem, result.interval[1]) if result.interval else []
+    return assessment.assess(problem, with_warnings(result, missed))
 
 
 def run_subsets(

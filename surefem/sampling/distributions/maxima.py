@@ -45,8 +45,10 @@ class Maximum(Derived):
         parent = as_distribution(distribution)
         native = parent, check_number("n, the number of periods,", n, above=1e-6, below=1e12)
         self._describe(native, parent.lower, parent.upper, parent.mean, parent.sd)
-        if math.isfinite(parent.sd):
-            self._describe(native, parent.lower, parent.upper, *moments_of(self))
+        if math.isfinite(parent.mean):
+            mean, sd = moments_of(self)
+            sd = sd if math.isfinite(parent.sd) else math.inf
+            self._describe(native, parent.lower, parent.upper, mean, sd)
 
     @property
     def parameters(self) -> dict[str, float]:

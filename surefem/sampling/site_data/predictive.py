@@ -205,6 +205,16 @@ def _pooled(a: _Knowledge, b: _Knowledge) -> _Knowledge:
     return _Knowledge(mean, count, math.sqrt(squares / freedom), freedom)
 
 
+def freedom_of(variable: object) -> float:
+    """The least degrees of freedom of any Student's T in it; infinite if it holds none."""
+    if isinstance(variable, Predictive):
+        return variable._native[2]
+    parts = variable._native if isinstance(variable, Derived) else ()
+    if isinstance(variable, Mixture):
+        parts = variable._native[0]
+    return min(map(freedom_of, parts), default=math.inf)
+
+
 def fitted_count(variable: Component) -> int | None:
     """The number of values to which it was fitted, or the least of any of its parts."""
     if isinstance(variable, Maximum):

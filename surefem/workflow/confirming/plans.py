@@ -37,7 +37,7 @@ def _with_evidence(subject: str) -> str:
 
 
 def for_levels(
-    whole: Problem, parts: Mapping[str, Problem], name: str, values: Array, most: int
+    whole: Problem, parts: Mapping[str, Problem], name: str, values: Array, most: int = 4
 ) -> Plan:
     """Pf of each part at up to ``most`` of the values, the highest first."""
     spanning = Discrete(values, [1 / len(values)] * len(values)) if len(values) > 1 else values[0]
@@ -48,6 +48,18 @@ def for_levels(
             inputs = part.inputs.replace({name: value})
             goals[f"{subject!r} at {name} = {value:g}"] = part.replace(inputs=inputs)
     return Plan(whole.replace(inputs=whole.inputs.replace({name: spanning})), goals)
+
+
+def for_times(whole: Problem, parts: Mapping[str, Problem], name: str, times: Array) -> Plan:
+    """Pf of each part at the last and the first time, and at a time drawn at random.
+
+    That one takes the runs to whichever periods fail most, even if they lie between the two.
+    """
+    plan = for_levels(whole, parts, name, times, 2)
+    for subject, part in parts.items():
+        if part.uses(name) and len(times) > 2:
+            plan.goals[f"{subject!r} at any {name}"] = part.replace(inputs=plan.whole.inputs)
+    return plan
 
 
 def for_evidence(observed: Observed, parts: Mapping[str, Problem]) -> Plan:

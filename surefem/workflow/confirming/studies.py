@@ -20,14 +20,11 @@ from surefem.reliability.studies.updating.evidence import Evidence, Observed
 from surefem.reliability.studies.updating.result import Updated
 from surefem.workflow.campaign.campaign import StoredModel
 from surefem.workflow.confirming.confirmation import as_confirmed
-from surefem.workflow.confirming.plans import Plan, for_evidence, for_levels
+from surefem.workflow.confirming.plans import Plan, for_evidence, for_levels, for_times
 from surefem.workflow.learning.api import Folder, campaign_for, learn
 from surefem.workflow.learning.learned_model import as_learned
 from surefem.workflow.learning.loop import Learner
 from surefem.workflow.learning.sources import CampaignSource
-
-CONFIRMED_TIMES, CONFIRMED_LEVELS = 3, 4
-"""At so many of the times, or levels, the solver is run at the limit state."""
 
 
 def over_time(
@@ -77,7 +74,7 @@ def over_time(
     values, _ = check_over_time(problem, name, times, renewed)
     seed = fixed_seed(seed)
     if _is_solver(problem, budget, folder):
-        plan = for_levels(problem, {"g": problem}, name, values, CONFIRMED_TIMES)
+        plan = for_times(problem, {"g": problem}, name, values)
         model = _learned(plan, seed, budget, folder, jobs, client)
         problem = as_learned(problem.replace(model=model))
     found = sample_over_time(problem, name, values, renewed=renewed, seed=seed)
@@ -185,7 +182,7 @@ def fragility(
     def solve(loaded: Problem) -> Result:
         return learn(loaded, seed=seed, folder=place(), jobs=jobs, client=client)
 
-    plan = for_levels(problem, {"g": problem}, name, values, CONFIRMED_LEVELS)
+    plan = for_levels(problem, {"g": problem}, name, values)
     model = _learned(plan, seed, budget, place(), jobs, client)
     found = sample_fragility(as_learned(problem.replace(model=model)), name, values, seed=seed)
     return replace(found._each(_finisher(model)), _problem=problem, _solve=solve)

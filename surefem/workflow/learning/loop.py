@@ -19,6 +19,7 @@ from surefem.reliability.diagnostics.few_data import few_data_warnings
 from surefem.reliability.diagnostics.field_truncation import truncation_warnings
 from surefem.reliability.result import with_warnings
 from surefem.sampling import Inputs
+from surefem.sampling.site_data.predictive import freedom_of
 from surefem.support.progress import progress
 from surefem.workflow.learning.answer import answer
 from surefem.workflow.learning.learned_model import LearnedModel, on_model
@@ -75,6 +76,7 @@ class Learner:
                 f"The model reads {dimension} random inputs, and learning takes up to "
                 f"{MOST_INPUTS}. Make the least important ones constants, or use fewer modes."
             )
+        _check_tails(self.inputs)
         self.first_runs = start_count(dimension)
         self._least = min(dimension + 3, self.first_runs)
         self._given_budget = budget is not None
@@ -279,6 +281,15 @@ class Learner:
     def _whole_rounds(self, count: int) -> int:
         size = self._batch or self._workers
         return int(-(-count // size) * size)
+
+
+def _check_tails(inputs: Inputs) -> None:
+    for name, each in inputs.distributions.items():
+        if freedom_of(each) < 2 and np.isinf(each.upper - each.lower):
+            raise SurefemError(
+                f"Two tests leave '{name}' so open that the model would be run at values such as "
+                f"{each.from_standard(3.0):.2g}. Give it lower and upper, a cov or a prior."
+            )
 
 
 def _described(inputs: Inputs) -> list[Any]:

@@ -91,6 +91,7 @@ def run_loaded(study: Study, context: Context) -> StudyResult:
                 for answer in section.answers(study, value):
                     take_answer(study, answer, found, setting)
         _warn_of_period(study, found)
+        _warn_of_other_scope(study, found)
         _warn_of_unused_inputs(study, found)
         found._solvers = _solvers(study, found, context)
         found.wall_profile = wall_profile(study, context)
@@ -165,6 +166,20 @@ def _warn_of_period(study: Study, found: StudyResult) -> None:
         scope = ", ".join(filter(None, [f"for a reference period of {period:g}", verdict.scope]))
         warnings = (*verdict.warnings, *doubts)
         found.verdicts[name] = dataclasses.replace(verdict, scope=scope, warnings=warnings)
+
+
+def _warn_of_other_scope(study: Study, found: StudyResult) -> None:
+    """Sections whose Pf would be taken for that of the verdict."""
+    keys = {section.key for section in sections_of(study.spec)}
+    if "update" in keys:
+        others, scope = ["design_for", "fragility", "sweep"], "before the evidence"
+    elif "over_time" in keys:
+        others, scope = ["sweep"], "for one period, at the time given in [inputs]"
+    else:
+        return
+    if apart := [f"[{key}]" for key in others if key in keys]:
+        text = f"Pf in {listing(apart)} is {scope}. Do not compare it with that of the verdict."
+        found.warnings.append(Notice("other_scope", text))
 
 
 def _warn_of_unused_inputs(study: Study, found: StudyResult) -> None:

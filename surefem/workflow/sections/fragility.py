@@ -19,7 +19,6 @@ from surefem.reliability.studies.levels import read_levels
 from surefem.sampling import Inputs, Mixture
 from surefem.workflow.confirming.confirmation import as_confirmed
 from surefem.workflow.confirming.plans import Plan, for_levels
-from surefem.workflow.confirming.studies import CONFIRMED_LEVELS
 from surefem.workflow.learning.learned_model import as_learned
 from surefem.workflow.report.blocks import Block, Chapter, Words, grid, pictures
 from surefem.workflow.study import Context, Study, StudySection, Summary
@@ -74,7 +73,7 @@ class FragilitySection(StudySection):
     def plan(self, study: Study, problem_of: ProblemOf) -> Plan:
         subject = study.subject(self.limit_state)
         problem = problem_of(subject)
-        plan = for_levels(problem, {subject: problem}, self.name, self._levels, CONFIRMED_LEVELS)
+        plan = for_levels(problem, {subject: problem}, self.name, self._levels)
         load = self._load(study.path.absolute().parent)
         if load is None:
             return plan

@@ -19,8 +19,7 @@ from surefem.reliability.studies.over_time.result import OverTime, periods_in
 from surefem.reliability.studies.variations import vary_inputs
 from surefem.sampling import Inputs
 from surefem.workflow.confirming.confirmation import as_confirmed
-from surefem.workflow.confirming.plans import Plan, for_levels
-from surefem.workflow.confirming.studies import CONFIRMED_TIMES
+from surefem.workflow.confirming.plans import Plan, for_times
 from surefem.workflow.learning.learned_model import as_learned
 from surefem.workflow.report.blocks import MOST_DRAWN, Block, Chapter, Words, grid, pictures
 from surefem.workflow.study import Context, Study, StudySection
@@ -51,18 +50,20 @@ class OverTimeSection(StudySection):
         return [self.name]
 
     def check(self, study: Study) -> None:
-        if study.spec.update is not None:  # type: ignore[attr-defined]
-            raise SurefemError(
-                'It cannot be combined with [update]. There, give each load as dist = "maximum" of '
-                "the periods, and the time at its end."
-            )
+        for key in ("update", "design_for"):
+            if getattr(study.spec, key):
+                raise SurefemError(
+                    f"It cannot be combined with [{key}], which would be for one period only. "
+                    'There, give each load as dist = "maximum" of the periods, and the time at '
+                    "its end."
+                )
         check_over_time(study.problem(study.named_outputs), self.name, self._times, self.renewed)
         if study.period is not None:
             periods_in(study.period, self._times)
 
     def plan(self, study: Study, problem_of: ProblemOf) -> Plan:
         parts = {name: problem_of(name) for name in study.subjects}
-        return for_levels(problem_of(None), parts, self.name, self._times, CONFIRMED_TIMES)
+        return for_times(problem_of(None), parts, self.name, self._times)
 
     def run(self, study: Study, model: Model | None, context: Context) -> dict[str, OverTime]:
         found = {}

@@ -93,6 +93,16 @@ def test_uneven_times_are_warned_of():
     assert [code_of(text) for text in life.warnings] == ["uneven_times"]
 
 
+def test_every_tenth_year_needs_loads_of_ten_years():
+    yearly, of_ten = (
+        sf.over_time(problem(R, load, "R - Q"), "t", [10, 20, 30], renewed=["Q"], seed=1)
+        for load in (Q, sf.Maximum(Q, 10))
+    )
+    assert [code_of(text) for text in yearly.warnings] == ["long_periods"]
+    assert of_ten.result.pf == pytest.approx(exact(R, Q, np.ones(30))[-1], rel=0.05)
+    assert not of_ten.warnings
+
+
 @pytest.mark.parametrize(
     ("name", "times", "renewed", "message"),
     [

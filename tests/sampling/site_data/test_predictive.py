@@ -118,3 +118,46 @@ def test_rounding_is_no_heap(seed):
 def test_refusals(values, options, message):
     with pytest.raises(sf.SurefemError, match=message):
         sf.from_tests(values, **options)
+
+
+def with_a_far_tail(tests, factor):
+    """Near its median the load hardly matters, but its tail gives nearly all of Pf."""
+    R, Q = sf.Normal(7, sd=1), sf.from_tests(tests)
+    truth = integrate.quad(lambda r: Q.sf(factor * r) * R.pdf(r), -2, 15, limit=300)[0]
+    return sf.Problem(sf.Inputs({"R": R, "Q": Q}), f"{factor} * R - Q"), truth
+
+
+@pytest.mark.parametrize("method", [sf.form, sf.sorm])
+def test_the_design_point_in_a_far_tail_is_found(method):
+    problem, truth = with_a_far_tail([1.5, 1.6, 1.45], 1.2)
+    assert method(problem).pf == pytest.approx(truth, rel=0.05)
+
+
+def test_subset_simulation_says_when_it_has_missed_a_far_tail():
+    problem, truth = with_a_far_tail([1.5, 1.6, 1.45, 1.7, 1.3, 1.55], 3)
+    result = sf.subset_simulation(problem, seed=1)
+    assert result.interval[1] < truth / 2
+    assert "missed_region" in map(code_of, result.warnings)
+    problem, truth = with_a_far_tail([1.5, 1.6], 1.2)
+    result = sf.subset_simulation(problem, seed=1)
+    assert result.interval[0] < truth < result.interval[1] and not result.warnings
+
+
+def test_two_tests_need_bounds_before_a_solver_is_run():
+    def problem(**bounds):
+        inputs = sf.Inputs({"cu": sf.from_tests([52, 61], family="lognormal", **bounds)})
+        return sf.Problem(inputs, "q - 150", model=lambda cu: {"q": 5 * cu})
+
+    with pytest.raises(sf.SurefemError, match="lower and upper"):
+        sf.confirm(problem(), seed=1, jobs=1)
+    bounded = problem(lower=5, upper=300)
+    verdict = sf.confirm(bounded, seed=1, jobs=1)
+    assert verdict.confirmed
+    assert verdict.lower < bounded.inputs.distributions["cu"].cdf(30) < verdict.upper
+
+
+def test_the_mean_of_a_maximum_without_a_variance():
+    """The larger of two values of T with two degrees of freedom has the mean π / (2√2)."""
+    largest = sf.Maximum(sf.from_tests([9, 10, 11]), 2)
+    assert largest.mean == pytest.approx(10 + np.sqrt(4 / 3) * np.pi / np.sqrt(8))
+    assert largest.sd == np.inf

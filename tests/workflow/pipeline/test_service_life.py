@@ -111,6 +111,31 @@ def test_a_solver_that_ages_against_a_target_for_fifty_years(run):
     assert set(found.runs.x["t"]) <= set(range(51))
 
 
+def test_the_runs_find_a_weak_spell_between_the_first_and_last_time(tmp_path):
+    def strength(t):
+        return 1 - 0.35 * np.exp(-((t - 4) ** 2))
+
+    R, Q, times = sf.Lognormal(300, cov=0.15), sf.Gumbel(100, cov=0.2), np.arange(1, 16)
+    inputs = sf.Inputs({"R": R, "Q": Q, "t": 0})
+    problem = sf.Problem(inputs, "m", model=lambda R, Q, t: {"m": R * strength(t) - Q})
+    result = sf.over_time(
+        problem, "t", times, renewed=["Q"], seed=1, folder=tmp_path, jobs=1
+    ).result
+    survival = integrate.quad(lambda r: R.pdf(r) * Q.cdf(r * strength(times)).prod(), 50, 900)[0]
+    assert result.details["confirmation"]["confirmed"]
+    assert result.interval[0] < 1 - survival < result.interval[1] < 2 * result.interval[0]
+
+
+def test_sections_that_leave_out_the_time_or_the_evidence(run):
+    with pytest.raises(sf.SurefemError, match="one period only"):
+        run(
+            BEAM
+            + '[quantities]\nfs = "R/Q"\n[design_for]\nname = "R.mean"\nbetween = [1, 9]\nbeta = 3'
+        )
+    found = run(TUNNEL + '[quantities]\nu = "6.5*p0/E"\n[sweep]\nvalues = { "E.mean" = [600] }')
+    assert [code_of(text) for text in found.warnings] == ["other_scope"]
+
+
 def test_a_yearly_target_is_for_the_worst_year(run):
     text = BEAM + '[quantities]\nfs = "R * (1 - 0.005*t) / Q"\n[target]\nbeta = 3.8\nperiod = 1\n'
     verdict = run(text).verdicts["beam"]

@@ -18,6 +18,7 @@ from surefem.reliability.simulation.sample_size import undefined_warning
 from surefem.reliability.studies.levels import at_level, check_cheap, read_levels, spread_over
 from surefem.reliability.studies.over_time.first_failure import FirstFailures, Period
 from surefem.reliability.studies.over_time.result import OverTime
+from surefem.sampling import Maximum
 
 MOST_PERIODS = 1200
 _ROUGH = 0.1
@@ -75,7 +76,8 @@ def sample_over_time(
     for key in ("variants", "failed_runs"):
         if key in worst.details:
             details[key] = worst.details[key]
-    warnings = [*_doubts(name, values, bool(columns), periods), *problem.warnings]
+    warnings = _spacing_doubts(problem, name, values, details["renewed"])
+    warnings += [*_sampling_doubts(periods), *problem.warnings]
     warnings += [
         about(f"At {name} = {values[main]:g} alone", text)
         for text in worst.warnings
@@ -131,16 +133,29 @@ def _with_model_error(
     }
 
 
-def _doubts(name: str, times: Array, renews: bool, periods: dict[str, Array]) -> list[str]:
+def _spacing_doubts(problem: Problem, name: str, times: Array, renewed: list[str]) -> list[str]:
+    """Times such as 10, 20, 30 may be meant as rows of the table, and not as all the periods."""
+    steps = np.diff(times)
+    if not (renewed and len(steps)):
+        return []
+    drawn = f"yet the loads are drawn just once at each: {len(times)} times in all"
+    remedy = "Give every period, as in range(1, 51)"
+    if not np.allclose(steps, steps[0]):
+        text = f"The values of {name} are unevenly spaced, {drawn}. {remedy}."
+        return [Notice("uneven_times", text)]
+    loads = [problem.inputs.distributions[each] for each in renewed]
+    if steps[0] < 1.5 or any(isinstance(load, Maximum) for load in loads):
+        return []
+    text = (
+        f"The values of {name} lie {steps[0]:g} apart, {drawn}. So Pf is too low unless each load "
+        f"is the largest of a whole step. {remedy}, or make each load a Maximum."
+    )
+    return [Notice("long_periods", text)]
+
+
+def _sampling_doubts(periods: dict[str, Array]) -> list[str]:
     doubts: list[str] = []
     total, undefined = periods["first"].sum(), periods["undefined"].sum()
-    steps = np.diff(times)
-    if renews and len(steps) and not np.allclose(steps, steps[0]):
-        text = (
-            f"The values of {name} are unevenly spaced, yet the loads are drawn just once at each: "
-            f"{len(times)} times in all. Give every period, as in range(1, 51)."
-        )
-        doubts.append(Notice("uneven_times", text))
     if undefined:
         doubts.append(undefined_warning(undefined, total - undefined))
     if np.sqrt(periods["variance"].sum()) > _ROUGH * total:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from surefem.errors import SurefemError, check_number
 from surefem.formula import Expression
 from surefem.formula.differences import with_differences
 from surefem.reliability.problem import Problem, check_problem
+from surefem.reliability.studies.updating.gaussians import gradient_basis
 
 MOST_EVIDENCE = 200
 SHORTFALL, MISFIT, SAFETY = range(3)
@@ -112,6 +114,11 @@ class Observed:
     def margins(self, u: Array) -> dict[str, Array]:
         self.calls += len(u)
         return self.whole.margins(self.whole.inputs.to_physical(u))
+
+    @cached_property
+    def basis(self) -> Array | None:
+        """The directions of u that matter, where there are too many inputs to fit them all."""
+        return gradient_basis(self.margins, self.problem.inputs.dimension)
 
     def terms(self, margins: Columns) -> Array:
         """By row: how far it is from having survived, half its χ², and how far from failure.

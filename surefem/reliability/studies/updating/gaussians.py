@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from surefem.core.columns import Array
+from surefem.core.columns import Array, Columns
 
 _BLOCK = 8192
 _FEW, _MANY = 12, 300
-"""Up to the first dimension every direction is fitted. Beyond the second, only the mean's."""
+"""Up to the first dimension every direction is fitted. Beyond the second, a cloud's own noise
+hides those that matter, and they come from the gradients."""
+_GRADIENTS, _STEP, _SLIGHT = 6, 0.1, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +49,24 @@ Parts = Sequence[tuple[float, Gaussian]]
 """A mixture: each part after its share."""
 
 
+def gradient_basis(margins: Callable[[Array], Columns], dimension: int) -> Array | None:
+    """Among many inputs, the few directions in which the margins change at some random points."""
+    if dimension <= _MANY:
+        return None
+    slopes = []
+    for point in np.random.default_rng(0).standard_normal((_GRADIENTS, 1, dimension)):
+        here, rises = margins(point), []
+        for start in range(0, dimension, _MANY):
+            steps = _STEP * np.eye(min(_MANY, dimension - start), dimension, start)
+            rises.append([values - here[mode] for mode, values in margins(point + steps).items()])
+        slopes += [row for row in np.hstack(rises) if np.isfinite(row).all() and row.any()]
+    if not slopes:
+        return None
+    units = slopes / np.linalg.norm(slopes, axis=1, keepdims=True)
+    _, sizes, axes = np.linalg.svd(units, full_matrices=False)
+    return np.asarray(axes[sizes > _SLIGHT][: 3 * _FEW].T)
+
+
 def informed_basis(u: Array) -> Array:
     """The directions in which the rows differ from φ by more than chance.
 
@@ -65,17 +85,19 @@ def informed_basis(u: Array) -> Array:
     return np.asarray(np.linalg.qr(np.array(directions).T)[0])
 
 
-def one_gaussian(u: Array) -> Gaussian:
-    basis = informed_basis(u)
+def one_gaussian(u: Array, basis: Array | None) -> Gaussian:
+    """Without a ``basis``, the rows show in which directions it differs from φ."""
+    if basis is None:
+        basis = informed_basis(u)
     along = u @ basis
     return Gaussian.of(basis, along.mean(axis=0), np.atleast_2d(np.cov(along.T)))
 
 
-def covering(u: Array, rng: np.random.Generator) -> Parts:
+def covering(u: Array, basis: Array | None, rng: np.random.Generator) -> Parts:
     """A mixture fitted to the rows, and wider copies of its parts, which keep weights bounded."""
     from sklearn.mixture import GaussianMixture
 
-    whole = one_gaussian(u)
+    whole = one_gaussian(u, basis)
     count = int(np.clip(len(u) / (60 * len(whole.sds)), 1, 5))
     fit = GaussianMixture(count, reg_covar=1e-3, max_iter=10, random_state=int(rng.integers(2**31)))
     with warnings.catch_warnings(action="ignore"):  # any fit will do, converged or not

@@ -72,13 +72,13 @@ def sample_posterior(observed: Observed, rng: Generator) -> Posterior:
     rough = {way: np.exp(end.log_mass - informed.log_mass) for way, end in ends.items() if end}
     found = [end for end in ends.values() if end]
     plain = Gaussian(np.eye(dimension, 1), np.zeros(1), np.ones(1))
-    parts = [(0.02, plain), *((0.3 * share, part) for share, part in covering(informed.u, rng))]
-    for each in found:
-        parts += [(0.6 / len(found) * share, part) for share, part in covering(each.u, rng)]
+    parts = [(0.02, plain)]
+    for weight, each in [(0.3, informed), *((0.6 / len(found), end) for end in found)]:
+        parts += [(weight * share, part) for share, part in covering(each.u, observed.basis, rng)]
     if found:  # a surrogate's rivals may fail on the way there
         way = np.linspace(0.3, 1.1, len(informed.u))[:, None]
         between = informed.u + way * (found[0].u.mean(axis=0) - informed.u.mean(axis=0))
-        parts.append((0.1, one_gaussian(between)))
+        parts.append((0.1, one_gaussian(between, observed.basis)))
     u, log_prior = draw(parts, int(np.clip(10**7 // dimension, 5000, 100_000)), rng)
     drawn = Weighted(u, log_prior, observed.terms(observed.margins(u)))
     weights, failed = drawn.weights(), drawn.terms[:, SAFETY] == 0

@@ -86,7 +86,7 @@ class Population:
 
     def _move(self) -> None:
         """Crank-Nicolson steps, in turn about a normal density fitted to the points and about φ."""
-        fitted = one_gaussian(self.u)
+        fitted = one_gaussian(self.u, self._observed.basis)
         level = self._log_density(self.terms)
         for move in range(_MOVES):
             kind, noise = move % 2, self._rng.standard_normal(self.u.shape)
