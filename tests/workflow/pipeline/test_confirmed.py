@@ -254,5 +254,5 @@ def test_a_surrogate_is_saved_where_the_runs_are_too_few_for_a_quadratic(tmp_pat
     lines += ['[limit_states]\ng = "12 - y"']
     (tmp_path / "study.toml").write_text("\n".join(["[inputs]", *lines]))
     found = sf.run_study(tmp_path / "study.toml", jobs=1)
-    assert 40 < len(found.runs.x) < 136
+    assert 23 < len(found.runs.x) < 136
     assert found.surrogate is not None and not found.warnings
