@@ -25,15 +25,8 @@ from surefem.fe_adapters.fem.materials import Elastic, elastic_stress, plastic_r
 from surefem.fe_adapters.fem.mesh import Mask, Mesh, OfPosition, pick
 from surefem.fe_adapters.fem.safety import FactorOfSafety
 from surefem.fe_adapters.fem.solver.equilibrium import OnStall, equilibrate
-from surefem.fe_adapters.fem.solver.plasticity import (
-    COLUMNS,
-    DILATION,
-    ELASTIC,
-    FRICTION,
-    KIND,
-    SHEAR,
-)
-from surefem.fe_adapters.fem.solver.reduction import reduce_strength
+from surefem.fe_adapters.fem.solver.plasticity import COLUMNS, ELASTIC, HOEK_BROWN, KIND, SHEAR
+from surefem.fe_adapters.fem.solver.reduction import reduce_strength, with_even_yield_strain
 from surefem.fe_adapters.fem.solver.stiffness import Stiffness
 from surefem.fe_adapters.fem.water import Water, Wetting
 
@@ -223,8 +216,9 @@ class Analysis:
             return trial._collapse(chosen)
 
     def _collapse(self, chosen: Mask) -> FactorOfSafety:
-        moved, drag = self._hold()
-        elastic = moved + self._stiffness.solve(self._unbalanced(self._stress) - drag)
+        change = elastic_stress(self._table, self._elements.strains(self._elastic_step()))
+        self._table = with_even_yield_strain(self._table, self._stress + change)
+        elastic = self._elastic_step()
         found = reduce_strength(
             self._elements, self._stiffness, self._table, self._stress, elastic, chosen
         )
@@ -241,6 +235,11 @@ class Analysis:
             state=self._state(self._unbalanced(flow.stress), found.sweeps, 1),
             mesh=self.mesh,
         )
+
+    def _elastic_step(self) -> Array:
+        """The displacement that would balance the loads if nothing yielded."""
+        moved, drag = self._hold()
+        return moved + self._stiffness.solve(self._unbalanced(self._stress) - drag)
 
     def _check_standing(self) -> None:
         if self._failure:
@@ -352,9 +351,10 @@ class Analysis:
     def _cuts_first(self) -> bool:
         """Whether smaller steps are the first remedy for a stall, and relaxation the last.
 
-        They are for associated flow. Other flow stalls in steps of any size.
+        Relaxation follows another plastic path, so whatever cutting can solve is left to it, as in
+        the runs that release 1 stored. Hoek-Brown rock seldom settles in steps of any size.
         """
-        return bool((self._table[:, FRICTION] == self._table[:, DILATION]).all())
+        return not (self._table[:, KIND] == HOEK_BROWN).any()
 
     def _settle(self, steps: int, guess: Array) -> tuple[Array, int, int]:
         """Apply the loads and the support movements. Returns the rest, the iterations and steps."""

@@ -12,9 +12,16 @@ from surefem.errors import RunFailed, SurefemError
 from surefem.fe_adapters import fem
 from surefem.fe_adapters.fem.loads import Load
 from surefem.fe_adapters.fem.mesh import Mask
+from surefem.fe_adapters.fem.solver.plasticity import DILATION, FRICTION
 from surefem.fe_adapters.section.keys import Point
 from surefem.fe_adapters.section.outputs import SAFETY, Output
 from surefem.fe_adapters.section.plan import Phase, Plan
+
+
+class _Analysis(fem.Analysis):
+    def _cuts_first(self) -> bool:
+        """Only for associated flow. Other flow is relaxed at once, which is much faster."""
+        return bool((self._table[:, FRICTION] == self._table[:, DILATION]).all())
 
 
 class Construction:
@@ -61,7 +68,7 @@ class Construction:
         plan, phase = self._plan, self._plan.phases[0]
         zones = self._zones(phase, phase.active)
         stress: Any = [each.of_position(self._point) for each in plan.initial_stress] or [0] * 4
-        return fem.Analysis(
+        return _Analysis(
             plan.mesh,
             zones,
             supports=self._hold(phase),

@@ -245,7 +245,7 @@ def _failure(built: Construction, outputs: Mapping[str, float]) -> RunFailed | N
     least = min(each.value for each in built.safety.values())
     return RunFailed(
         f"{built.failure} The least factor of safety is {least:.3g}, but the other outputs have no "
-        "value. To keep such runs, ask for factors of safety alone.",
+        'value. Ask for factors of safety alone, or count collapses with failed_runs = "count".',
         code=built.failure.code,
     )
 

@@ -7,17 +7,10 @@ import numpy as np
 from surefem.core.columns import Array
 from surefem.errors import RunFailed
 from surefem.fe_adapters.fem import Analysis, Elastic, Pressure, Stage, State, Support
-from surefem.fe_adapters.fem.solver.plasticity import HOEK_BROWN, KIND
 from surefem.fe_adapters.tunnel.bolting import Bolting
 from surefem.fe_adapters.tunnel.layout import Layout
 
 TOLERANCE = 1e-6
-
-
-class _Digging(Analysis):
-    def _cuts_first(self) -> bool:
-        """Relaxation follows another plastic path, and stored runs of soil were made by cutting."""
-        return not (self._table[:, KIND] == HOEK_BROWN).any()
 
 
 @dataclass(frozen=True)
@@ -47,7 +40,7 @@ def excavate(
 ) -> Excavation:
     """Each stage places the bolts and the ring that ends one span behind the new face, and digs."""
     mesh, nodes = layout.mesh, layout.nodes
-    analysis = _Digging(
+    analysis = Analysis(
         mesh,
         ground,
         supports=[Support(nodes[[0, -1]].ravel(), y=0)],

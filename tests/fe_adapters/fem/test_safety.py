@@ -5,6 +5,7 @@ import pytest
 
 from surefem import RunFailed, SurefemError
 from surefem.fe_adapters import fem
+from surefem.fe_adapters.fem import stages
 from surefem.fe_adapters.fem.solver import relaxation
 
 STIFF = {"E": 1e5, "nu": 0.3}
@@ -206,3 +207,35 @@ def test_a_factor_out_of_range_says_which_way():
         assert caught.value.code == code
     with pytest.raises(SurefemError, match="no strength to reduce"):
         block(fem.Elastic(**STIFF), 1).factor_of_safety()
+
+
+@pytest.mark.parametrize("ratio", [1e-4, 1e3, 1e4])
+def test_factor_does_not_depend_on_the_moduli(ratio):
+    uniform = slope(8, soil(psi=20))
+    moduli = np.where(uniform.mesh.centres[:, 1] > 5, 1e5 * ratio, 1e5)
+    layered = slope(8, fem.MohrCoulomb(E=moduli, nu=0.3, c=10, phi=20))
+    expected = uniform.factor_of_safety().value
+    assert layered.factor_of_safety().value == pytest.approx(expected, rel=1e-3)
+
+
+def test_two_means_that_cross_are_not_a_settled_factor(monkeypatch):
+    # With these moduli kept, the factor swings between 0.4 and 2 before it settles.
+    monkeypatch.setattr(stages, "with_even_yield_strain", lambda table, stress: table)
+    uniform = slope(8, soil(psi=20))
+    moduli = np.where(uniform.mesh.centres[:, 1] > 5, 1e8, 1e5)
+    layered = slope(8, fem.MohrCoulomb(E=moduli, nu=0.3, c=10, phi=20))
+    expected = uniform.factor_of_safety().value
+    assert layered.factor_of_safety().value == pytest.approx(expected, rel=0.02)
+
+
+def test_factor_without_dilation_lies_between_that_of_davis_and_the_associated_one():
+    associated = slope(20, soil(psi=20)).factor_of_safety().value
+    by_davis = np.sqrt(associated**2 - tan(20) ** 2)
+    assert by_davis < slope(20, soil()).factor_of_safety().value < associated
+
+
+@pytest.mark.parametrize(("divisor", "stored"), [(1.1, 0.39983441), (1.2, 0.42860416)])
+def test_what_release_1_solved_slowly_is_not_relaxed(divisor, stored):
+    state = slope(10, soil(divisor)).advance(fem.Stage())
+    assert not state.relaxed
+    assert np.abs(state.displacement).max() * 50 == pytest.approx(stored, rel=5e-4)

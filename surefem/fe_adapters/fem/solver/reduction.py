@@ -13,6 +13,7 @@ import numpy as np
 from surefem.core.columns import Array
 from surefem.errors import RunFailed
 from surefem.fe_adapters.fem.element import Elements
+from surefem.fe_adapters.fem.materials import plastic_relief
 from surefem.fe_adapters.fem.mesh import Mask
 from surefem.fe_adapters.fem.solver import plasticity
 from surefem.fe_adapters.fem.solver.relaxation import Flow
@@ -25,6 +26,9 @@ _GAIN = 0.3  # the share of the estimated error of ln F that a sweep corrects
 _SPEED_UP = 1.5  # the largest growth of the flow in a sweep
 _WINDOW = 100  # sweeps over which ln F is averaged
 _SETTLED = 2e-3  # the largest change of that mean from one window to the next
+_STEADY = 0.01  # and the largest standard deviation of ln F over both windows
+_CONTRAST = (0.1, 100.0)  # the range of a yielding element's modulus, over the typical one
+_RIGID = 1000.0  # the modulus of an elastic element, likewise
 _MOST_SWEEPS = 4000
 _WEIGHTS = np.hanning(_WINDOW) / np.hanning(_WINDOW).sum()
 
@@ -36,6 +40,26 @@ class Collapse:
     factor: float
     flow: Flow
     sweeps: int
+
+
+def with_even_yield_strain(table: Array, stress: Array) -> Array:
+    """The properties with moduli in proportion to the strengths, at the level of this ``stress``.
+
+    Steady flow has no elastic strain, so the moduli do not change the factor. They set only how
+    soon it is found: one speed of flow suits all of the ground if all yields at a like strain.
+    """
+    shear = table[:, plasticity.SHEAR]
+    can_yield = table[:, plasticity.KIND] != plasticity.ELASTIC
+    level = np.abs(stress[..., can_yield]).mean() or 1.0
+    probe = np.zeros((4, 1, len(table)))
+    probe[:3], probe[3] = -level, 1e-6 * level
+    usage = np.maximum(plastic_relief(table, probe, 0 * probe)[1][0], 1e-300)
+    strength = np.clip(np.median(usage[can_yield]) / usage, *_CONTRAST)
+    wanted = np.median(shear[can_yield]) * np.where(can_yield, strength, _RIGID)
+    scale = np.divide(wanted, shear, out=np.ones(len(table)), where=shear > 0)
+    new = table.copy()
+    new[:, [plasticity.LAME, plasticity.SHEAR, plasticity.BOLT_STIFFNESS]] *= scale[:, None]
+    return new
 
 
 def reduce_strength(
@@ -69,8 +93,9 @@ def reduce_strength(
         factor *= np.exp(change)
         _check_range(factor)
         if len(logs) >= 2 * _WINDOW:
-            before, now = np.reshape(logs[-2 * _WINDOW :], (2, -1)) @ _WEIGHTS
-            if abs(now - before) <= _SETTLED:
+            windows = np.reshape(logs[-2 * _WINDOW :], (2, -1))
+            before, now = windows @ _WEIGHTS
+            if abs(now - before) <= _SETTLED and windows.std() <= _STEADY:
                 return Collapse(float(np.exp(now)), flow, sweep)
     raise RunFailed(
         f"The strength reduction stalled: the factor, now {factor:.3g}, does not settle. "
