@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from surefem.core.columns import Array, Columns, count_rows
-from surefem.core.failures import BadReturn, as_failed_run
+from surefem.core.failures import BadReturn, as_failed_run, note_failure
 from surefem.core.whole_numbers import WholeColumn, as_array, as_number, as_numbers
-from surefem.errors import RunFailed
+from surefem.errors import Notice, RunFailed, code_of
 
 Row = dict[str, float]
 
@@ -151,6 +151,8 @@ class Caller:
         if not _means_undefined(error):
             raise error
         self.failure = str(as_failed_run(error))
+        if code_of(error) == "stalled":
+            note_failure(Notice("stalled", self.failure))
         return {}
 
     def _call_again(self, point: Mapping[str, Any], error: Exception) -> Any:

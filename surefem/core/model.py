@@ -18,7 +18,7 @@ from surefem.core.columns import (
 from surefem.core.failures import check_outputs, note_failure
 from surefem.core.hooks import ModelHooks, bind_table
 from surefem.core.whole_numbers import with_whole_numbers
-from surefem.errors import RunFailed, code_of, listing
+from surefem.errors import Notice, RunFailed, code_of, listing
 
 _OF_CALLS = ("row_by_row", "nothing_succeeded")
 """The codes of a function's warnings. A table cannot carry them, so ``predict`` issues them."""
@@ -103,7 +103,7 @@ class Model(ModelHooks):
                     located = type(error)(f"Row {i}: {error}" if count > 1 else error)
                     located.code = error.code
                     raise located from None
-                note_failure(str(error))
+                note_failure(Notice(error.code, str(error)))
                 rows.append({})
             check_outputs(self, "run", rows[-1])
         return stack_rows(rows, self.output_names)

@@ -13,7 +13,7 @@ from surefem.core.failures import failure_reasons, nothing_succeeded
 from surefem.core.function import Function, LimitStateFunction
 from surefem.core.model import Model
 from surefem.core.region import Region
-from surefem.errors import SurefemError, check_choice, check_inputs
+from surefem.errors import Notice, SurefemError, check_choice, check_inputs, code_of
 from surefem.formula import Expression, Formula
 from surefem.formula.angles import check_angles
 from surefem.formula.parser import comma_warnings
@@ -23,6 +23,11 @@ from surefem.sampling import Inputs
 LimitState = str | Callable[..., Any] | Function
 
 FAILED_RUNS = ("leave_out", "count", "stop")
+STALLED = Notice(
+    "stalled",
+    "At some points the solver stalled and showed no collapse. Counting them as failures may "
+    "overstate Pf. A Campaign keeps such runs: look at one, and change its mesh or its steps.",
+)
 _STOPPED = (
     'failed_runs is "stop". Mend the cause and retry the runs, or choose "leave_out" or "count".'
 )
@@ -80,6 +85,7 @@ class Problem:
         self._model: Model | None = self.model
         self._gave_result = False
         self._failure = ""
+        self._has_stalled = False
         self._reads = self.model.reads(inputs.names) if self.model else ()
         if self.model is None or self.model.output_names:
             self._connect(self.model.output_names if self.model else ())
@@ -135,6 +141,8 @@ class Problem:
         """Those of the model and of limit states that are functions. Calls may add to them."""
         models = [rule for rule in self.rules() if isinstance(rule, Model)]
         texts = tuple(text for model in models for text in model.warnings)
+        if self._has_stalled and "stalled" not in map(code_of, texts):
+            texts = (*texts, STALLED)
         if self._failure and not self._gave_result:
             return (*texts, nothing_succeeded("the model", self._failure))
         return texts
@@ -170,10 +178,13 @@ class Problem:
     def margins(self, x: Columns, instead: Columns | None = None) -> dict[str, Array]:
         """g of every mode at physical points; NaN where it is undefined."""
         values, rows = self.values(x, instead), count_rows(x)
-        return {
-            name: np.broadcast_to(mode(values) if values else np.nan, rows)
-            for name, mode in self._modes.items()
-        }
+        with failure_reasons() as reasons:  # a limit state may be a function that calls a solver
+            margins = {
+                name: np.broadcast_to(mode(values) if values else np.nan, rows)
+                for name, mode in self._modes.items()
+            }
+        self._note_stalls(reasons)
+        return margins
 
     def uses(self, name: str) -> bool:
         """False only for an input that is known to have no effect."""
@@ -220,14 +231,19 @@ class Problem:
 
     def _evaluate(self, model: Model, columns: Columns) -> dict[str, Array]:
         """The model's outputs. Until a run gives some, the reason for that is kept."""
-        if self._gave_result:
-            return model.evaluate(columns)
         with failure_reasons() as reasons:
             outputs = model.evaluate(columns)
+        self._note_stalls(reasons)
+        if self._gave_result:
+            return outputs
         self._gave_result = any(not np.all(np.isnan(values)) for values in outputs.values())
         if reasons:
             self._failure = reasons[-1]
         return outputs
+
+    def _note_stalls(self, reasons: list[str]) -> None:
+        if "stalled" in map(code_of, reasons):
+            self._has_stalled = True
 
     def _connect(self, outputs: Collection[str]) -> None:
         """Checks every name, and drops the work that no limit state needs."""

@@ -46,6 +46,27 @@ def test_counting_stalled_runs_warns_even_from_a_saved_surrogate(tmp_path, model
     assert ("stalled" in codes(result)) == warns
 
 
+class Solver(sf.Model):
+    input_names, output_names, vectorised = ("a",), ("y",), False
+
+    def __init__(self, function):
+        self.function = function
+
+    def run(self, point, folder=None):
+        return self.function(**point)
+
+
+@pytest.mark.parametrize(("model", "warns"), [(stalls, True), (collapses, False)])
+@pytest.mark.parametrize("method", [sf.monte_carlo, sf.subset_simulation])
+def test_sampling_without_a_campaign_warns_of_stalled_runs(method, model, warns):
+    for problem in (
+        sf.Problem(INPUTS, "2.9 - y", model=Solver(model), failed_runs="count"),
+        sf.Problem(INPUTS, "2.9 - y", model=model, failed_runs="count"),
+        sf.Problem(INPUTS, lambda a: 2.9 - model(a)["y"], failed_runs="count"),
+    ):
+        assert codes(method(problem, n=1000, seed=1)).count("stalled") == warns
+
+
 def test_learning_warns_of_stalled_runs(tmp_path):
     problem = sf.Problem(INPUTS, "2.9 - y", model=stalls, failed_runs="count")
     assert "stalled" in codes(sf.learn(problem, folder=tmp_path, budget=20, seed=1))

@@ -13,7 +13,7 @@ from surefem.errors import Notice, check_choice, code_of
 from surefem.reliability.details import Details, Histogram, Trace
 from surefem.reliability.diagnostics import assessment
 from surefem.reliability.diagnostics.extrapolation import Outside, failure_sample_warnings
-from surefem.reliability.problem import Problem, check_problem
+from surefem.reliability.problem import STALLED, Problem, check_problem
 from surefem.reliability.result import Result, beta_of
 from surefem.reliability.simulation.chunks import Chunk, add_up, fixed_seed, in_order, split
 from surefem.reliability.simulation.intervals import (
@@ -129,7 +129,7 @@ class _Tally:
         self.g += other.g
         self.blocks += other.blocks
         self.defined_blocks += other.defined_blocks
-        self.model_warnings = other.model_warnings or self.model_warnings
+        self.model_warnings = tuple(dict.fromkeys([*self.model_warnings, *other.model_warnings]))
 
 
 def _sample(problem: Problem, sampling: str, chunk: Chunk) -> _Tally:
@@ -147,7 +147,9 @@ def _sample(problem: Problem, sampling: str, chunk: Chunk) -> _Tally:
     if chunk.start < HISTOGRAM_SAMPLES:
         tally.g = [np.array(g)]
     tally.outside = Outside.among(problem, u, x, failed)
-    tally.model_warnings = tuple(w for w in problem.model_warnings if code_of(w) == "row_by_row")
+    tally.model_warnings = tuple(
+        text for text in problem.model_warnings if code_of(text) == "row_by_row" or text == STALLED
+    )
     return tally
 
 
