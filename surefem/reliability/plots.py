@@ -85,7 +85,7 @@ def plot_curves(
         least = np.min(pf[pf > 0], initial=least)
     if log and least < 1:
         ax.set_yscale("log")
-        ax.set_ylim(bottom=10 ** np.floor(np.log10(max(least, 1e-12))))
+        ax.set_ylim(10 ** np.floor(np.log10(max(least, 1e-12))), min(ax.get_ylim()[1], 1.5))
     if len(curves) > 1:
         ax.legend(frameon=False)
     return label(ax, name, "Pf")

@@ -12,7 +12,7 @@ from surefem.core.region import Region
 from surefem.errors import Notice, stalled_runs
 from surefem.reliability.details import FailedRuns
 from surefem.reliability.problem import Problem
-from surefem.reliability.result import Result, beta_of, with_warnings
+from surefem.reliability.result import AnyResult, Result, beta_of, with_warnings
 
 _SAMPLES = 2**17
 
@@ -27,7 +27,13 @@ def account_for_failed_runs(problem: Problem, result: Result) -> Result:
         return with_warnings(result, [Notice("no_failed_runs", warning)])
     if region is None or not region.failed_count:
         return result
-    stake, error = _at_stake(problem, region)
+    return with_stake(problem, result, *_at_stake(problem, region))
+
+
+def with_stake(problem: Problem, result: AnyResult, stake: float, error: float) -> AnyResult:
+    """``stake`` is the probability that the failed runs stand for, and ``error`` its sd."""
+    region = problem.region
+    assert region is not None
     counted = problem.failed_runs == "count"
     facts = FailedRuns(policy=problem.failed_runs, count=region.failed_count, probability=stake)
     result = dataclasses.replace(result, details={**result.details, "failed_runs": facts})

@@ -209,10 +209,9 @@ def freedom_of(variable: object) -> float:
     """The least degrees of freedom of any Student's T in it; infinite if it holds none."""
     if isinstance(variable, Predictive):
         return variable._native[2]
-    parts = variable._native if isinstance(variable, Derived) else ()
     if isinstance(variable, Mixture):
-        parts = variable._native[0]
-    return min(map(freedom_of, parts), default=math.inf)
+        return min(map(freedom_of, variable._native[0]))
+    return min(map(freedom_of, variable._native)) if isinstance(variable, Derived) else math.inf
 
 
 def fitted_count(variable: Component) -> int | None:

@@ -123,3 +123,31 @@ def test_a_renewed_input_cannot_be_tied_to_one_that_lasts():
     tied = plain.replace(inputs=plain.inputs.replace(correlation={("R", "Q"): 0.3}))
     with pytest.raises(sf.SurefemError, match="only one is renewed"):
         sf.over_time(tied, "t", [1, 2], renewed=["Q"])
+
+
+def test_failed_runs_behind_a_surrogate_count_though_it_never_fails_itself(tmp_path):
+    def model(R, Q):
+        if R < Q:
+            raise sf.RunFailed("collapse")
+        return {"k": R, "flat": np.sin(Q / 100)}
+
+    R, Q = sf.Normal(300, sd=40), sf.Normal(180, sd=30)
+    plain = problem(R, Q)
+    design = sf.lhs(plain.inputs, 200, ranges={"R": [150, 450], "Q": [60, 300]}, seed=1)
+    runs = sf.Campaign(model, tmp_path, jobs=1).run(design[["R", "Q"]])
+    fitted = sf.fit(runs, method="response_surface")
+    counted = plain.replace(model=fitted, limit_state="1 + flat**2", failed_runs="count")
+    life = sf.over_time(counted, "t", range(1, 11), renewed=["Q"], seed=1).result
+    assert life.interval[0] < exact(R, Q, np.ones(10))[-1] < life.interval[1]
+    after = sf.update(counted, [sf.Measured("k", 280, sd=30)], seed=1)
+    truth = stats.norm.sf((287.2 - 180) / np.hypot(24, 30))
+    assert truth / 2 < after.interval[0] < after.interval[1] < 2 * truth
+    assert all("failed_runs" in map(code_of, each.warnings) for each in (life, after))
+
+
+def test_failures_beyond_the_runs_of_a_surrogate_are_warned_of():
+    plain = problem(R, Q)
+    x = sf.lhs(plain.inputs, 20, seed=1)[["R", "Q"]]
+    fitted = sf.fit(x, {"m": x["R"] - x["Q"]}, method="response_surface")
+    life = sf.over_time(plain.replace(model=fitted, limit_state="m"), "t", [1, 2], renewed=["Q"])
+    assert "extrapolation" in map(code_of, life.warnings)

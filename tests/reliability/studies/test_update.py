@@ -8,6 +8,7 @@ from scipy import integrate, stats
 
 import surefem as sf
 from surefem.errors import code_of
+from surefem.reliability.studies.updating.gaussians import gradient_basis
 
 TUNNEL = sf.Problem(
     sf.Inputs({"p0": sf.Lognormal(4, cov=0.1), "E": sf.Lognormal(500, cov=0.3)}),
@@ -62,6 +63,13 @@ def test_precise_readings_among_forty_inputs():
     result = sf.update(sf.Problem(normals(40), f"25 - ({total})"), evidence, seed=1)
     assert result.pf == pytest.approx(stats.norm.sf(24 / np.sqrt(38)), rel=0.05)
     assert not result.warnings
+
+
+def test_among_hundreds_of_inputs_the_directions_come_from_the_gradients():
+    planes = np.random.default_rng(1).standard_normal((2, 700))
+    basis = gradient_basis(lambda u: {"a": np.exp(u @ planes[0] / 30), "b": u @ planes[1]}, 700)
+    assert basis.shape == (700, 2)
+    assert planes @ basis @ basis.T == pytest.approx(planes, abs=0.02)
 
 
 def test_a_thin_curved_ridge():
@@ -128,5 +136,6 @@ def test_a_fragility_curve_and_its_integral():
     assert curve.integrate(sf.Gumbel(150, cov=0.2)).pf == pytest.approx(6.2465e-3, rel=0.04)
     assert not curve.warnings
     assert curve.plot(log=True).axes[0].get_yscale() == "log"
+    assert curve.plot(log=True).axes[0].get_ylim()[1] < 2
     with pytest.raises(sf.SurefemError, match="uses 'S'"):
         sf.fragility(problem.replace(limit_state="a - 100"), "S", [1, 2])

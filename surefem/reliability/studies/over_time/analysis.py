@@ -11,8 +11,10 @@ from surefem.core.columns import Array, field_of
 from surefem.errors import Notice, SurefemError, about, check_choice
 from surefem.reliability.details import Details
 from surefem.reliability.diagnostics.assessment import assess
+from surefem.reliability.diagnostics.extrapolation import Outside, failure_sample_warnings
+from surefem.reliability.diagnostics.surrogate_error import spread_of
 from surefem.reliability.problem import Problem, check_problem
-from surefem.reliability.result import Result
+from surefem.reliability.result import Result, with_warnings
 from surefem.reliability.simulation.chunks import fixed_seed
 from surefem.reliability.simulation.sample_size import undefined_warning
 from surefem.reliability.studies.levels import at_level, check_cheap, read_levels, spread_over
@@ -100,13 +102,26 @@ def _assessed(case: Problem, periods: dict[str, Array], at: int) -> Result:
     plain = Result(
         method="over_time", converged=pf > 0, pf=pf or None, interval=(pf, pf), calls=10**5
     )
-    return assess(case, plain)
+    return with_warnings(assess(case, plain), _extrapolation(case))
+
+
+def _extrapolation(case: Problem) -> list[str]:
+    spread = spread_of(case) if case.region else None
+    if spread is None or not spread.pf:
+        return []
+    x, failed = case.inputs.to_physical(spread.u), np.flatnonzero(~(spread.g > 0))
+    outside = Outside.among(case, spread.u, x, failed, spread.weights)
+    return failure_sample_warnings(case, outside.weight / spread.pf, outside.likeliest)
 
 
 def _with_model_error(
     periods: dict[str, Array], marks: list[int], assessed: list[Result]
 ) -> dict[str, Array]:
-    """What a surrogate's error does to single periods is interpolated between the ``marks``."""
+    """What a surrogate's error does to single periods is interpolated between the ``marks``.
+
+    Where failed runs count, what is at stake in them is added in every period. That is an upper
+    bound, since a structure fails only once.
+    """
 
     def between(values: list[float]) -> Array:
         return np.interp(np.arange(len(first)), marks, values)
@@ -120,14 +135,18 @@ def _with_model_error(
 
     first = periods["first"]
     ranges = [each.total_interval or each.interval or (0.0, 1.0) for each in assessed]
-    stakes = [each.details.get("failed_runs", {}).get("probability", 0.0) for each in assessed]
+    facts = [each.details.get("failed_runs", {}) for each in assessed]
+    stakes = [each.get("probability", 0.0) for each in facts]
+    counted = stakes if facts[0].get("policy") == "count" else [0.0] * len(marks)
+    lows, highs = np.maximum(np.array(ranges).T - counted, 0).tolist()
     outside = [each.details.get("outside") for each in assessed]
     return {
-        "first": scaled([each.pf or 0.0 for each in assessed]),
+        "first": first + between(counted),
+        "counted": between(counted),
         "variance": periods["variance"],
         "unseen": periods["unseen"],
-        "lower": scaled([low for low, _ in ranges]),
-        "upper": scaled([high for _, high in ranges]),
+        "lower": scaled(lows) + between(counted),
+        "upper": scaled(highs) + between(counted),
         "at_stake": between(stakes),
         "outside": between([1.0 if share is None else share for share in outside]),
     }

@@ -35,7 +35,8 @@ class OverTime(Shown):
     _periods: Mapping[str, Array]
     """By period: the probability of the first failure (``first``), its ``variance``, what may be
     ``unseen``, its ``lower`` and ``upper`` value with a surrogate's error, the probability
-    ``at_stake`` in runs without a result, and the share ``outside`` the runs."""
+    ``at_stake`` in runs without a result, how much of that is ``counted`` in ``first``, and the
+    share ``outside`` the runs."""
     _facts: Result
     """The calls, seed, warnings and details, which all periods share."""
     _change: Callable[[Result], Result] | None = None
@@ -117,6 +118,8 @@ class OverTime(Shown):
         if pf:
             cov = float(np.sqrt(total["variance"] / total["first"] ** 2 + doubt / survival**2))
             low, high = _interval(pf, cov)
+            repeated = total["counted"] - self._periods["counted"][start:end].max()
+            low *= 1 - float(repeated) / total["first"]
             result = replace(result, converged=True, pf=pf, beta=beta_of(pf), cov=cov)
             widest = low * total["lower"] / total["first"], high * total["upper"] / total["first"]
         else:
@@ -136,7 +139,7 @@ class OverTime(Shown):
 
 def _interval(pf: float, cov: float) -> tuple[float, float]:
     if pf < 0.5 and cov > 0:
-        return effective_interval(pf, cov)
+        return effective_interval(pf, max(cov, 1e-4))
     half = max(1.96 * cov * pf, 1e-4)
     return max(0.0, pf - half), pf + half
 

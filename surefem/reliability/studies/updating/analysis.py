@@ -11,6 +11,7 @@ from surefem.core.columns import Array
 from surefem.errors import Notice, about, code_of, listing
 from surefem.reliability.details import Details
 from surefem.reliability.diagnostics.extrapolation import Outside, failure_sample_warnings
+from surefem.reliability.diagnostics.failed_runs import with_stake
 from surefem.reliability.estimate import estimate
 from surefem.reliability.problem import Problem
 from surefem.reliability.result import beta_of, with_warnings
@@ -31,7 +32,7 @@ from surefem.sampling import Inputs
 _UNLIKELY = 0.005
 """Evidence contradicts the model if the model gives any as surprising less often than this."""
 _SAMPLES = 20_000
-_STILL_APPLY = ("taken_as_exact", "lost_variance", "undefined")
+_STILL_APPLY = ("taken_as_exact", "lost_variance", "undefined", "no_failed_runs")
 """The doubts about Pf before that the evidence does not remove."""
 
 
@@ -161,31 +162,18 @@ def _on_a_surrogate(result: Updated, observed: Observed, drawn: Weighted) -> Upd
     details: Details = {**result.details, "outside": None}
     details["variants"] = {name: [min(each), max(each)] for name, each in rivals.items()}
     result = replace(result, details=details)
-    if not (pf and result.pf and result.interval) or effective_size(weights * failed) < 20:
+    if pf and result.pf and result.interval and effective_size(weights * failed) >= 20:
+        outside = Outside.among(whole, part.u, x, np.flatnonzero(failed), weights)
+        details["outside"] = outside.weight / pf
+        values = [pf, *(value for each in rivals.values() for value in each)]
+        low, high = result.interval[0] * min(values) / pf, result.interval[1] * max(values) / pf
+        if rivals:
+            result = replace(result, total_interval=(low, min(high, 1.0)))
+        doubts = failure_sample_warnings(whole, outside.weight / pf, outside.likeliest)
+        result = with_warnings(result, doubts)
+    if not region.failed_count:
         return result
-    outside = Outside.among(whole, part.u, x, np.flatnonzero(failed), weights)
-    details["outside"] = outside.weight / pf
-    doubts = failure_sample_warnings(whole, outside.weight / pf, outside.likeliest)
-    values = [pf, *(value for each in rivals.values() for value in each)]
-    low, high = result.interval[0] * min(values) / pf, result.interval[1] * max(values) / pf
-    if region.failed_count:
-        stake = float(weights @ (region.nearest_failed(x) & ~failed))
-        details["failed_runs"] = {
-            "policy": whole.failed_runs,
-            "count": region.failed_count,
-            "probability": stake,
-        }
-        counted = whole.failed_runs == "count"
-        text = (
-            f"{region.failed_count:,} runs gave no result. Counting the inputs nearest to them as "
-            f"failures {'adds' if counted else 'would add'} about {stake:.2g} to Pf."
-        )
-        if counted:
-            ends = result.interval[0] + stake, min(1.0, result.interval[1] + stake)
-            total = min(1.0, result.pf + stake)
-            result = replace(result, pf=total, beta=beta_of(total), interval=ends)
-            low, high = low + stake, high + stake
-        doubts.append(Notice("failed_runs", text))
-    if rivals:
-        result = replace(result, total_interval=(low, min(high, 1.0)))
-    return with_warnings(result, doubts)
+    doubtful = region.nearest_failed(x) & ~failed
+    stake = float(weights @ doubtful)
+    error = float(np.linalg.norm(weights * (doubtful - stake)))
+    return with_stake(whole, result, stake, error)

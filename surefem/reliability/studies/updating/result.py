@@ -66,8 +66,11 @@ class Updated(Result):
         return figure
 
     def _change(self, name: str) -> float:
-        u = self._inputs.distributions[name].to_standard(self.samples[name])
-        return float(np.hypot(u.mean(), u.std() - 1))
+        """The greatest gap between its distribution functions before and after."""
+        after = np.sort(self.samples[name])
+        marks = after[:: max(1, len(after) // 200)]
+        shares = np.searchsorted(after, marks, side="right") / len(after)
+        return float(np.abs(shares - self._inputs.distributions[name].cdf(marks)).max())
 
     def _plot_pf(self, ax: Any) -> Any:
         for place, (result, colour) in enumerate([(self.before, GREY), (self, BLUE)]):
