@@ -77,6 +77,27 @@ def draw_shares(mesh: Mesh, elements: Mask, shares: Array, name: str, *, ax: Any
     return _frame(ax, False)
 
 
+def draw_values(
+    mesh: Mesh,
+    elements: Mask,
+    values: Array,
+    name: str,
+    limits: tuple[float, float],
+    *,
+    ax: Any = None,
+) -> Any:
+    """One value for each element, over some elements, with colours between ``limits``."""
+    from matplotlib.collections import PolyCollection
+
+    ax = axes_for(ax)
+    outlines = mesh.points[mesh.cells[elements][:, _OUTLINE]]
+    drawn = PolyCollection(list(outlines), cmap="viridis", edgecolor="face", lw=0.2)
+    drawn.set(array=values[elements], clim=limits)
+    ax.add_collection(drawn)
+    _key(ax, drawn, name, format="%.5g")
+    return _frame(ax, False)
+
+
 def _points(mesh: Mesh, turned: bool) -> Array:
     return mesh.points[:, ::-1] if turned else mesh.points
 

@@ -6,9 +6,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from surefem.core.parametric import Rule, not_negative, positive
-from surefem.errors import check_choice, check_count
-from surefem.fe_adapters.borehole.drilling import drill
-from surefem.fe_adapters.borehole.outputs import OUTPUTS, summarise
+from surefem.errors import SurefemError, check_choice, check_count
+from surefem.fe_adapters.borehole import invasion
+from surefem.fe_adapters.borehole.drilling import drill, drill_two_phase
+from surefem.fe_adapters.borehole.outputs import OUTPUTS, summarise, summarise_two_phase
 from surefem.fe_adapters.borehole.section import NEAR, Section, cut_section
 from surefem.fe_adapters.borehole.solution import BoreholeSolution
 from surefem.fe_adapters.built_in import MeshedModel, check_mesh_density
@@ -24,6 +25,10 @@ class Borehole(MeshedModel):
     those of the pore fluid the rock is dry. ``wall`` is ``"sealed"``, as by a mud cake, or
     ``"permeable"``. ``mesh_density`` scales the number of elements in each direction, and
     ``steps`` is the number of time steps.
+
+    A ``wall`` of ``"water-based"`` or ``"oil-based"`` is open to that mud, and the pores then hold
+    two phases, water and oil. ``phases=2`` gives those behind a sealed wall. The ``parameters`` and
+    ``output_names`` of such a model include those of the two fluids.
     """
 
     parameters: ClassVar[Mapping[str, str]] = {
@@ -55,14 +60,21 @@ class Borehole(MeshedModel):
         wall: str = "sealed",
         mesh_density: float = 1.0,
         steps: int = 6,
+        phases: int | None = None,
         **parameters: float,
     ) -> None:
         density = check_mesh_density(mesh_density)
         options = {
-            "wall": check_choice("wall", wall, ("sealed", "permeable")),
+            "wall": check_choice("wall", wall, ("sealed", "permeable", *invasion.MUDS)),
             "mesh_density": density,
             "steps": check_count("steps", steps, most=100),
         }
+        if _count_phases(wall, phases) == 2:  # one phase keeps the signature that it was stored by
+            options["phases"] = 2
+            names = {**self.parameters, **invasion.NEEDED, **invasion.OPTIONAL}
+            del names["biot_modulus"]
+            self.parameters = names  # type: ignore[misc]
+            self.output_names = (*OUTPUTS, *invasion.OUTPUTS)
         super().__init__(options, parameters)
 
     def solve(self, **parameters: Any) -> BoreholeSolution:
@@ -72,10 +84,35 @@ class Borehole(MeshedModel):
     def _solve(self, p: Mapping[str, Any]) -> BoreholeSolution:
         varying = any(map(callable, p.values()))
         section = cut_section(p["radius"], self.options["mesh_density"], whole=varying)
-        if varying:
-            p = self._on(section, p)
-        permeable = self.options["wall"] == "permeable"
-        return summarise(section, p, drill(section, p, permeable, self.options["steps"]), permeable)
+        wall, steps = self.options["wall"], self.options["steps"]
+        values = self._on(section, p) if varying else p
+        if not self._has_two_phases:
+            return summarise(
+                section, values, drill(section, values, wall, steps), wall == "permeable"
+            )
+        if hasattr(p["permeability"], "field"):
+            values = {"reference_permeability": p["permeability"].field._average(), **values}
+        return summarise_two_phase(
+            section, values, drill_two_phase(section, values, wall, steps), wall
+        )
+
+    @property
+    def _has_two_phases(self) -> bool:
+        return "phases" in self.options
+
+    def _numbers(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        for name in [name for name in given if name not in self.parameters]:
+            if name in invasion.NEEDED | invasion.OPTIONAL:
+                raise SurefemError(
+                    f'\'{name}\' is for two phases. Set wall to "water-based" or "oil-based", or '
+                    "phases to 2."
+                )
+            if name == "biot_modulus":
+                raise SurefemError(
+                    "With two phases, give water_modulus, oil_modulus and grain_modulus in place "
+                    "of biot_modulus."
+                )
+        return super()._numbers(given)
 
     def _on(self, section: Section, p: Mapping[str, Any]) -> dict[str, Any]:
         """Fields by element. Far elements are too large for one, and get its mean over the rest."""
@@ -89,11 +126,17 @@ class Borehole(MeshedModel):
         return values
 
     def _required(self, given: Collection[str]) -> Collection[str]:
+        if self._has_two_phases:
+            return [
+                name for name in self.parameters if name not in (*_OPTIONAL, *invasion.OPTIONAL)
+            ]
         wet = any(name in given for name in (*_FLOW, "biot", "biot_modulus"))
         optional = _OPTIONAL if wet or self.options["wall"] == "permeable" else _OPTIONAL + _FLOW
         return [name for name in self.parameters if name not in optional]
 
     def _with_defaults(self, values: dict[str, Any]) -> dict[str, Any]:
+        if self._has_two_phases:
+            values = {"residual_water": 0.0, "residual_oil": 0.0, **values}
         return {"psi": values["phi"], "pore_pressure": 0.0, "biot": 1.0, **values}
 
     def _rules(self, p: Mapping[str, Any]) -> Iterator[Rule]:
@@ -105,3 +148,17 @@ class Borehole(MeshedModel):
         yield p["phi"] < 90, ("phi",), "phi must be below 90 degrees"
         yield p["psi"] <= p["phi"], ("psi", "phi"), "psi cannot exceed phi"
         yield p["biot"] <= 1, ("biot",), "biot cannot exceed 1"
+        yield from invasion.rules(p)
+
+
+def _count_phases(wall: str, phases: int | None) -> int:
+    implied = 2 if wall in invasion.MUDS else 1
+    if phases is None:
+        return implied
+    count = check_count("phases", phases, most=2)
+    if count != implied and wall != "sealed":
+        raise SurefemError(
+            'An open wall is "permeable" with one phase, and "water-based" or "oil-based" with '
+            f'two, but wall = "{wall}" and phases = {count}.'
+        )
+    return count

@@ -1,6 +1,7 @@
 """The outputs, history and warnings of a finished borehole."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,12 @@ import pandas as pd
 
 from surefem.core.columns import Array
 from surefem.errors import Notice, RunFailed
-from surefem.fe_adapters.borehole.drilling import rock
+from surefem.fe_adapters.borehole import invasion
+from surefem.fe_adapters.borehole.drilling import PARTS, rock
 from surefem.fe_adapters.borehole.section import NEAR, Section
 from surefem.fe_adapters.borehole.solution import BoreholeSolution
 from surefem.fe_adapters.borehole.wall import follow_wall, wall_angles
-from surefem.fe_adapters.fem import PorousState
+from surefem.fe_adapters.fem import PorousState, TwoPhaseState
 from surefem.fe_adapters.fem.shape import LINE_WEIGHTS
 from surefem.fe_adapters.fem.solver.plasticity import DILATION, FRICTION, LAME, SHEAR, STRENGTH
 
@@ -27,10 +29,43 @@ _LARGE_STRAIN = Notice(
     "The wall moves more than a tenth of the radius, which is beyond the small strains that "
     "the model assumes.",
 )
+_DEEP = 10  # radii
+_DEEP_INVASION = Notice(
+    "deep_invasion",
+    f"The mud invades beyond {_DEEP} radii, where the mesh is coarse: invasion_depth is "
+    "inaccurate. The model has no mud cake, so end the time when one would seal the wall.",
+)
+
+
+def summarise_two_phase(
+    section: Section, p: Mapping[str, Any], states: list[TwoPhaseState], wall: str
+) -> BoreholeSolution:
+    """The outputs follow every part of a step, and the solution keeps the end of each step."""
+    rest, *drilled = states
+    whole = summarise(section, p, drilled, wall == "water-based", rest)
+    measured = [invasion.measure(section, wall, rest, state) for state in drilled]
+    history = whole.history.copy()
+    history[list(invasion.OUTPUTS)] = np.maximum.accumulate(measured)
+    outputs = {name: float(history[name].iloc[-1]) for name in (*OUTPUTS, *invasion.OUTPUTS)}
+    doubts = whole.warnings
+    if outputs["invasion_depth"] > (_DEEP - 1) * section.radii[0]:
+        doubts += (_DEEP_INVASION,)
+    return replace(
+        whole,
+        outputs=outputs,
+        warnings=doubts,
+        history=history.iloc[::PARTS].reset_index(drop=True),
+        states=whole.states[::PARTS],
+        yielded=whole.yielded[::PARTS],
+    )
 
 
 def summarise(
-    section: Section, p: Mapping[str, Any], states: list[PorousState], permeable: bool
+    section: Section,
+    p: Mapping[str, Any],
+    states: Sequence[PorousState],
+    permeable: bool,
+    rest: PorousState | None = None,
 ) -> BoreholeSolution:
     """The stress cannot pass either strength, so what yielding took off it is added up. In
     shear that gives each Gauss point a level which goes smoothly through zero at yield. In
@@ -46,7 +81,7 @@ def summarise(
     excess = np.zeros((2, *states[0].usage.shape))
     smoothing, near = _smoothing(table), section.within(NEAR)
     level, largest, closure, rows, yielded = excess[0] - np.inf, -np.inf, -np.inf, [], []
-    walls = list(follow_wall(section, p, states))
+    walls = list(follow_wall(section, p, states, rest))
     for state, (wall, elastic) in zip(states, walls, strict=True):
         reached = measures(state.stress)
         excess += np.maximum(measures(state.stress + state.relief), 0) * (reached > -small)

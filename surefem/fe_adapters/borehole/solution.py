@@ -4,12 +4,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
+import numpy as np
 import pandas as pd
 
+from surefem.errors import SurefemError
 from surefem.fe_adapters import field_plots
+from surefem.fe_adapters.borehole.maps import MAPS, draw_map
 from surefem.fe_adapters.borehole.section import Section
 from surefem.fe_adapters.built_in import Solution
-from surefem.fe_adapters.fem import Mesh, PorousState
+from surefem.fe_adapters.fem import Mesh, PorousState, TwoPhaseState
 from surefem.fe_adapters.fem.mesh import Mask
 from surefem.support.plotting import BLUE, GREY, RED, axes_for, label, new_figure
 
@@ -39,9 +42,17 @@ class BoreholeSolution(Solution):
     _warning_label = "Warning"
 
     def plot(self) -> Any:
-        """One figure with the plastic zone, the pore pressure, the wall and the history."""
-        figure = new_figure((10, 7.5))
-        zone, pressure, wall, history = figure.subplots(2, 2).flat
+        """One figure with the plastic zone, the pore pressure, the wall and the history.
+
+        With two phases it has the saturation and the depth of invasion too.
+        """
+        rows = 3 if isinstance(self.fields, TwoPhaseState) else 2
+        figure = new_figure((10, 3.75 * rows))
+        zone, pressure, wall, history, *more = figure.subplots(rows, 2).flat
+        if more:
+            self.plot_saturation(more[0])
+            more[1].plot(self.history["time"], self.history["invasion_depth"], "o-", color=BLUE)
+            label(more[1], "time", "depth of invasion")
         self.plot_plastic_zone(zone)
         self.plot_pore_pressure(pressure)
         self.plot_profile(wall)
@@ -64,6 +75,16 @@ class BoreholeSolution(Solution):
         points = mesh.points[mesh.cells[shown]]
         ax.set(xlim=(points.min(), points.max()), ylim=(points.min(), points.max()))
         return ax.figure
+
+    def plot_saturation(self, ax: Any = None) -> Any:
+        """The last water saturation of each element, on ``ax`` or in a new figure."""
+        if not isinstance(self.fields, TwoPhaseState):
+            raise SurefemError("A saturation needs a Borehole with two phases.")
+        values, depth = (
+            np.array([self.fields.saturation.mean(axis=1)]),
+            self.outputs["invasion_depth"],
+        )
+        return draw_map(self._section, values, 0, MAPS["saturation"], depth, ax)
 
     def plot_profile(self, ax: Any = None) -> Any:
         """The last stresses around the wall."""

@@ -13,7 +13,7 @@ import numpy as np
 from surefem.core.columns import Array
 from surefem.fe_adapters.borehole.drilling import far_field, rock
 from surefem.fe_adapters.borehole.section import Section
-from surefem.fe_adapters.fem import PorousState
+from surefem.fe_adapters.fem import PorousState, TwoPhaseState
 from surefem.fe_adapters.fem.materials import elastic_stress, plastic_relief
 from surefem.fe_adapters.fem.solver.plasticity import LAME, SHEAR
 
@@ -29,11 +29,12 @@ def wall_angles(section: Section) -> Array:
 
 
 def follow_wall(
-    section: Section, p: Mapping[str, Any], states: Sequence[PorousState]
+    section: Section, p: Mapping[str, Any], states: Sequence[PorousState], rest: PorousState | None
 ) -> Iterator[tuple[Array, Array]]:
     """For each state the effective (radial, hoop, axial) stress by point, tension positive, and
     the same for a wall that takes its strain elastically. Shear yield could otherwise hide, at a
-    higher mud pressure, a crack that opens at a lower one."""
+    higher mud pressure, a crack that opens at a lower one. ``rest`` is the state before drilling,
+    if its pore pressure may not be uniform."""
     mesh, angle = section.mesh, wall_angles(section)
     nodes = mesh.cells[section.wall][:, [0, 7, 3]]
     table = rock(p, cut_off=False).table(len(mesh.cells))[section.wall.repeat(2)]
@@ -41,17 +42,27 @@ def follow_wall(
     xx, yy, zz, _ = far_field(p)
     radial = xx * np.cos(angle) ** 2 + yy * np.sin(angle) ** 2
     stress = np.array([radial, xx + yy - radial, zz + 0 * angle, 0 * angle])
+    first = p["pore_pressure"] if rest is None else _pore_pressure(section, rest)
+    stress[:3] += first - p["pore_pressure"]
     swelling = (1 - p["biot"]) / (3 * table[:, LAME] + 2 * table[:, SHEAR])
     before, elastic = np.zeros_like(stress), stress
     for state in states:
         u, v = state.displacement[nodes].transpose(2, 0, 1)
         hoop = (u * x + v * y) @ _VALUES + (v * x - u * y) @ _SLOPES * 2 / section.angle
-        pressure = (state.pore_pressure[nodes] @ _VALUES).ravel()
-        strain = np.outer([0, 1, 1, 0], swelling * (pressure - p["pore_pressure"]))
+        pressure = _pore_pressure(section, state)
+        strain = np.outer([0, 1, 1, 0], swelling * (pressure - first))
         strain[1] += hoop.ravel() / section.radii[0]
         trial, new = _load(table, stress, strain - before, pressure - p["mud_pressure"])
         stress, elastic, before = new, elastic + trial - stress, strain
         yield stress[:3], elastic[:3]
+
+
+def _pore_pressure(section: Section, state: PorousState) -> Array:
+    if isinstance(state, TwoPhaseState):  # each element has its own
+        nodal = state.mean_pressure[section.wall][:, [0, 3]] @ [[1, 0.5, 0], [0, 0.5, 1]]
+    else:
+        nodal = state.pore_pressure[section.mesh.cells[section.wall][:, [0, 7, 3]]]
+    return np.asarray(nodal @ _VALUES).ravel()
 
 
 def _load(table: Array, start: Array, strain: Array, radial: Array) -> tuple[Array, Array]:

@@ -18,11 +18,13 @@ from surefem.fe_adapters.fem.porous import Fluid
 from surefem.fe_adapters.fem.reading import read_mesh
 from surefem.fe_adapters.fem.safety import FactorOfSafety
 from surefem.fe_adapters.fem.stages import Analysis, Stage, State
+from surefem.fe_adapters.fem.two_phase import Bath, TwoFluids, TwoPhaseFlow, TwoPhaseState
 from surefem.fe_adapters.fem.water import Water
 
 __all__ = [
     "Analysis",
     "AtRest",
+    "Bath",
     "BodyForce",
     "Bolts",
     "Consolidation",
@@ -45,6 +47,9 @@ __all__ = [
     "Support",
     "Traction",
     "Tresca",
+    "TwoFluids",
+    "TwoPhaseFlow",
+    "TwoPhaseState",
     "VonMises",
     "Water",
     "grid",

@@ -8,6 +8,7 @@ from pydantic import Field
 from surefem.core.model import Model
 from surefem.errors import SurefemError, about
 from surefem.fe_adapters import Borehole
+from surefem.fe_adapters.borehole.maps import MAPS
 from surefem.workflow.borehole.mud_window import MudWindow, check_window, mud_window
 from surefem.workflow.borehole.yield_map import YieldMap, check_map, yield_map
 from surefem.workflow.report.blocks import Block, Chapter, Words, grid, pictures
@@ -50,6 +51,8 @@ class YieldMapSection(_BoreholeSection):
             grid(found.table, "The outputs of each realisation", appendix=True),
         ]
         yield Chapter("Yield and fracture", blocks)
+        if found.mean:
+            yield Chapter("Invasion, pressure and stress", list(_two_phase_blocks(found)))
 
 
 class MudWindowSection(_BoreholeSection):
@@ -86,6 +89,21 @@ class MudWindowSection(_BoreholeSection):
                 grid(found.limits, "The limit pressures of each realisation", appendix=True),
             ]
         yield Chapter("Mud window", blocks)
+
+
+def _two_phase_blocks(found: YieldMap) -> Iterator[Block]:
+    done = found.table.loc[found.table["status"] == "done", ["invasion_depth", "filtrate"]]
+    spread = done.agg(["mean", "std", "min", "max"]).T.rename(columns={"std": "sd"})
+    yield grid(spread.reset_index(names="output"), "How far the mud gets in, and its volume")
+    yield Words(
+        f"The maps give the mean and the standard deviation in the {len(done):,} realisations that "
+        "have a result. The pore pressure is that of water and oil, weighted by their saturations. "
+        "Tension is positive."
+    )
+    times = dict.fromkeys(found.times[[0, len(found.times) // 2, -1]])
+    for name, words in MAPS.items():
+        maps = {f"The {words} at time {t:.3g}": found.plot_field(name, t) for t in times}
+        yield pictures(maps, wide=True)
 
 
 def _borehole_of(study: Study) -> Borehole:

@@ -3,7 +3,7 @@
 import math
 import secrets
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -11,16 +11,18 @@ import numpy as np
 import pandas as pd
 
 from surefem.core.columns import Array
-from surefem.errors import Notice, SurefemError, check_number, check_seed, warn_of_run
+from surefem.errors import Notice, SurefemError, check_choice, check_number, check_seed, warn_of_run
 from surefem.fe_adapters import Borehole
 from surefem.fe_adapters.borehole.drilling import times_of
+from surefem.fe_adapters.borehole.maps import MAPS, draw_map, element_values
 from surefem.fe_adapters.borehole.section import Section, cut_section
-from surefem.fe_adapters.fem import Mesh
+from surefem.fe_adapters.fem import Mesh, TwoPhaseState
 from surefem.fe_adapters.field_plots import draw_shares
 from surefem.reliability.result import Result, beta_of, headline
 from surefem.reliability.simulation.intervals import binomial_interval
 from surefem.sampling import Inputs
 from surefem.support.display import Shown
+from surefem.support.plotting import new_figure
 from surefem.workflow.borehole.realisations import (
     Folder,
     OnBorehole,
@@ -30,7 +32,7 @@ from surefem.workflow.borehole.realisations import (
 )
 
 _PLACES = 256 ** np.arange(6)
-_WORD = "yielded "
+_WORD, _VALUE = "yielded ", "at "
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,15 +49,54 @@ class YieldMap(Shown):
     """The outputs, status and reason of each realisation."""
     warnings: tuple[str, ...]
     _section: Section
+    mean: dict[str, Array] = field(default_factory=dict)
+    """With two phases: ``"pore_pressure"``, ``"saturation"``, ``"radial_stress"`` and
+    ``"hoop_stress"`` by (time, element), over the realisations that have a result."""
+    sd: dict[str, Array] = field(default_factory=dict)
+    """Their standard deviations."""
 
     def plot(self, time: float | None = None, ax: Any = None) -> Any:
         """The map at the nearest of ``times``; by default the last."""
-        k = -1 if time is None else int(np.abs(self.times - check_number("time", time)).argmin())
+        k = self._nearest(time)
         reached = self.probability[-1].max(axis=1) > self.probability[-1].min()
         radii = np.hypot(*self.mesh.centres[reached].T) / self._section.radii[0]
         shown = self._section.within(max(2, 1.3 * radii.max(initial=1)))
         name = f"probability of yield by time {self.times[k]:.3g}"
         return draw_shares(self.mesh, shown, self.probability[k], name, ax=ax)
+
+    def plot_field(self, name: str, time: float | None = None) -> Any:
+        """Maps of the mean and the standard deviation of a field, side by side.
+
+        Parameters
+        ----------
+        name
+            A key of ``mean``, such as ``"saturation"``.
+        time
+            The nearest of ``times`` is shown; by default the last. All share their colours.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> chart.plot_field("saturation", 3600).savefig("saturation.png")  # doctest: +SKIP
+        """
+        if not self.mean:
+            raise SurefemError(
+                "These maps need a Borehole with two phases, and two runs with a result."
+            )
+        words, k = MAPS[check_choice("name", name, MAPS)], self._nearest(time)
+        depth = self.table["invasion_depth"].quantile(0.9)
+        figure = new_figure((10, 4))
+        maps = {"mean": self.mean[name], "sd": self.sd[name]}
+        for ax, (kind, values) in zip(figure.subplots(1, 2), maps.items(), strict=True):
+            draw_map(self._section, values, k, f"{kind} of {words}", depth, ax)
+        figure.suptitle(f"time {self.times[k]:.3g}")
+        return figure
+
+    def _nearest(self, time: float | None) -> int:
+        return -1 if time is None else int(np.abs(self.times - check_number("time", time)).argmin())
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each mode, with the 95% interval of its Pf."""
@@ -94,7 +135,8 @@ def yield_map(
     The mode "yield" is a plastic area of ``plastic_area`` or more, and "fracture" a largest
     stress that reaches the tensile strength. A run without a result counts as both, and as
     yielded everywhere. With ``folder`` and ``seed`` the runs are kept, and reused.
-    ``retry`` solves the stored failures again.
+    ``retry`` solves the stored failures again. With two phases the result also has the mean and
+    the standard deviation of the pressure, saturation and stresses.
     """
     limit, n = check_arguments(inputs, model, plastic_area, n)
     p = check_map(inputs, model)
@@ -125,7 +167,21 @@ def yield_map(
     failed["either"] = failed["yield"] | failed["fracture"]
     modes = {name: _counted(int(rows.sum()), n, seed, doubts) for name, rows in failed.items()}
     shown = table[[*model.output_names, "status", "reason"]]
-    return YieldMap(modes, times, probability, section.mesh, shown, tuple(doubts), section)
+    moments = _moments(table, (len(MAPS), len(times), len(section.mesh.cells)))
+    return YieldMap(
+        modes, times, probability, section.mesh, shown, tuple(doubts), section, *moments
+    )
+
+
+def _moments(table: pd.DataFrame, shape: tuple[int, ...]) -> list[dict[str, Array]]:
+    """The mean and the sd of each field, if the runs stored their fields."""
+    done = table[table["status"] == "done"]
+    if f"{_VALUE}0" not in table or len(done) < 2:
+        return [{}, {}]
+    names = [f"{_VALUE}{k}" for k in range(math.prod(shape))]
+    values = done[names].to_numpy(float).reshape(-1, *shape)
+    moments = values.mean(axis=0), values.std(axis=0, ddof=1)
+    return [dict(zip(MAPS, each, strict=True)) for each in moments]
 
 
 def check_map(inputs: Inputs, model: Borehole) -> dict[str, float]:
@@ -137,9 +193,12 @@ def check_map(inputs: Inputs, model: Borehole) -> dict[str, float]:
 
 class _Mapped(OnBorehole):
     """A campaign stores numbers. So the count of times at which each Gauss point stood yielded
-    goes in as a byte, six to a number, and numbers that are zero are left out."""
+    goes in as a byte, six to a number, and numbers that are zero are left out. With two phases
+    each value of the fields goes in too, to seven digits."""
 
-    output_names = (*Borehole.output_names, "tension_spare")
+    def __init__(self, borehole: Borehole) -> None:
+        super().__init__(borehole)
+        self.output_names = (*borehole.output_names, "tension_spare")
 
     def run(self, point: Mapping[str, float], folder: Path | None = None) -> dict[str, float]:
         solution = self.borehole.solve(**point)
@@ -148,10 +207,14 @@ class _Mapped(OnBorehole):
         lasted = solution.yielded.sum(axis=0).ravel()
         words = np.pad(lasted, (0, -len(lasted) % len(_PLACES))).reshape(-1, len(_PLACES)) @ _PLACES
         strength = {**self.borehole.fixed, **point}["tensile_strength"]
+        states = [state for state in solution.states if isinstance(state, TwoPhaseState)]
+        values = np.array([element_values(solution.mesh, state) for state in states])
+        fields = values.swapaxes(0, 1).ravel().tolist() if states else []
         return {
             **solution.outputs,
             "tension_spare": strength - solution.outputs["largest_stress"],
             **{f"{_WORD}{k}": float(words[k]) for k in np.flatnonzero(words)},
+            **{f"{_VALUE}{k}": float(f"{value:.7g}") for k, value in enumerate(fields)},
         }
 
 
