@@ -159,9 +159,15 @@ def _warn_of_period(study: Study, found: StudyResult) -> None:
     counts = [each.parameters.get("n") for each in study.inputs.distributions.values()]
     text = (
         f"The target is for a period of {period:g}, and Pf is only if each load is the largest of "
-        'that period. If a load is yearly, give it as dist = "maximum", or add [over_time].'
+        'that period. If a load is yearly, give it as dist = "maximum", or add [over_time]. '
+        "If the inputs are for that period already, set inputs_cover_period = true."
     )
-    doubts = () if period == 1 or period in counts else (Notice("reference_period", text),)
+    is_declared = study.spec.target is not None and study.spec.target.inputs_cover_period
+    doubts = (
+        ()
+        if is_declared or period == 1 or period in counts
+        else (Notice("reference_period", text),)
+    )
     for name, verdict in found.verdicts.items():
         scope = ", ".join(filter(None, [f"for a reference period of {period:g}", verdict.scope]))
         warnings = (*verdict.warnings, *doubts)

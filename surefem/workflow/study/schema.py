@@ -110,6 +110,7 @@ def _spelt_out(value: Any) -> Any:
 
 class TargetSection(Target):
     period: Positive | None = None
+    inputs_cover_period: bool = False
     limit_states: dict[str, Annotated[Target, BeforeValidator(_spelt_out)]] = {}
 
 

@@ -151,6 +151,7 @@ def test_a_reference_period_asks_for_loads_of_that_period(run):
         + '[quantities]\nfs = "R/Q"\n[target]\nbeta = 3.8\nperiod = 50\n'
     )
     assert [code_of(each) for each in run(text).verdicts["beam"].warnings] == ["reference_period"]
+    assert not run(text + "inputs_cover_period = true").verdicts["beam"].warnings
     yearly = '{ dist = "gumbel", mean = 100, cov = 0.2 }'
     verdict = run(
         text.replace(yearly, f'{{ dist = "maximum", n = 50, distribution = {yearly} }}')
