@@ -7,6 +7,7 @@ from scipy.special import ndtri
 from surefem.core.columns import Array
 from surefem.errors import SurefemError, listing
 from surefem.sampling import Inputs
+from surefem.sampling.scenarios import jumping
 from surefem.surrogates.output_fit import OutputFit
 from surefem.surrogates.polynomial.chaos import Chaos
 
@@ -21,7 +22,13 @@ def sobol_indices(fit: OutputFit, inputs: Inputs, n: int, seed: int | None) -> p
         )
     if not names:
         raise SurefemError("The surrogate depends on none of the random inputs.")
-    if isinstance(fit.predictor, Chaos) and fit.transform.name == "none":
+    if wild := [name for name in names if np.isinf(inputs.distributions[name].sd)]:
+        raise SurefemError(
+            f"Sobol indices share out a variance, and that of {listing(wild)} is infinite. Give "
+            "lower and upper, or use FORM's importance."
+        )
+    is_smooth = jumping(inputs).keys().isdisjoint(names)  # else the quadrature is not exact
+    if isinstance(fit.predictor, Chaos) and fit.transform.name == "none" and is_smooth:
         u, weights = np.polynomial.hermite_e.hermegauss(64)
         nodes = fit.matrix(_physical(inputs, names, np.tile(u, (len(names), 1))))
         first, total = fit.predictor.sobol(nodes, np.tile(weights / weights.sum(), (len(nodes), 1)))

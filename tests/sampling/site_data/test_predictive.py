@@ -161,3 +161,15 @@ def test_the_mean_of_a_maximum_without_a_variance():
     largest = sf.Maximum(sf.from_tests([9, 10, 11]), 2)
     assert largest.mean == pytest.approx(10 + np.sqrt(4 / 3) * np.pi / np.sqrt(8))
     assert largest.sd == np.inf
+
+
+def test_sobol_indices_of_an_input_that_jumps_or_has_no_variance():
+    def indices(Q):
+        inputs = sf.Inputs({"R": sf.Normal(7, sd=1), "Q": Q})
+        x = sf.lhs(inputs, 30, seed=1)
+        return sf.fit(x, {"m": x["R"] - x["Q"]}, method="chaos").sobol(inputs, seed=1)
+
+    Q = sf.Discrete([0, 2, 5.5], [0.6, 0.3, 0.1])
+    assert indices(Q)["total"]["Q"] == pytest.approx(Q.sd**2 / (1 + Q.sd**2), abs=0.003)
+    with pytest.raises(sf.SurefemError, match="infinite"):
+        indices(sf.from_tests(CU, family="lognormal"))
