@@ -99,4 +99,7 @@ def overstressed(table: Array, stress: Array) -> Mask:
 def check_initial_stress(table: Array, stress: Array) -> None:
     weak = overstressed(table, stress)
     if weak.any():
-        raise BadParameter(f"The initial stress exceeds the strength of element {weak.argmax()}.")
+        raise BadParameter(
+            f"The initial stress exceeds the strength of element {weak.argmax()}. Bring the "
+            "horizontal stress nearer to the vertical one, as with a k0 nearer to 1."
+        )

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
 from surefem.core.columns import Array
-from surefem.errors import Notice, RunFailed, SurefemError, check_count, check_number
+from surefem.errors import Notice, RunFailed, SurefemError, check_count, check_number, warn_of_run
 from surefem.fe_adapters.fem.element import Elements
 from surefem.fe_adapters.fem.initial_stress import (
     AtRest,
@@ -32,6 +32,13 @@ from surefem.fe_adapters.fem.water import Water, Wetting
 
 Zones = Sequence[tuple[ArrayLike, Elastic]]
 _HALVINGS = 5
+_LARGE_SCATTER = 0.02
+_UNSTEADY = Notice(
+    "unstable_yield",
+    f"The ground sticks and slips, and the factor of safety swings by over {_LARGE_SCATTER:.0%}, "
+    "as it does with psi far below the friction. The value is its mean, which is not smooth in "
+    "the parameters. Compare a finer mesh, and a larger psi.",
+)
 thread_pools = functools.cache(ThreadpoolController)
 
 
@@ -222,6 +229,8 @@ class Analysis:
         found = reduce_strength(
             self._elements, self._stiffness, self._table, self._stress, elastic, chosen
         )
+        if found.scatter > _LARGE_SCATTER:
+            warn_of_run(_UNSTEADY)
         flow = found.flow
         self._displacement = self._displacement + flow.displacement
         self._stress, self._usage = flow.stress, flow.usage

@@ -1,9 +1,10 @@
 """One run of a section: its stages in turn, with the factors of safety that are asked for."""
 
+import copy
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from typing import Any, Self
 
 import numpy as np
 
@@ -22,6 +23,13 @@ class _Analysis(fem.Analysis):
     def _cuts_first(self) -> bool:
         """Only for associated flow. Other flow is relaxed at once, which is much faster."""
         return bool((self._table[:, FRICTION] == self._table[:, DILATION]).all())
+
+    def past(self, stages: Iterable[fem.Stage]) -> Self:
+        """A copy with the changes of these stages, as if none of them had to stand."""
+        trial = copy.copy(self)
+        for stage in stages:
+            trial._change(stage)
+        return trial
 
 
 class Construction:
@@ -51,7 +59,8 @@ class Construction:
                 if number < standing:
                     self._advance(phase, stage)
                 if self.failure:
-                    self._take_factor_of_collapse()
+                    if self.failure.code == "no_equilibrium":
+                        self._take_later_factors(number)
                     break
 
     def values(self) -> dict[str, float]:
@@ -64,7 +73,7 @@ class Construction:
                 found[name] = output.read(self.states)
         return found
 
-    def _start(self) -> fem.Analysis:
+    def _start(self) -> _Analysis:
         plan, phase = self._plan, self._plan.phases[0]
         zones = self._zones(phase, phase.active)
         stress: Any = [each.of_position(self._point) for each in plan.initial_stress] or [0] * 4
@@ -129,13 +138,28 @@ class Construction:
         except RunFailed as error:
             self.failure = _in_stage(phase, error)
 
-    def _take_factor_of_collapse(self) -> None:
-        """A later stage is never reached, so it gets the factor of the one that collapsed."""
-        later = [
-            n for n, o in self._outputs.items() if o.quantity == SAFETY and n not in self.safety
-        ]
-        if later and self.failure and self.failure.code == "no_equilibrium":
-            self.safety |= dict.fromkeys(later, self.analysis.factor_of_safety())
+    def _take_later_factors(self, collapsed: int) -> None:
+        """A stage that is never reached gets the lesser of its own factor and that of the collapse.
+
+        So the factor does not jump up where an earlier stage begins to collapse.
+        """
+        later = {
+            name: output
+            for name, output in self._outputs.items()
+            if output.quantity == SAFETY and output.stage > collapsed
+        }
+        if not later:
+            return
+        at_collapse = self.analysis.factor_of_safety()
+        self.safety |= dict.fromkeys(later, at_collapse)
+        with suppress(SurefemError):  # the later stages may make no sense after a collapse
+            last = max(output.stage for output in later.values())
+            stages = [self._stage(number) for number in range(collapsed + 1, last + 1)]
+            for name, output in later.items():
+                trial = self.analysis.past(stages[: output.stage - collapsed])
+                own = trial.factor_of_safety(elements=output.where)
+                if own.value < at_collapse.value:
+                    self.safety[name] = own
 
 
 @contextmanager

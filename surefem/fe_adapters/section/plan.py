@@ -234,7 +234,8 @@ def _read_openings(reader: Reader, keys: Table, plan: Plan) -> None:
     if unknown.any():
         raise SurefemError(
             f"{describe(plan.mesh, unknown)} are an opening at some stage. Say whether it is kept "
-            "dry or fills up to the water table: list its groups in dry or in flooded."
+            "dry or fills up to the water table: list its groups in dry or in flooded. A fill of "
+            "soil belongs in flooded, even above the water: in dry it never has a pore pressure."
         )
     dug = np.logical_or.accumulate([phase.removed for phase in plan.phases])
     to_dig = dug[-1] & plan.phases[0].active

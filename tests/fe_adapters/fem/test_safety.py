@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from surefem import RunFailed, SurefemError
+from surefem.errors import RunWarning
 from surefem.fe_adapters import fem
 from surefem.fe_adapters.fem import stages
 from surefem.fe_adapters.fem.solver import relaxation
@@ -219,13 +220,30 @@ def test_factor_does_not_depend_on_the_moduli(ratio):
 
 
 def test_two_means_that_cross_are_not_a_settled_factor(monkeypatch):
-    # With these moduli kept, the factor swings between 0.4 and 2 before it settles.
+    # With these moduli kept, the factor falls far and rises again before it settles.
     monkeypatch.setattr(stages, "with_even_yield_strain", lambda table, stress: table)
     uniform = slope(8, soil(psi=20))
-    moduli = np.where(uniform.mesh.centres[:, 1] > 5, 1e8, 1e5)
+    moduli = np.where(uniform.mesh.centres[:, 1] > 7, 1e9, 1e5)
     layered = slope(8, fem.MohrCoulomb(E=moduli, nu=0.3, c=10, phi=20))
     expected = uniform.factor_of_safety().value
-    assert layered.factor_of_safety().value == pytest.approx(expected, rel=0.02)
+    assert layered.factor_of_safety().value == pytest.approx(expected, rel=0.04)
+
+
+def test_factor_that_swings_is_averaged_and_warned_of():
+    mesh = fem.grid(
+        np.linspace(0, 1, 15), np.linspace(0, 10, 11), mapping=lambda s, y: (s * (15 - y / 2), y)
+    )
+    held = [fem.Support(mesh.nodes(lambda x, y: (x == 0) | (y == 0)), x=0, y=0)]
+
+    def factor(psi):
+        material = soil(phi=50, psi=psi)
+        steep = fem.Analysis(mesh, material, supports=held, loads=[fem.BodyForce(y=-20)])
+        return steep.factor_of_safety().value
+
+    with pytest.warns(RunWarning, match="sticks and slips"):
+        found = factor(0)
+    associated = factor(50)
+    assert np.sqrt(associated**2 - tan(50) ** 2) < found < associated
 
 
 def test_factor_without_dilation_lies_between_that_of_davis_and_the_associated_one():

@@ -228,3 +228,17 @@ def test_what_would_be_a_guess_is_refused(column):
         section.reads(["Eclay"])
     with pytest.raises(sf.SurefemError, match="both a coordinate and an input"):
         section.reads(["E_clay", "y"])
+
+
+def test_factor_does_not_jump_where_an_earlier_stage_collapses(grid):
+    lines = {"base": lambda x, y: y == 0, "left": lambda x, y: x == 0, "top": lambda x, y: y == 1}
+    block = sf.Section(
+        grid([0, 1], [0, 1], lines=lines),
+        materials={"all": {"criterion": "tresca", "c": "c", "E": 1e4, "nu": 0.3}},
+        supports=[{"group": "base", "y": 0}, {"group": "left", "x": 0}],
+        stages=[{"loads": {"group": "top", "pressure": added}} for added in (50, 50, -80)],
+        outputs={f"F{n}": {"quantity": "factor_of_safety", "stage": str(n)} for n in (1, 2, 3)},
+    )
+    # It carries 2c. The last stage unloads, and gets the factor of the first that collapsed.
+    assert block.run({"c": 30}) == pytest.approx({"F1": 1.2, "F2": 0.6, "F3": 0.6}, rel=2e-3)
+    assert block.run({"c": 20}) == pytest.approx({"F1": 0.8, "F2": 0.4, "F3": 0.8}, rel=2e-3)

@@ -26,7 +26,8 @@ _GAIN = 0.3  # the share of the estimated error of ln F that a sweep corrects
 _SPEED_UP = 1.5  # the largest growth of the flow in a sweep
 _WINDOW = 100  # sweeps over which ln F is averaged
 _SETTLED = 2e-3  # the largest change of that mean from one window to the next
-_STEADY = 0.01  # and the largest standard deviation of ln F over both windows
+_STEADY = 4e-3  # and the largest scatter of ln F in both windows
+_LONG_WINDOW = 750  # sweeps over which it is averaged if the ground sticks and slips in turn
 _CONTRAST = (0.1, 100.0)  # the range of a yielding element's modulus, over the typical one
 _RIGID = 1000.0  # the modulus of an elastic element, likewise
 _MOST_SWEEPS = 4000
@@ -38,6 +39,8 @@ class Collapse:
     """The factor, and the flow that it allows."""
 
     factor: float
+    scatter: float
+    """The standard deviation of ln F about it, from sweep to sweep."""
     flow: Flow
     sweeps: int
 
@@ -92,16 +95,37 @@ def reduce_strength(
             logs.append(np.log(factor))
         factor *= np.exp(change)
         _check_range(factor)
-        if len(logs) >= 2 * _WINDOW:
-            windows = np.reshape(logs[-2 * _WINDOW :], (2, -1))
-            before, now = windows @ _WEIGHTS
-            if abs(now - before) <= _SETTLED and windows.std() <= _STEADY:
-                return Collapse(float(np.exp(now)), flow, sweep)
+        if found := _steady(logs) or _swinging(logs):
+            mean, scatter = found
+            return Collapse(float(np.exp(mean)), scatter, flow, sweep)
     raise RunFailed(
         f"The strength reduction stalled: the factor, now {factor:.3g}, does not settle. "
         "Elastic parts or supports may hold the ground back, so that no mechanism can form.",
         code="stalled",
     )
+
+
+def _steady(logs: list[float]) -> tuple[float, float] | None:
+    """The mean of ln F and its scatter, if it has come to rest."""
+    if len(logs) < 2 * _WINDOW:
+        return None
+    windows = np.reshape(logs[-2 * _WINDOW :], (2, -1))
+    before, now = windows @ _WEIGHTS
+    scatter = np.sqrt(np.mean((windows - now) ** 2 @ _WEIGHTS))
+    return (now, scatter) if abs(now - before) <= _SETTLED and scatter <= _STEADY else None
+
+
+def _swinging(logs: list[float]) -> tuple[float, float] | None:
+    """The same over a long time, if ln F keeps swinging about one level.
+
+    Two short means of such a factor often agree by chance, far from that level.
+    """
+    if len(logs) < 2 * _LONG_WINDOW + 5 * _WINDOW or len(logs) % _WINDOW:
+        return None
+    windows = np.reshape(logs[-2 * _LONG_WINDOW :], (2, -1))
+    before, now = windows.mean(axis=1)
+    scatter = windows.std()
+    return (windows.mean(), scatter) if abs(now - before) <= scatter else None
 
 
 def _check_range(factor: float) -> None:
