@@ -308,6 +308,7 @@ class _Walk(Values):
             return "declared"
         if signer is Model.signature or (is_declared and not extends):
             return self.attributes(label, model, place)
+        self.snapshot.subject = self.snapshot.subject or getattr(model, "_subject", "")
         inner = {name: each for name, each in vars(model).items() if isinstance(each, Model)}
         for name, each in inner.items():
             self.put(label if len(inner) == 1 else f"{label}.{name}", each, place)

@@ -51,7 +51,7 @@ class Borehole(MeshedModel):
         "biot_modulus": "Biot's modulus; by default fluid and grains are incompressible",
     }
     fields = ("E", "c", "phi", "permeability")
-    output_names = OUTPUTS
+    output_names: tuple[str, ...] = OUTPUTS
     noise = 1e-4
 
     def __init__(

@@ -10,6 +10,7 @@ from surefem.fe_adapters.fem.consolidation import PorousState
 from surefem.fe_adapters.fem.mesh import Mesh
 from surefem.fe_adapters.fem.shape import WEIGHTS
 from surefem.fe_adapters.fem.stages import State
+from surefem.fe_adapters.fem.two_phase import TwoPhaseState
 from surefem.tables.writing import replacing
 
 
@@ -20,6 +21,7 @@ def write_vtu(path: str | os.PathLike[str], mesh: Mesh, state: State) -> Path:
     mean of ``stress`` (xx, yy, zz, xy, yz, xz; tension positive), the largest ``strength_used``
     and the share that has ``yielded``. After a consolidation, nodes carry ``pore_pressure`` too,
     and with ``Water`` elements carry ``water_pressure``. The stress is then the effective one.
+    With two fluids, elements carry the wetting ``saturation``.
     """
     import meshio
 
@@ -39,6 +41,8 @@ def write_vtu(path: str | os.PathLike[str], mesh: Mesh, state: State) -> Path:
     }
     if state.water_pressure is not None:
         by_element["water_pressure"] = np.average(state.water_pressure[active], 1, WEIGHTS)
+    if isinstance(state, TwoPhaseState):
+        by_element["saturation"] = state.saturation[active].mean(axis=1)
     third = ((0, 0), (0, 1))
     by_node = {"displacement": np.pad(state.displacement[nodes], third)}
     if isinstance(state, PorousState):

@@ -25,6 +25,11 @@ class OnBorehole(Model):
     def __init__(self, borehole: Borehole, *settings: Any) -> None:
         self.borehole, self._settings = borehole, settings
 
+    @property
+    def _subject(self) -> str:
+        """A map and a window share a store, but neither is a later version of the other."""
+        return f"{type(self).__name__}.Borehole"
+
     def reads(self, available: Collection[str]) -> tuple[str, ...]:
         return self.borehole.reads(available)
 

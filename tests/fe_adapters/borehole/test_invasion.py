@@ -75,6 +75,20 @@ def test_leverett_scales_from_the_mean_of_the_field_and_the_hole_starts_at_rest(
     assert found.wall_profile["hoop"].to_numpy() == pytest.approx(wall - 45)
 
 
+def test_pascals_give_the_same_as_megapascals(tmp_path):
+    import meshio
+
+    given = {"permeability": 1e-19, "mud_pressure": 30, "initial_saturation": 0.7, **WELL, **SHALE}
+    stresses = [name for name in given if name.startswith("sigma") or name.endswith("pressure")]
+    stresses += ["E", "c", "tensile_strength", "viscosity", "oil_viscosity"]
+    mega = sf.Borehole(wall="oil-based", **given).solve()
+    plain = sf.Borehole(wall="oil-based", **given | {n: 1e6 * given[n] for n in stresses}).solve()
+    plain.outputs["largest_stress"] /= 1e6
+    assert plain.outputs == pytest.approx(mega.outputs, rel=1e-4)
+    written = meshio.read(plain.to_vtu(tmp_path / "hole.vtu")).cell_data["saturation"][0]
+    assert written == pytest.approx(mega.fields.saturation.mean(axis=1), abs=1e-5)
+
+
 def test_a_flood_beyond_the_fine_mesh_warns():
     sand = SHALE | {"permeability": 1e-13, "entry_pressure": 0.02, "mud_pressure": 25}
     found = sf.Borehole(wall="oil-based", steps=2, **WELL, **sand).solve()

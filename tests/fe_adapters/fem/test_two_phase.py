@@ -217,6 +217,21 @@ def test_a_swelling_core_feels_the_mean_pore_pressure():
     assert state.stress[..., :2] == pytest.approx(change, rel=1e-4)
 
 
+def test_sealed_rock_that_is_squeezed_shares_the_volume_between_its_fluids():
+    """Without capillarity both have one pressure, and their compressibilities add up."""
+    mesh = fem.grid([0, 1], [0, 0.5, 1])
+    nodes = mesh.nodes(lambda x, y: x >= 0)
+    fluids = fem.TwoFluids(**SAND | {"entry_pressure": 0, "bulk_moduli": (2e9, 1e9)})
+    squeeze = [fem.Support(nodes, x=0, y=lambda x, y: -1e-5 * y)]
+    state = fem.TwoPhaseFlow(mesh, RIGID, fluids, supports=squeeze, initial_saturation=0.4).advance(
+        0
+    )
+    pressure = 1e-5 / (0.15 * (0.4 / 2e9 + 0.6 / 1e9))
+    assert state.pore_pressure == pytest.approx(pressure, rel=1e-4)
+    force = state.reactions[mesh.points[:, 1] == 0, 1].sum()
+    assert force == pytest.approx(pressure + 1.2e11 * 1e-5, rel=1e-4)
+
+
 def test_a_stall_has_its_code_and_ends_the_analysis(monkeypatch):
     mesh = fem.grid(np.linspace(0, 1, 6), [0, 0.1])
     flow = core(mesh, 0.05)

@@ -69,6 +69,15 @@ def test_the_window_has_each_realisations_limits_and_resumes(tmp_path, monkeypat
     assert rare.window is None and rare.assured is None and "n = 299" in rare.warnings[0]
 
 
+@pytest.mark.filterwarnings("error:The model has changed")
+def test_a_map_and_a_window_share_a_store_and_only_a_real_change_is_told(tmp_path):
+    options = {"plastic_area": AREA, "n": 2, "seed": 1, "jobs": 1, "folder": tmp_path}
+    sf.yield_map(INPUTS, sf.Borehole(mesh_density=0.5, **DRY), **options)
+    sf.mud_window(INPUTS, sf.Borehole(mesh_density=0.5, **DRY), pf=0.5, **options)
+    with pytest.warns(UserWarning, match="parameter nu"):
+        sf.yield_map(INPUTS, sf.Borehole(mesh_density=0.5, **DRY | {"nu": 0.3}), **options)
+
+
 def test_strong_rock_is_bounded_by_the_fracture_pressure_and_weak_rock_has_no_window():
     model = sf.Borehole(tensile_strength=2, **DRY | {"sigma_H": 25})
     found = sf.mud_window(sf.Inputs({"c": 50}), model, plastic_area=AREA)
