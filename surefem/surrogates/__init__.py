@@ -1,7 +1,7 @@
 """Cheap models fitted to solver runs."""
 
 from surefem.surrogates.fitting import fit
-from surefem.surrogates.selection import Selection
 from surefem.surrogates.surrogate import Surrogate, load
+from surefem.surrogates.validation.selection import Selection
 
 __all__ = ["Selection", "Surrogate", "fit", "load"]

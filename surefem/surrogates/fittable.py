@@ -9,7 +9,7 @@ from surefem.surrogates.gaussian_process import process
 from surefem.surrogates.options import Options
 from surefem.surrogates.polynomial import chaos
 from surefem.surrogates.training import check_training, group_repeats
-from surefem.surrogates.validation import FEW_POINTS
+from surefem.surrogates.validation.cross_validation import FEW_POINTS
 
 _OUTPUT = "stand-in output"
 

@@ -9,7 +9,6 @@ from threadpoolctl import threadpool_limits
 from surefem.core.columns import Array
 from surefem.errors import SurefemError
 from surefem.support.workers import count_jobs
-from surefem.surrogates import selection
 from surefem.surrogates.arguments import split_arguments
 from surefem.surrogates.options import Options
 from surefem.surrogates.output_fit import OutputFit
@@ -19,7 +18,14 @@ from surefem.surrogates.recipe import Recipe
 from surefem.surrogates.regressors.regressor import Predictor, is_smooth
 from surefem.surrogates.surrogate import Surrogate
 from surefem.surrogates.training import Training, check_training, group_repeats
-from surefem.surrogates.validation import FEW_POINTS, Entry, Fold, Validation, plan_splits
+from surefem.surrogates.validation import selection
+from surefem.surrogates.validation.cross_validation import (
+    FEW_POINTS,
+    Entry,
+    Fold,
+    Validation,
+    plan_splits,
+)
 
 _EXACT = 1e-9
 """An error this small beside the output's range is rounding, and nothing can do better."""

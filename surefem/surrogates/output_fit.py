@@ -9,8 +9,8 @@ import numpy as np
 from surefem.core.columns import Array, Columns
 from surefem.errors import Notice, listing
 from surefem.surrogates.regressors.regressor import Predictor
-from surefem.surrogates.selection import Selection
 from surefem.surrogates.transforms import Transform
+from surefem.surrogates.validation.selection import Selection
 
 POOR_R2 = 0.95
 """Every result on an output warns if its cross-validated R² is below this."""

@@ -25,9 +25,9 @@ from surefem.surrogates.polynomial.response_surface import Polynomial
 from surefem.surrogates.regressors.estimators import sklearn_classes
 from surefem.surrogates.regressors.regressor import Opaque, Scaled, quietly
 from surefem.surrogates.regressors.trees import TreeEnsemble
-from surefem.surrogates.selection import Selection
 from surefem.surrogates.training import Training
 from surefem.surrogates.transforms import Transform
+from surefem.surrogates.validation.selection import Selection
 from surefem.tables.writing import replacing
 
 FORMAT_VERSION = 2

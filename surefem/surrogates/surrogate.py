@@ -34,9 +34,9 @@ from surefem.surrogates.gaussian_process.process import GaussianProcess
 from surefem.surrogates.output_fit import OutputFit
 from surefem.surrogates.plots import plot_predicted
 from surefem.surrogates.polynomial.response_surface import LeastSquares, term_name
-from surefem.surrogates.selection import Selection
 from surefem.surrogates.sobol import sobol_indices
 from surefem.surrogates.training import Training
+from surefem.surrogates.validation.selection import Selection
 from surefem.surrogates.variants import Variant, variants_of
 
 _BLOCK = 2**15

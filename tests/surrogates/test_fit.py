@@ -135,7 +135,7 @@ def test_the_vote_with_abstentions_and_dropped_variance(tmp_path):
 
 
 def test_the_variance_of_a_dropped_input_is_measured():
-    from surefem.surrogates.selection import summarise
+    from surefem.surrogates.validation.selection import summarise
 
     x = np.random.default_rng(0).normal(size=(4000, 3))
     ballots = {"only": np.array([1, np.nan, np.nan])}

@@ -10,10 +10,10 @@ import numpy as np
 
 from surefem.core.columns import Array
 from surefem.errors import SurefemError
-from surefem.surrogates.folds import splits
 from surefem.surrogates.polynomial.response_surface import Polynomial, term_pairs
 from surefem.surrogates.regressors.trees import compile_trees
 from surefem.surrogates.training import group_repeats
+from surefem.surrogates.validation.folds import splits
 
 SEARCH_STEPS = 20
 

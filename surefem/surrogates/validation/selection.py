@@ -12,11 +12,11 @@ from surefem.core.columns import Array
 from surefem.errors import SurefemError, listing
 from surefem.support.display import Shown
 from surefem.support.progress import progress
-from surefem.surrogates.folds import splits
 from surefem.surrogates.plots import plot_votes
 from surefem.surrogates.regressors.estimators import PANEL, make
 from surefem.surrogates.regressors.regressor import quietly, scaling
 from surefem.surrogates.training import group_repeats
+from surefem.surrogates.validation.folds import splits
 
 Ballot = Array | str
 """A voter's importance for each input, NaN for those it drops; or its reason for abstaining."""

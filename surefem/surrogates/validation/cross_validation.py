@@ -9,9 +9,9 @@ import numpy as np
 
 from surefem.core.columns import Array
 from surefem.errors import SurefemError
-from surefem.surrogates.folds import Split, held_out, splits
 from surefem.surrogates.polynomial.response_surface import LeastSquares, weighted_r2
 from surefem.surrogates.recipe import Recipe
+from surefem.surrogates.validation.folds import Split, held_out, splits
 
 FEW_POINTS = 30
 """With fewer distinct points than this, each is left out in turn."""
