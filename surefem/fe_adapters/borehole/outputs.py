@@ -35,6 +35,11 @@ _DEEP_INVASION = Notice(
     f"The mud invades beyond {_DEEP} radii, where the mesh is coarse: invasion_depth is "
     "inaccurate. The model has no mud cake, so end the time when one would seal the wall.",
 )
+_THIN_INVASION = Notice(
+    "coarse_mesh",
+    "The water has entered less than two rings of the mesh, so largest_stress and plastic_area "
+    "can be too low. Raise mesh_density until this warning goes.",
+)
 
 
 def summarise_two_phase(
@@ -50,6 +55,9 @@ def summarise_two_phase(
     doubts = whole.warnings
     if outputs["invasion_depth"] > (_DEEP - 1) * section.radii[0]:
         doubts += (_DEEP_INVASION,)
+    two_rings = section.radii[2] - section.radii[0]
+    if wall == "water-based" and 0 < outputs["invasion_depth"] < two_rings:
+        doubts += (_THIN_INVASION,)
     return replace(
         whole,
         outputs=outputs,
