@@ -115,3 +115,16 @@ def test_one_phase_leaves_inputs_with_the_new_names_alone():
 def test_bad_input(given, words):
     with pytest.raises(sf.SurefemError, match=words):
         sf.Borehole(**given)
+
+
+@pytest.mark.parametrize(("permeability", "warns"), [(1e-19, True), (1e-16, False)])
+def test_water_that_fills_less_than_two_rings_is_warned_of(permeability, warns):
+    stresses = {"sigma_H": 50, "sigma_h": 40, "sigma_v": 45, "pore_pressure": 20}
+    rock = {"E": 10e3, "nu": 0.25, "c": 30, "phi": 30, "psi": 10, "tensile_strength": 5}
+    pores = {"porosity": 0.12, "entry_pressure": 5, "pore_index": 2, "initial_saturation": 0.6}
+    flow = {"viscosity": 1e-9, "oil_viscosity": 3e-9, "time": 86_400, "radius": 0.1}
+    hole = sf.Borehole(
+        wall="water-based", mesh_density=0.5, steps=2, **stresses, **rock, **pores, **flow
+    )
+    solution = hole.solve(permeability=permeability, mud_pressure=30)
+    assert ("coarse_mesh" in [text.code for text in solution.warnings]) == warns
