@@ -109,7 +109,7 @@ def _step(
     if stopped == "no failure":
         return "check it can fail"
     decided = outcome == "fail" or (outcome == "pass" and support.basis != "unfinished")
-    if stopped == "failed runs" and not decided:
+    if (stopped == "failed runs" or _hangs_on_failed_runs(best, pf)) and not decided:
         return "mend runs"
     if stopped == "budget" and not decided:
         return "raise the budget"
@@ -124,6 +124,13 @@ def _step(
     if outcome == "undecided" or (outcome is None and (best.cov or 0) > _ROUGH_COV):
         return "sample" if best.method in _APPROXIMATIONS else "more samples"
     return "none"
+
+
+def _hangs_on_failed_runs(best: Result, pf: float | None) -> bool:
+    """Whether the runs left out would more than double Pf, which no further budget can settle."""
+    failed = best.details.get("failed_runs", {})
+    is_left_out = best.details.get("stopped") == "budget" and failed.get("policy") == "leave_out"
+    return is_left_out and failed.get("probability", 0) > (pf or 0)
 
 
 def _surrogate_calls(result: Result) -> int:

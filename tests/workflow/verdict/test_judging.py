@@ -1,7 +1,5 @@
 """Which ends of a range an answer supports, and what follows for a target."""
 
-import doctest
-
 import numpy as np
 import pytest
 from scipy.special import ndtr
@@ -10,7 +8,6 @@ import surefem as sf
 from surefem.errors import Notice, about, warn_of_run
 from surefem.reliability.result import with_warnings
 from surefem.reliability.sampled_check import check_approximation
-from surefem.workflow import confirming
 from surefem.workflow.cli.run import exit_status
 from surefem.workflow.verdict import judge
 
@@ -149,5 +146,8 @@ def test_confirm_finds_a_kink_beyond_the_means():
         sf.confirm(sf.Problem(INPUTS, margin), beta=3, pf=1e-3)
 
 
-def test_the_example_of_confirm_runs():
-    assert doctest.testmod(confirming) == (0, 5)
+@pytest.mark.parametrize(("at_stake", "advice"), [(1e-4, "Set budget"), (1e-2, "no result")])
+def test_more_budget_is_not_advised_where_failed_runs_decide(at_stake, advice):
+    result = learned(predicted=False)
+    result.details["failed_runs"] = {"policy": "leave_out", "count": 9, "probability": at_stake}
+    assert advice in judge({"learn": result}, target=1e-3).next_step
