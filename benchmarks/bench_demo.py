@@ -11,7 +11,7 @@ STUDY = Path(__file__).parent.parent / "examples" / "tunnel_a.toml"
 
 with tempfile.TemporaryDirectory() as folder:
     command = [sys.executable, "-m", "surefem", "run", STUDY, "--out", folder]
-    for case, target in (("first run, with compilation", 90), ("resumed", 10)):
+    for case, target in (("first run, with compilation", 60), ("resumed", 10)):
         start = time.perf_counter()
         subprocess.run(
             command, env=os.environ | {"NUMBA_CACHE_DIR": folder}, check=True, capture_output=True

@@ -5,11 +5,8 @@ from typing import Any
 from scipy.special import ndtr
 
 from surefem.reliability import Problem
-from surefem.reliability.simulation.chunks import fixed_seed
 from surefem.reliability.studies.design_for import target_beta
-from surefem.workflow.learning.api import Folder, campaign_for
-from surefem.workflow.learning.loop import Learner
-from surefem.workflow.learning.sources import CampaignSource
+from surefem.workflow.learning.api import Folder, campaign_for, learner_for
 from surefem.workflow.learning.stopping_rule import Aim
 from surefem.workflow.verdict import Verdict, judge
 from surefem.workflow.verdict.far_runs import far_out_doubts
@@ -22,6 +19,7 @@ def confirm(
     pf: float | None = None,
     budget: int | None = None,
     seed: int | None = None,
+    cheap: Any = None,
     folder: Folder = None,
     jobs: int | None = None,
     client: Any = None,
@@ -42,6 +40,9 @@ def confirm(
         The most runs in all, stored ones included. The default is that of ``learn``.
     seed : int, optional
         Repeats the choice of runs.
+    cheap : Model, function or formulas, optional
+        A cheap model with outputs of the same names, such as a coarse mesh. Where it is like the
+        true one it saves runs, and where it is not it only costs some.
     folder, jobs, client : optional
         As for a ``Campaign``, whose stored runs are the start. They default to those behind
         ``campaign.model``. Without a folder the runs are not kept.
@@ -63,7 +64,7 @@ def confirm(
     """
     target = None if beta is None and pf is None else target_pf(beta, pf)
     with campaign_for(problem, folder, jobs, client) as (problem, campaign):
-        learner = Learner(problem, CampaignSource(campaign), seed=fixed_seed(seed), budget=budget)
+        learner = learner_for(problem, campaign, cheap, seed, budget=budget)
         learned = learner.learn({"": problem}, {"": Aim(target=target)})
         far_out = far_out_doubts(problem, campaign.run(learned.points))
     result = learned.results[""]

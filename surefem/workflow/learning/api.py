@@ -14,6 +14,7 @@ from surefem.reliability import Problem, Result
 from surefem.reliability.problem import check_problem
 from surefem.reliability.simulation.chunks import fixed_seed
 from surefem.workflow.campaign.campaign import Campaign, StoredModel
+from surefem.workflow.learning.cheap import FOLDER, cheap_surrogate
 from surefem.workflow.learning.loop import Learner
 from surefem.workflow.learning.sources import CampaignSource
 from surefem.workflow.learning.stopping_rule import Aim
@@ -29,6 +30,7 @@ def learn(
     seed: int | None = None,
     tolerance: float = TOLERANCE,
     batch: int | None = None,
+    cheap: Any = None,
     folder: Folder = None,
     jobs: int | None = None,
     client: Any = None,
@@ -49,6 +51,9 @@ def learn(
         It stops when Pf, with the surrogate's error, is known to within this share of itself.
     batch : int, optional
         The runs between two fits; by default a multiple of the workers.
+    cheap : Model, function or formulas, optional
+        A cheap model with outputs of the same names, such as a coarse mesh. Where it is like the
+        true one it saves runs, and where it is not it only costs some.
     folder, jobs, client : optional
         As for a ``Campaign``, whose stored runs are the start. They default to those behind
         ``campaign.model``. Without a folder the runs are not kept.
@@ -68,9 +73,25 @@ def learn(
     """
     aim = Aim(tolerance=check_number("tolerance", tolerance, above=0.001, below=1))
     with campaign_for(problem, folder, jobs, client) as (problem, campaign):
-        source = CampaignSource(campaign)
-        learner = Learner(problem, source, seed=fixed_seed(seed), budget=budget, batch=batch)
+        learner = learner_for(problem, campaign, cheap, seed, budget=budget, batch=batch)
         return learner.learn({"": problem}, {"": aim}).results[""]
+
+
+def learner_for(
+    problem: Problem, campaign: Campaign, cheap: Any, seed: int | None, **options: Any
+) -> Learner:
+    """A cheap solver is run first, with a campaign of its own inside that one."""
+    seed, source = fixed_seed(seed), CampaignSource(campaign)
+    if cheap is not None:
+        if isinstance(problem.model, Margins):
+            raise SurefemError("A cheap model stands beside a costly one. Pass that as model=.")
+        where = {
+            "folder": campaign.folder / FOLDER,
+            "jobs": campaign.jobs,
+            "client": campaign.client,
+        }
+        cheap = cheap_surrogate(cheap, problem, {"": problem}, seed, **where)
+    return Learner(problem, source, seed=seed, cheap=cheap, **options)
 
 
 @contextmanager

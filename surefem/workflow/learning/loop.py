@@ -11,6 +11,7 @@ import pandas as pd
 from threadpoolctl import ThreadpoolController
 
 from surefem.core.function import Given
+from surefem.core.model import Model
 from surefem.errors import SurefemError, check_count
 from surefem.formula.differences import differences_in
 from surefem.reliability import Problem, Result
@@ -26,6 +27,7 @@ from surefem.workflow.learning.learned_model import LearnedModel, on_model
 from surefem.workflow.learning.planning.batch_log import Batch, BatchLog
 from surefem.workflow.learning.planning.exploration import start_count, starting_points
 from surefem.workflow.learning.planning.planner import Planner, record
+from surefem.workflow.learning.processes.guide import CheapModel
 from surefem.workflow.learning.processes.posterior import Posterior
 from surefem.workflow.learning.processes.training import Trainer
 from surefem.workflow.learning.run_table import RunTable
@@ -33,6 +35,7 @@ from surefem.workflow.learning.sources import RunSource
 from surefem.workflow.learning.stopping_rule import Aim, Goal
 
 MOST_RUNS, MOST_INPUTS, MOST_BATCH = 2000, 200, 200
+_GUIDED_START = 8
 
 
 def default_budget(dimension: int) -> int:
@@ -55,7 +58,8 @@ class Learned:
 class Learner:
     """``problem`` holds every limit state. The probabilities asked of it share their runs.
 
-    Further ``goals`` raise the default budget, by half for each.
+    Further ``goals`` raise the default budget, by half for each. A ``cheap`` model, which must take
+    millions of calls, guides the surrogates, so that fewer runs will do for a start.
     """
 
     def __init__(
@@ -67,6 +71,7 @@ class Learner:
         budget: Any = None,
         batch: Any = None,
         goals: int = 1,
+        cheap: Model | None = None,
     ) -> None:
         self._problem, self._source, self._seed = problem, source, seed
         self.inputs = _part_of(problem.inputs, source.reads(problem.inputs.names))
@@ -77,7 +82,10 @@ class Learner:
                 f"{MOST_INPUTS}. Make the least important ones constants, or use fewer modes."
             )
         _check_tails(self.inputs)
-        self.first_runs = start_count(dimension)
+        self._cheap = CheapModel(cheap, self.inputs, problem.inputs.centre) if cheap else None
+        if self._cheap and self._cheap.typical:  # a function's outputs are known only after a run
+            self._cheap.check(getattr(problem, "outputs", ()))
+        self.first_runs = min(start_count(dimension), _GUIDED_START if cheap else MOST_RUNS)
         self._least = min(dimension + 3, self.first_runs)
         self._given_budget = budget is not None
         if budget is None:
@@ -103,7 +111,12 @@ class Learner:
         whole, source, self._given = self._problem, self._source, given
         asked = [(name, each.limit_states, each.cut_sets) for name, each in problems.items()]
         task = asked, whole.quantities, whole.failed_runs, _described(whole.inputs), self._seed
-        self._log = BatchLog(source.folder, [task, source.signature()])
+        guide = (
+            [[f"{y:.6g}" for y in v[:5]] for v in self._cheap.typical.values()]
+            if self._cheap
+            else []
+        )
+        self._log = BatchLog(source.folder, [task, source.signature(), *guide])
         self._workers = min(source.workers, MOST_BATCH)
         model = self._model(problems, aims) if self._start() else None
         waiting = pd.concat(self._waiting[1:] or self._waiting, ignore_index=True)
@@ -117,7 +130,7 @@ class Learner:
             self._runs = self._with_differences(self._runs.table)
         named = Given(self._runs.y)
         goals = [Goal(name, on_model(p, named), aims[name]) for name, p in problems.items()]
-        posterior = self._improve(Trainer(on_model(self._problem, named)), goals)
+        posterior = self._improve(Trainer(on_model(self._problem, named), self._cheap), goals)
         facts: Details = {
             "budget": self.budget,
             "stored_runs": self._stored,

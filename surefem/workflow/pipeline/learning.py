@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from surefem.core.function import Given
 from surefem.core.model import Model
 from surefem.reliability import Problem
 from surefem.sampling import Inputs
@@ -20,6 +21,7 @@ from surefem.workflow.campaign.runs import RESERVED
 from surefem.workflow.campaign.store import open_store
 from surefem.workflow.confirming.plans import Plan
 from surefem.workflow.learning.api import TOLERANCE, Margins
+from surefem.workflow.learning.cheap import FOLDER, cheap_surrogate, needs_runs
 from surefem.workflow.learning.loop import Learned, Learner
 from surefem.workflow.learning.sources import CampaignSource, RunSource, TableSource
 from surefem.workflow.learning.stopping_rule import Aim
@@ -94,7 +96,8 @@ def learning_budget(study: Study, context: Context) -> int:
     """The most runs that learning may make. It refuses what learning would refuse."""
     source = CampaignSource(learning_campaign(study, context))
     plans = [plan for _, plan in _plans(study)]
-    budgets = [_learner(study, source, context, plan).budget for plan in (None, *plans)]
+    cheap = Given(()) if study.cheap and needs_runs(study.cheap) else study.cheap  # not run here
+    budgets = [_learner(study, source, context, plan, cheap).budget for plan in (None, *plans)]
     return max(budgets) if study.learning and study.learning.budget else sum(budgets)
 
 
@@ -162,7 +165,9 @@ def _plans(study: Study) -> Iterator[tuple[StudySection, Plan]]:
             yield section, plan
 
 
-def _learner(study: Study, source: RunSource, context: Context, plan: Plan | None) -> Learner:
+def _learner(
+    study: Study, source: RunSource, context: Context, plan: Plan | None, cheap: Model | None
+) -> Learner:
     section = study.learning or LearningSection()
     batch = section.batch
     if batch is None and not source.solves:
@@ -171,8 +176,23 @@ def _learner(study: Study, source: RunSource, context: Context, plan: Plan | Non
     whole, goals = (_problem(study), 1) if plan is None else (plan.whole, len(plan.goals))
     with within("[learning]"):
         return Learner(
-            whole, source, seed=context.seed, budget=section.budget, batch=batch, goals=goals
+            whole,
+            source,
+            seed=context.seed,
+            budget=section.budget,
+            batch=batch,
+            goals=goals,
+            cheap=cheap,
         )
+
+
+def _cheap(study: Study, problems: dict[str, Problem], context: Context) -> Model | None:
+    if study.cheap is None:
+        return None
+    if needs_runs(study.cheap):
+        context.say("Learning the cheap model")
+    where = {"folder": context.folder / FOLDER, "jobs": context.jobs, "client": context.client}
+    return cheap_surrogate(study.cheap, _problem(study), problems, context.seed, **where)
 
 
 def _learn_all(study: Study, new_source: Callable[[], RunSource], context: Context) -> Lessons:
@@ -184,12 +204,13 @@ def _learn_all(study: Study, new_source: Callable[[], RunSource], context: Conte
     problems = {name: _problem(study, name) for name in study.subjects}
     aims = {name: Aim(tolerance, study.target_of(name)) for name in problems}
     sources, sections = [new_source()], []
-    learner = _learner(study, sources[0], context, None)
+    cheap = _cheap(study, problems, context)
+    learner = _learner(study, sources[0], context, None, cheap)
     with within("Learning"):
         main = learner.learn(problems, aims)
     for each, plan in _plans(study) if main.results else ():
         sources.append(new_source())
-        learner = _learner(study, sources[-1], context, plan)
+        learner = _learner(study, sources[-1], context, plan, cheap)
         with within(f"Learning for [{each.key}]"):
             targets = {name: aim.target for name, aim in aims.items()}
             sections.append((each, plan.learn(learner, tolerance, targets)))

@@ -4,8 +4,11 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
+from surefem.core.model import Model
 from surefem.errors import Notice, SurefemError, about, caught_warnings
+from surefem.formula import Formula
 from surefem.reliability.diagnostics.assessment import NO_GRADIENT
+from surefem.sampling import Inputs
 from surefem.support.workers import count_jobs
 from surefem.surrogates.regressors.estimators import STAIRCASES
 from surefem.workflow.pipeline.registry import SCHEMA, sections_of
@@ -53,9 +56,30 @@ def load_study(path: str | os.PathLike[str]) -> Study:
             )
         with within("[campaign]"):
             count_jobs(spec.campaign.jobs)
-        study = Study(file, text, spec, inputs, model, sections_of(spec), table, doubts, modules)
+        with within("[learning.cheap]"):
+            cheap = _cheap_model(spec, inputs, folder, modules)
+        sections = sections_of(spec)
+        study = Study(file, text, spec, inputs, model, sections, table, doubts, modules, cheap)
         check_degrees(study)
         return study
+
+
+def _cheap_model(
+    spec: StudyFile, inputs: Inputs, folder: Path, modules: StudyModules
+) -> Model | None:
+    """From the keys of a [model], or from ``formulas``."""
+    keys = spec.learning.cheap if spec.learning else None
+    if keys is None:
+        return None
+    if spec.model is None:
+        raise SurefemError("It stands beside a costly [model], and there is none.")
+    if "formulas" in keys:
+        model: Model = call_with_keys(lambda formulas: Formula(formulas), keys)
+    else:
+        model = build_model(keys, folder, modules)
+    model = inputs.bind(model)
+    model.reads(inputs.names)
+    return model
 
 
 def _without_gradient(spec: StudyFile) -> Iterator[str]:

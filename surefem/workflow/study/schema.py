@@ -94,6 +94,7 @@ class LearningSection(Section):
     budget: Annotated[Count, Field(le=2000)] | None = None
     tolerance: Annotated[float, Field(gt=0.001, lt=1)] | None = None
     batch: Annotated[Count, Field(le=200)] | None = None
+    cheap: dict[str, Any] | None = None
 
 
 class Target(Section):

@@ -71,6 +71,8 @@ class Study:
     """Doubts about the file, such as inputs fitted to few data."""
     modules: StudyModules = field(default_factory=StudyModules)
     """Those beside its Python files."""
+    cheap: Model | None = None
+    """The model of [learning.cheap]."""
 
     @property
     def title(self) -> str:

@@ -1,5 +1,6 @@
 """Fits the process of one output, and chooses its form by how probable that makes the runs."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -17,8 +18,10 @@ from surefem.surrogates.gaussian_process.composite import (
     with_another_ridge,
 )
 from surefem.surrogates.transforms import Transform, transforms_for
-from surefem.workflow.learning.processes.output_process import Asinh, Coding, OutputProcess
+from surefem.workflow.learning.processes.output_process import Asinh, Coder, Coding, OutputProcess
 from surefem.workflow.learning.processes.rounding import find_rounding
+
+Guided = Callable[[Coding, Transform | Asinh], Coder]
 
 _MOST_RIDGES = 2
 _OVERCONFIDENT = 2.2
@@ -28,17 +31,31 @@ _COARSE = 0.01
 
 
 def choose_process(
-    inputs: Inputs, x: Columns, y: Array, *, one_signed: bool, old: OutputProcess | None
+    inputs: Inputs,
+    x: Columns,
+    y: Array,
+    *,
+    one_signed: bool,
+    old: OutputProcess | None,
+    guided: Guided | None = None,
 ) -> OutputProcess:
     """The best transform, then the best coding, kernel and ridges.
 
     ``one_signed`` allows the transforms under which the output can never change its sign.
+    ``guided`` adds a cheap model's output to a coding.
     """
     codings, transforms = _codings(inputs, x), _transforms(y, one_signed)
     codings.sort(key=lambda each: old is not None and each.floors != old.coding.floors)
-    tried = [_fit(codings[0], transform, x, y, None, 25) for transform in transforms]
+
+    def first_fit(coding: Coding, transform: Transform | Asinh) -> OutputProcess:
+        return _fit(guided(coding, transform) if guided else coding, transform, x, y, None, 25)
+
+    tried = [first_fit(codings[0], transform) for transform in transforms]
     transform = min(tried, key=_cost).transform
-    tried += [_fit(coding, transform, x, y, None, 25) for coding in codings[1:]]
+    tried += [first_fit(coding, transform) for coding in codings[1:]]
+    if guided:  # the cheap model may only mislead
+        tried += [_fit(codings[0], each, x, y, None, 25) for each in transforms]
+        transform = min(tried, key=_cost).transform
     best = min(tried, key=_cost)
 
     is_rough = old is not None and len(old.errors) >= 4 and old.inflation > _OVERCONFIDENT
@@ -80,7 +97,7 @@ def _with_ridges(base: OutputProcess, x: Columns, y: Array) -> OutputProcess:
 
 
 def _fit(
-    coding: Coding,
+    coding: Coder,
     transform: Transform | Asinh,
     x: Columns,
     y: Array,

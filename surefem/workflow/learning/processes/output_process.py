@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -38,6 +38,14 @@ class Asinh:
         return np.asarray(self.size * np.sinh(np.clip(z, -200, 200)))
 
 
+class Coder(Protocol):
+    """Turns points into the rows that a process sees."""
+
+    floors: Mapping[str, float]
+
+    def __call__(self, x: Columns) -> Array: ...
+
+
 class Coding:
     """The inputs, centred and scaled. One with an entry in ``floors`` enters as ln(x − floor)."""
 
@@ -65,7 +73,7 @@ class Coding:
 class OutputProcess:
     """Means and sds are those of the transformed output, before noise and rounding."""
 
-    coding: Coding
+    coding: Coder
     transform: Transform | Asinh
     rounding: Rounding | None
     process: CompositeProcess
@@ -130,6 +138,7 @@ class OutputProcess:
             "ridges": kernel.ridges.shape[1],
             "noise": self.process.noise_sd / self.process.size,
             "rounded": self.rounding is not None,
+            **({} if isinstance(self.coding, Coding) else {"uses_cheap_model": True}),
         }
 
     def _metric(self, coded: Array) -> Array:

@@ -9,7 +9,8 @@ import numpy as np
 from surefem.core.columns import Columns
 from surefem.reliability import Problem
 from surefem.workflow.learning.processes.failed_run_classifier import fit_classifier
-from surefem.workflow.learning.processes.model_choice import choose_process, refit_process
+from surefem.workflow.learning.processes.guide import CheapModel, GuidedCoding
+from surefem.workflow.learning.processes.model_choice import Guided, choose_process, refit_process
 from surefem.workflow.learning.processes.output_process import OutputProcess
 from surefem.workflow.learning.processes.posterior import Posterior
 from surefem.workflow.learning.run_table import RunTable
@@ -21,8 +22,10 @@ _SURPRISE, _SOONER = 5.0, 1.1
 
 
 class Trainer:
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+    def __init__(self, problem: Problem, cheap: CheapModel | None = None) -> None:
+        self._problem, self._cheap = problem, cheap
+        if cheap is not None:
+            cheap.check(problem.outputs)
         self._processes: dict[str, OutputProcess] = {}
         self._chosen_at: dict[str, int] = {}
         self._surprised: set[str] = set()
@@ -54,7 +57,9 @@ class Trainer:
                 one_signed = self._fails_without_changing_sign(
                     name, solved.at_means(self._problem), solved.y
                 )
-                new = choose_process(runs.inputs, x, y, one_signed=one_signed, old=old)
+                new = choose_process(
+                    runs.inputs, x, y, one_signed=one_signed, old=old, guided=self._guided(name)
+                )
                 self._chosen_at[name] = len(y)
                 self._surprised.discard(name)
             self._processes[name] = new
@@ -76,6 +81,12 @@ class Trainer:
         runs = self._posteriors[-1].runs
         old = [each for each in self._posteriors if each.runs <= runs - max(3, runs // 16)]
         return old[-1] if old else self._posteriors[0]
+
+    def _guided(self, output: str) -> Guided | None:
+        cheap = self._cheap
+        if cheap is None or not cheap.informs(output):
+            return None
+        return lambda coding, transform: GuidedCoding(coding, cheap, output, transform)
 
     def _fails_without_changing_sign(self, name: str, x: Columns, y: Columns) -> bool:
         """If not, as with g = y, a transform that keeps y positive would hide the failures."""

@@ -1,0 +1,83 @@
+"""A cheap model's output as one more input of the costly model's Gaussian process.
+
+The process learns a multiple of it, and the difference. An input that explains nothing is screened
+out like any other, so a cheap model that misleads only costs runs. This is the non-linear form of
+Kennedy and O'Hagan (2000), as in Perdikaris and others (2017).
+"""
+
+import numpy as np
+
+from surefem.core.columns import Array, Columns, count_rows
+from surefem.core.model import Model
+from surefem.errors import SurefemError, listing
+from surefem.sampling import Inputs
+from surefem.surrogates.transforms import Transform
+from surefem.workflow.learning.processes.output_process import Asinh, Coding
+
+_SAMPLES = 200
+_FARTHEST = 30.0
+"""In standard deviations. A cheap model may run away where the costly one does not."""
+
+
+class CheapModel:
+    """A model that can be called millions of times, at the ``inputs`` that the costly one reads.
+
+    Any other input that it reads is held at its value in ``centre``.
+    """
+
+    def __init__(self, model: Model, inputs: Inputs, centre: dict[str, float]) -> None:
+        self._model, self._varied = model, set(inputs.names)
+        self._held = {name: centre[name] for name in model.reads(centre)}
+        u = np.random.default_rng(0).standard_normal((_SAMPLES, inputs.dimension))
+        self.typical = self(inputs.to_physical(u))
+        """Its outputs at a sample of the inputs."""
+
+    def __call__(self, x: Columns) -> dict[str, Array]:
+        rows = count_rows(x)
+        columns = {
+            name: x[name] if name in self._varied else np.full(rows, value)
+            for name, value in self._held.items()
+        }
+        with np.errstate(all="ignore"):
+            outputs = self._model.evaluate(columns)
+        return {name: np.broadcast_to(values, rows) for name, values in outputs.items()}
+
+    def informs(self, output: str) -> bool:
+        """Whether it has that output, with values that vary."""
+        values = self.typical.get(output, np.empty(0))
+        return len(np.unique(values[np.isfinite(values)])) > 1
+
+    def check(self, outputs: tuple[str, ...]) -> None:
+        """Refuses a cheap model that says nothing of any of these outputs."""
+        if outputs and not any(map(self.informs, outputs)):
+            raise SurefemError(
+                f"The cheap model must give one of {listing(outputs)}, by that name and with "
+                f"values that vary. It gives {listing(self.typical) or 'no result'}."
+            )
+
+
+class GuidedCoding:
+    """The ``plain`` coding, and the cheap output under the transform of the costly one."""
+
+    def __init__(
+        self, plain: Coding, cheap: CheapModel, output: str, transform: Transform | Asinh
+    ) -> None:
+        self.plain, self.floors = plain, plain.floors
+        self._cheap, self._output, self._transform = cheap, output, transform
+        typical = cheap.typical[output]
+        if not np.isfinite(self._forward(typical[np.isfinite(typical)])).all():
+            self._transform = Transform("none")
+        values = self._forward(typical)
+        values = values[np.isfinite(values)]
+        self._centre = float(np.median(values))
+        self._scale = float(np.ptp(np.quantile(values, [0.16, 0.84])) / 2 or values.std())
+
+    def __call__(self, x: Columns) -> Array:
+        column = (self._forward(self._cheap(x)[self._output]) - self._centre) / self._scale
+        return np.column_stack(
+            [self.plain(x), np.clip(np.nan_to_num(column), -_FARTHEST, _FARTHEST)]
+        )
+
+    def _forward(self, y: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return self._transform.forward(y)
