@@ -17,6 +17,7 @@ from .fe_adapters import Dakota as Dakota
 from .fe_adapters import External as External
 from .fe_adapters import Frd as Frd
 from .fe_adapters import Json as Json
+from .fe_adapters import Kratos as Kratos
 from .fe_adapters import Listing as Listing
 from .fe_adapters import OpenGeoSys as OpenGeoSys
 from .fe_adapters import OpenSees as OpenSees

@@ -8,6 +8,7 @@ from .external import Dakota as Dakota
 from .external import External as External
 from .external import Frd as Frd
 from .external import Json as Json
+from .external import Kratos as Kratos
 from .external import Listing as Listing
 from .external import OpenGeoSys as OpenGeoSys
 from .external import OpenSees as OpenSees

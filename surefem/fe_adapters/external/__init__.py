@@ -10,6 +10,7 @@ from surefem.fe_adapters.external.readers.vtu import Vtu
 from surefem.fe_adapters.external.solvers.abaqus import Abaqus
 from surefem.fe_adapters.external.solvers.calculix import CalculiX
 from surefem.fe_adapters.external.solvers.dakota import Dakota
+from surefem.fe_adapters.external.solvers.kratos import Kratos
 from surefem.fe_adapters.external.solvers.opengeosys import OpenGeoSys
 from surefem.fe_adapters.external.solvers.opensees import OpenSees
 
@@ -22,6 +23,7 @@ __all__ = [
     "External",
     "Frd",
     "Json",
+    "Kratos",
     "Listing",
     "OpenGeoSys",
     "OpenSees",

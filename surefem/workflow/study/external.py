@@ -15,6 +15,7 @@ EXTERNAL: dict[str, Callable[..., Model]] = {
     "calculix": fe_adapters.CalculiX,
     "dakota": fe_adapters.Dakota,
     "abaqus": fe_adapters.Abaqus,
+    "kratos": fe_adapters.Kratos,
     "opengeosys": fe_adapters.OpenGeoSys,
     "opensees": fe_adapters.OpenSees,
 }

@@ -12,6 +12,7 @@ _BANNERS = {
     "OpenSees": re.compile(
         r"(?:surefem: OpenSees|Earthquake Engineering Research Center\s+Version) (\d[\w.]*\w)"
     ),
+    "Kratos": re.compile(r"surefem: Kratos (\d[\d.]*\d)"),
     "Abaqus": re.compile(r"^ *Abaqus/(?:Standard|Explicit) +(\S.*?) +DATE\b", re.M),
 }
 _BANNER_BYTES = 8192
