@@ -17,6 +17,7 @@ from surefem.core.released_fingerprint import released_fingerprint
 from surefem.tables import write_table
 from surefem.workflow.campaign.store import open_store
 from surefem.workflow.campaign.versioning.changes import CampaignWarning
+from surefem.workflow.study.modules import StudyModules
 
 X = {"a": [1.0, 2.0, 3.0]}
 MODEL = """
@@ -55,6 +56,8 @@ class Project:
 
 @pytest.fixture
 def project(tmp_path, monkeypatch):
+    if StudyModules.active is not None:  # a test that only loaded its study has left it so
+        StudyModules.active.deactivate()
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
