@@ -136,15 +136,17 @@ def cuts(step, rounds):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=75, help="of 1.5 m: the model's length")
-    parser.add_argument("--refine", type=int, default=1, help="divides each side of each element")
+    parser.add_argument("--refine", type=int, default=1, help="divides each side in the section")
+    parser.add_argument("--slices", type=int, default=1, help="elements along each round")
     options = parser.parse_args()
     if options.rounds % 2 == 0 or options.rounds * ROUND / 2 < COLUMNS_Y[-1] + ROUND:
         parser.error("--rounds must be odd and at least 11, for the footings to lie on the mesh")
-    if options.refine < 1:
-        parser.error("--refine must be at least 1")
+    for name in ("refine", "slices"):
+        if getattr(options, name) < 1:
+            parser.error(f"--{name} must be at least 1")
 
     given = json.loads(Path("materials.json").read_text())
-    mesh = ground(options.rounds, options.refine)
+    mesh = ground(options.rounds, options.refine, options.slices)
     weights = add_building(mesh, given["building"]["DENSITY_SOLID"])
     write_mesh(mesh, weights)
     write_materials("elastic.json", given, ELASTIC)

@@ -97,13 +97,13 @@ def cut_at(u, v):
     return "core" if u < 2 / 3 and v < 0.5 else "heading"
 
 
-def ground(rounds, refine):
+def ground(rounds, refine, slices):
     """The layers, the cuts of each round, and the lining, which lies over the cuts' outer ring."""
     mesh = Mesh()
     half = rounds * ROUND / 2
-    slices = enumerate(pairwise(divide([-half, half], rounds * refine)))
-    for (i, (near, far)), (corners, cut, is_lined) in product(slices, section(refine)):
-        number = i // refine + 1
+    lengths = enumerate(pairwise(divide([-half, half], rounds * slices)))
+    for (i, (near, far)), (corners, cut, is_lined) in product(lengths, section(refine)):
+        number = i // slices + 1
         places = [(x, y, z) for y in (far, near) for x, z in corners]
         layer = f"layer_{math.ceil(-centre(corners)[1] / LAYER)}"
         if cut is None:
