@@ -6,25 +6,25 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
+    """Each Python block, with the text block that directly follows it, or None."""
+    pattern = r"^```python\n(.*?)^```\n(?:\s*^```text\n(.*?)^```)?"
+    found = re.finditer(pattern, page.read_text(encoding="utf-8"), re.S | re.M)
+    return [match.groups() for match in found]
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda p: p.name)
-def test_the_code_runs(page, tmp_path, monkeypatch):
+def test_the_code_runs(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     scope = {"__name__": "__main__"}
-    for block in blocks(page):
-        exec(compile(block, page.name, "exec"), scope)
+    for code, shown in blocks(page):
+        exec(compile(code, page.name, "exec"), scope)
+        printed = capsys.readouterr().out
+        assert shown is None or printed == shown
     assert len(scope) > 2
-
-
-def test_the_readme_shows_its_real_output(capsys):
-    exec(blocks(PAGES[0])[0], {})
-    assert f"```text\n{capsys.readouterr().out}```" in PAGES[0].read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
