@@ -16,14 +16,35 @@ from surefem.fe_adapters import fem
 WIDTH = 60.0
 DEPTHS = (0.0, 15.0, 30.0, 45.0, 60.0)  # the boundaries of the layers
 RADIUS, COVER, SHOTCRETE = 5.0, 32.5, 0.2
-STOREYS, FOOTING_WIDTH = 7, 1.8
+STOREYS, STOREY, FOUNDATION = 7, 2.7, 3.7  # the lowest slab lies on top of the footings
+SLAB, SLAB_LOAD = 0.1, 1.0  # m, and kPa
+UPRIGHTS = {  # across the tunnel, along it, and the height of its top
+    "base": (1.8, 1.8, 1.5),
+    "shaft": (0.6, 0.6 * np.pi / 4, 2.5),  # round, so this gives its area
+    "cap": (1.2, 1.2, FOUNDATION),
+    "low_column": (1.2, 0.4, FOUNDATION + STOREY),
+    "column": (0.3, 0.12, FOUNDATION + STOREYS * STOREY),
+}
+BEAMS = {"low_beam": (0.4, 0.8), "beam": (0.12, 0.45)}  # width and depth
+SLABS = {FOUNDATION + i * STOREY: "beam" if i > 1 else "low_beam" for i in range(STOREYS + 1)}
+POINTS = {  # where the thesis gives displacements
+    "B1": (0, -7.5),
+    "B2": (30, -7.5),
+    "B3": (60, -7.5),
+    "B4": (0, -22.5),
+    "B5": (30, -22.5),
+    "B6": (60, -22.5),
+    "B7": (30, -37.5),
+    "B8": (60, -37.5),
+    "B9": (0, -52.5),
+    "B10": (30, -52.5),
+    "B11": (60, -52.5),
+}
 
-# Our choices
+# Our choices. The building's plan is that of the 3-D example.
 RELEASE = 0.3  # the share of the ground's stress that is gone before the shotcrete acts
-COLUMNS = (3.0, 9.0, 15.0)  # the outputs are for the last two
-FRAME_SPACING, STOREY_HEIGHT, FOOTING_DEPTH = 6.0, 3.0, 0.6
-COLUMN_SIDE, BEAM_WIDTH, BEAM_DEPTH = 0.4, 0.3, 0.5
-FLOOR = 0.2  # a floor, beams included, weighs as much as a slab of this thickness
+COLUMNS = (3.0, 9.0, 15.0, 21.0)  # footings A and D are under the first two
+FRAME_SPACING = 6.0
 
 GRAVITY = 9.81e-3  # kN/kg
 CENTRE = np.array([0, -COVER - RADIUS])
@@ -40,13 +61,14 @@ class Site:
     layers: list
     opening: np.ndarray
     lining: np.ndarray
-    footings: np.ndarray
-    columns: np.ndarray
-    beams: np.ndarray
+    members: dict
 
 
 class UrbanTunnel(sf.Model):
-    """The settlements that tunnelling adds (m, downwards), and their difference over the span.
+    """Displacements in m, from the building and the tunnel together.
+
+    ``B1`` to ``B11`` are magnitudes. ``uz_A`` and ``uz_D`` are vertical, and ``distortion`` is the
+    size of their difference over the span.
 
     ``refine`` divides each side of every element. ``elastic`` keeps the ground from yielding.
     """
@@ -56,35 +78,37 @@ class UrbanTunnel(sf.Model):
         *(f"{name}_{layer}" for layer in LAYERS for name in SOIL),
         *(f"{name}_{part}" for part in ("building", "shotcrete") for name in CONCRETE),
     )
-    output_names = ("settlement_inner", "settlement_outer", "distortion")
+    output_names = (*POINTS, "uz_A", "uz_D", "distortion")
 
     def __init__(self, *, release=RELEASE, refine=1, elastic=False):
         self.release, self.refine, self.elastic = release, refine, elastic
 
     def run(self, point, folder=None):
         site, states = self.solve(point)
-        sunk = states["building"].displacement[:, 1] - states["shotcrete"].displacement[:, 1]
-        inner, outer = (float(sunk[node_at(site.mesh, x, 0)]) for x in COLUMNS[-2:])
-        return {
-            "settlement_inner": inner,
-            "settlement_outer": outer,
-            "distortion": abs(inner - outer) / (COLUMNS[-1] - COLUMNS[-2]),
-        }
+        moved = states["shotcrete"].displacement - states["geostatic"].displacement
+        found = {name: np.hypot(*moved[node_at(site.mesh, *at)]) for name, at in POINTS.items()}
+        found["uz_A"], found["uz_D"] = (moved[node_at(site.mesh, x, 0), 1] for x in COLUMNS[:2])
+        found["distortion"] = abs(found["uz_A"] - found["uz_D"]) / (COLUMNS[1] - COLUMNS[0])
+        return found
 
     def solve(self, p):
         """The site, and its state after each stage by name."""
         site = make_site(self.refine)
         mesh = site.mesh
 
-        def zone(elements, part, *, stiffness=1.0, weight=1.0):
-            """(elements, material) and their weight. The factors spread a frame over its bay."""
-            elastic = {"E": 1000 * stiffness * p[f"E_{part}"], "nu": p[f"nu_{part}"]}
+        def zone(elements, part):
+            """The elements, their material and their weight per volume."""
+            elastic = {"E": 1000 * p[f"E_{part}"], "nu": p[f"nu_{part}"]}
             if part in LAYERS and not self.elastic:
                 strength = {name: p[f"{name}_{part}"] for name in ("c", "phi", "psi")}
-                material = fem.MohrCoulomb(**elastic, **strength)
+                material = fem.MohrCoulomb(**elastic, **strength, tensile_strength=0)
             else:
                 material = fem.Elastic(**elastic)
-            return elements, material, -GRAVITY * weight * p[f"density_{part}"]
+            return elements, material, -GRAVITY * p[f"density_{part}"]
+
+        def member(kind):
+            E, weight = spread(kind, p)
+            return site.members[kind], fem.Elastic(E=E, nu=p["nu_building"]), -weight
 
         weights = np.zeros(len(mesh.cells))
 
@@ -107,20 +131,28 @@ class UrbanTunnel(sf.Model):
             initial_stress=lambda x, y: stress_at_rest(p, -y),
             tolerance=1e-4,
         )
-        column, beam = COLUMN_SIDE / FRAME_SPACING, BEAM_WIDTH / FRAME_SPACING
-        frame, with_frame = place(
-            zone(site.footings, "building"),
-            zone(site.columns, "building", stiffness=column, weight=column),
-            zone(site.beams, "building", stiffness=beam, weight=FLOOR / BEAM_DEPTH),
-        )
+        frame, with_frame = place(*map(member, site.members))
         ring, with_ring = place(zone(site.lining, "shotcrete"))
         stages = [
             fem.Stage(name="geostatic"),
-            fem.Stage(name="building", remove=site.footings, activate=frame, loads=with_frame),
+            fem.Stage(name="building", activate=frame, loads=with_frame),
             fem.Stage(name="excavation", remove=site.opening, release=self.release),
             fem.Stage(name="shotcrete", activate=ring, release=1, loads=with_ring),
         ]
         return site, {stage.name: analysis.advance(stage) for stage in stages}
+
+
+def spread(kind, p):
+    """The modulus and the weight per volume of a member that is spread between two frames."""
+    concrete = GRAVITY * p["density_building"]
+    if kind in UPRIGHTS:
+        share = UPRIGHTS[kind][1] / FRAME_SPACING
+        weight = share * concrete
+    else:  # a beam also carries the slab, its load, and a like beam along the tunnel
+        width, depth = BEAMS[kind]
+        share = width / FRAME_SPACING
+        weight = 2 * share * concrete + (SLAB * concrete + SLAB_LOAD) / depth
+    return 1000 * share * p["E_building"], weight
 
 
 def stress_at_rest(p, depth):
@@ -139,39 +171,52 @@ def make_site(refine=1):
     mesh = make_mesh(refine)
     x, y = mesh.centres.T
     r = np.hypot(*(mesh.centres - CENTRE).T)
-    column = _to_column(x) < COLUMN_SIDE / 2
     return Site(
         mesh,
         layers=[(top < -y) & (-y < bottom) for top, bottom in pairwise(DEPTHS)],
         opening=r < RADIUS,
         lining=(r > RADIUS - SHOTCRETE) & (r < RADIUS),
-        footings=(y > -FOOTING_DEPTH) & (y < 0) & (_to_column(x) < FOOTING_WIDTH / 2),
-        columns=(y > 0) & column,
-        beams=(y > 0) & ~column,
+        members=members_at(x, y),
     )
+
+
+def members_at(x, y):
+    """For each kind of member, which of the points lie in it."""
+    to_column = np.abs(np.subtract.outer(x, COLUMNS)).min(axis=1)
+    members, bottom = {}, 0
+    for kind, (across, _, top) in UPRIGHTS.items():
+        members[kind] = (to_column < across / 2) & (bottom < y) & (y < top)
+        bottom = top
+    between_columns = ~np.any(list(members.values()), axis=0) & (x < COLUMNS[-1])
+    for top, kind in SLABS.items():
+        in_beam = between_columns & (top - BEAMS[kind][1] < y) & (y < top)
+        members[kind] = members.get(kind, False) | in_beam
+    return members
 
 
 def make_mesh(refine):
     """A grid for the ground and the frame, with rings round the tunnel."""
 
     def divided(lines):
+        lines = np.unique(np.round(lines, 9))
         steps = np.arange((len(lines) - 1) * refine + 1) / refine
-        return np.interp(steps, np.arange(len(lines)), sorted(lines))
+        return np.interp(steps, np.arange(len(lines)), lines)
 
-    halves = np.array([COLUMN_SIDE, -COLUMN_SIDE, FOOTING_WIDTH, -FOOTING_WIDTH]) / 2
+    halves = [side * across / 2 for across, _, _ in UPRIGHTS.values() for side in (-1, 1)]
     faces = np.add.outer(COLUMNS, halves).ravel()
-    xs = divided([*faces, 0, 5.7, BOX, 12, 17, 19, 22, 26, 32, 39, 48, WIDTH])
-    floors = STOREY_HEIGHT * np.arange(1, STOREYS + 1)
-    depths = [*DEPTHS, FOOTING_DEPTH, 1.5, 3, 5, 7.5, 11, 19, 23, 27, 48, 53]
+    xs = divided([*faces, 0, 1.2, 5.7, BOX, 12, 18, 23, 26, 30, 37, 47, WIDTH])
+    depths = [*DEPTHS, 0.4, 1.3, 3, 5, 7.5, 11, 18.5, 22.5, 27, 48, 52.5]
     beside = np.linspace(DEPTHS[2], DEPTHS[3], 9)[1:-1]
-    storeys = np.add.outer(floors, [0, -BEAM_DEPTH, -(STOREY_HEIGHT + BEAM_DEPTH) / 2]).ravel()
-    ys = divided([*-np.append(depths, beside), *storeys])
+    heights = [top for _, _, top in UPRIGHTS.values()]
+    for top, kind in SLABS.items():
+        underside = top - BEAMS[kind][1]
+        heights += [top, underside, *([underside - 1.1] if top > FOUNDATION else [])]
+    ys = divided([*-np.append(depths, beside), *heights])
 
     grid = _quads(np.stack(np.meshgrid(xs, ys), axis=-1))
     x, y = grid.mean(axis=1).T
     box = (x < BOX) & (abs(y - CENTRE[1]) < BOX)
-    beam = (-y % STOREY_HEIGHT < BEAM_DEPTH) & (x < COLUMNS[-1])
-    solid = (y < 0) | beam | (_to_column(x) < COLUMN_SIDE / 2)
+    solid = (y < 0) | np.any(list(members_at(x, y).values()), axis=0)
 
     across, up = xs[xs < BOX], ys[abs(ys - CENTRE[1]) <= BOX] - CENTRE[1]
     rim = np.array(
@@ -208,10 +253,6 @@ def _midpoint(a, b):
     arc = np.isclose(ra, rb) & (abs(ra - RADIUS + SHOTCRETE / 2) < 0.51 * SHOTCRETE)
     middle[arc] *= (ra[arc] / np.hypot(*middle[arc].T))[:, None]
     return CENTRE + middle
-
-
-def _to_column(x):
-    return np.abs(np.subtract.outer(x, COLUMNS)).min(axis=1)
 
 
 urban_tunnel = UrbanTunnel()

@@ -5,7 +5,7 @@ their difference. Learned apart, their errors swamp it.
 """
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Any
 
 _DIFFERENCE = re.compile(r"(?:^|(?<=[(,]))\s*([^\W\d]\w*)\s*-\s*([^\W\d]\w*)\s*(?=$|[),+-])")
@@ -15,9 +15,9 @@ def _name(match: re.Match[str]) -> str:
     return f"_{match[1]}_minus_{match[2]}"
 
 
-def differences_in(text: object, names: Collection[str]) -> dict[str, tuple[str, str]]:
-    """Those between two of the ``names`` that stand first in the formula, or in a bracket."""
-    matches = _DIFFERENCE.finditer(text) if isinstance(text, str) else ()
+def differences_in(formulas: Iterable[Any], names: Collection[str]) -> dict[str, tuple[str, str]]:
+    """Those between two of the ``names`` that stand first in a formula, or in a bracket."""
+    matches = (m for text in formulas if isinstance(text, str) for m in _DIFFERENCE.finditer(text))
     return {_name(m): (m[1], m[2]) for m in matches if m[1] in names and m[2] in names}
 
 

@@ -22,7 +22,7 @@ SAVED = {
 @pytest.mark.parametrize("kind", SAVED)
 def test_a_study_saved_on_windows_is_the_same_study(tmp_path, kind):
     (tmp_path / "study.toml").write_bytes(SAVED[kind])
-    text, study = read_study_file(tmp_path / "study.toml", SCHEMA)
+    text, study, _ = read_study_file(tmp_path / "study.toml", SCHEMA)
     assert (text, study.title) == (STUDY, "Béton")
 
 

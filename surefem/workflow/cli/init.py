@@ -1,12 +1,15 @@
 """``surefem init``: a study to start from."""
 
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
 from surefem.errors import SurefemError, check_choice
 
 _PACKAGE = Path(__file__).parents[2]
+_OF_ANOTHER_EXAMPLE = re.compile(rb'"\.\./(\w+)/([\w.]+)"')
+"""The path of a file that two examples share. It is copied beside the study too."""
 
 
 def examples() -> dict[str, Path]:
@@ -27,7 +30,12 @@ def write_starter(path: Path, example: str | None) -> None:
     if source.is_dir():
         files = (file for file in source.iterdir() if file.is_file())
         copies = {path if f.name == "study.toml" else path.with_name(f.name): f for f in files}
-    write_new(path, {target: file.read_bytes() for target, file in copies.items()})
+    contents = {target: file.read_bytes() for target, file in copies.items()}
+    for example_name, name in _OF_ANOTHER_EXAMPLE.findall(contents[path]):
+        borrowed = source.parent / example_name.decode() / name.decode()
+        contents[path.with_name(borrowed.name)] = borrowed.read_bytes()
+    contents[path] = _OF_ANOTHER_EXAMPLE.sub(rb'"\2"', contents[path])
+    write_new(path, contents)
 
 
 def write_new(study: Path, files: Mapping[Path, bytes]) -> None:

@@ -13,7 +13,6 @@ from threadpoolctl import ThreadpoolController
 from surefem.core.function import Given
 from surefem.core.model import Model
 from surefem.errors import SurefemError, check_count
-from surefem.formula.differences import differences_in
 from surefem.reliability import Problem, Result
 from surefem.reliability.details import Details
 from surefem.reliability.diagnostics.few_data import few_data_warnings
@@ -23,6 +22,7 @@ from surefem.sampling import Inputs
 from surefem.sampling.site_data.predictive import freedom_of
 from surefem.support.progress import progress
 from surefem.workflow.learning.answer import answer
+from surefem.workflow.learning.cancelling import Differences, differences_of, worth_learning
 from surefem.workflow.learning.learned_model import LearnedModel, on_model
 from surefem.workflow.learning.planning.batch_log import Batch, BatchLog
 from surefem.workflow.learning.planning.exploration import start_count, starting_points
@@ -82,9 +82,7 @@ class Learner:
                 f"{MOST_INPUTS}. Make the least important ones constants, or use fewer modes."
             )
         _check_tails(self.inputs)
-        self._cheap = CheapModel(cheap, self.inputs, problem.inputs.centre) if cheap else None
-        if self._cheap and self._cheap.typical:  # a function's outputs are known only after a run
-            self._cheap.check(getattr(problem, "outputs", ()))
+        self._cheap = None if cheap is None else _guide(cheap, problem, self.inputs)
         self.first_runs = min(start_count(dimension), _GUIDED_START if cheap else MOST_RUNS)
         self._least = min(dimension + 3, self.first_runs)
         self._given_budget = budget is not None
@@ -96,7 +94,7 @@ class Learner:
             self.inputs, pd.DataFrame(columns=[*self.inputs.names, "status", "reason"])
         )
         self._waiting = [self._runs.table[list(self.inputs.names)]]
-        self._differences: dict[str, tuple[str, str]] = {}
+        self._differences: Differences = {}
         self._stored = self._steps = 0
         self._looked_for_stored = False
 
@@ -123,11 +121,13 @@ class Learner:
         return Learned(dict(model.results) if model else {}, self._points, waiting, model)
 
     def _model(self, problems: Mapping[str, Problem], aims: Mapping[str, Aim]) -> LearnedModel:
-        if self._given is not None:
-            given = problems[self._given]
-            for text in (*given.limit_states.values(), *given.quantities.values()):
-                self._differences |= differences_in(text, self._runs.y)
-            self._runs = self._with_differences(self._runs.table)
+        outputs = Given(self._runs.y)
+        self._differences = worth_learning(
+            on_model(self._problem, outputs), self._runs, self._cheap
+        )
+        if self._given is not None:  # a reading is sharp, so its differences always matter
+            self._differences |= differences_of(on_model(problems[self._given], outputs))
+        self._runs = self._with_differences(self._runs.table)
         named = Given(self._runs.y)
         goals = [Goal(name, on_model(p, named), aims[name]) for name, p in problems.items()]
         posterior = self._improve(Trainer(on_model(self._problem, named), self._cheap), goals)
@@ -294,6 +294,13 @@ class Learner:
     def _whole_rounds(self, count: int) -> int:
         size = self._batch or self._workers
         return int(-(-count // size) * size)
+
+
+def _guide(cheap: Model, problem: Problem, inputs: Inputs) -> CheapModel:
+    guide = CheapModel(cheap, inputs, problem)
+    if guide.typical:  # a cheap solver has no values until it has been run
+        guide.check((*getattr(problem, "outputs", ()), *differences_of(problem)))
+    return guide
 
 
 def _check_tails(inputs: Inputs) -> None:

@@ -27,9 +27,9 @@ GRADIENT_METHODS = ("fosm", "form", "sorm")
 def load_study(path: str | os.PathLike[str]) -> Study:
     file = Path(path)
     with within(file):
-        text, spec = read_study_file(file, SCHEMA)
+        text, spec, inputs_folder = read_study_file(file, SCHEMA)
         with caught_warnings() as caught:
-            inputs, notes = build_inputs(spec, file.absolute().parent)
+            inputs, notes = build_inputs(spec, inputs_folder)
         doubts = tuple(
             dict.fromkeys([*notes, *caught, *_idle_options(spec), *_without_gradient(spec)])
         )
@@ -59,7 +59,9 @@ def load_study(path: str | os.PathLike[str]) -> Study:
         with within("[learning.cheap]"):
             cheap = _cheap_model(spec, inputs, folder, modules)
         sections = sections_of(spec)
-        study = Study(file, text, spec, inputs, model, sections, table, doubts, modules, cheap)
+        study = Study(
+            file, text, spec, inputs, inputs_folder, model, sections, table, doubts, modules, cheap
+        )
         check_degrees(study)
         return study
 

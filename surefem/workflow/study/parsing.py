@@ -16,9 +16,11 @@ from surefem.errors import SurefemError, suggest
 from surefem.formula.spelling import respell
 from surefem.tables.decoding import decode
 from surefem.workflow.study.schema import StudyFile
+from surefem.workflow.study.shared_inputs import Document, shared_file, with_shared_inputs
 from surefem.workflow.study.syntax_hints import check_lists_of_data, check_paths, syntax_message
 
 MAX_BYTES = 2_000_000
+_TOO_DEEP = "The file is nested too deeply."
 
 _ODD_SPACES = str.maketrans(
     dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " ") | dict.fromkeys("\u200b\ufeff", "")
@@ -36,27 +38,41 @@ def within(place: object) -> Iterator[None]:
         raise SurefemError(f"{place}: {error}") from None
 
 
-def read_study_file(path: Path, schema: type[StudyFile]) -> tuple[str, StudyFile]:
+def read_study_file(path: Path, schema: type[StudyFile]) -> tuple[str, StudyFile, Path]:
+    """Its text, its checked keys, and the folder that the paths in its inputs are relative to."""
+    study, folder = _read_toml(path, "study file"), path.absolute().parent
+    shared = shared_file(study, folder)
+    if shared is not None:
+        with within(study.keys["inputs"]):
+            study = with_shared_inputs(study, _read_toml(shared, "file of inputs"))
+        folder = shared.parent
+    try:
+        return study.text, schema.model_validate(_with_one_spelling(study.keys)), folder
+    except RecursionError:
+        raise SurefemError(_TOO_DEEP) from None
+    except ValidationError as error:
+        problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+        raise SurefemError(_key_message(problems[0], schema)) from None
+
+
+def _read_toml(path: Path, kind: str) -> Document:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
     except OSError as error:
-        raise SurefemError(f"Cannot read the study file: {error.strerror}.") from None
+        raise SurefemError(f"Cannot read the {kind}: {error.strerror}.") from None
     if len(data) > MAX_BYTES:
-        raise SurefemError(f"A study file may have at most {MAX_BYTES:,} bytes.")
+        raise SurefemError(f"A {kind} may have at most {MAX_BYTES:,} bytes.")
     text = _tidy(decode(data))
     try:
         keys = tomllib.loads(text)
         check_paths(keys)
         check_lists_of_data(text)
-        return text, schema.model_validate(_with_one_spelling(keys))
     except tomllib.TOMLDecodeError as error:
         raise SurefemError(syntax_message(str(error), text)) from None
     except RecursionError:
-        raise SurefemError("The file is nested too deeply.") from None
-    except ValidationError as error:
-        problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-        raise SurefemError(_key_message(problems[0], schema)) from None
+        raise SurefemError(_TOO_DEEP) from None
+    return Document(text, keys)
 
 
 def call_with_keys(function: Callable[..., T], keys: Mapping[str, Any], **given: Any) -> T:

@@ -6,7 +6,7 @@ from typing import Any
 from surefem.errors import SurefemError
 from surefem.formula.parser import comma_advice
 
-_PATH_KEYS = {"data", "file", "points", "deck", "templates", "files", "shared"}
+_PATH_KEYS = {"data", "file", "points", "deck", "templates", "files", "shared", "inputs"}
 _ESCAPES = {"\t": r"\t", "\n": r"\n", "\r": r"\r", "\b": r"\b", "\f": r"\f"}
 _QUOTED = re.compile(r""""[^"]*"|'[^']*'|#.*""")
 _DATA = re.compile(r"(?m)^[^#\n]*\bdata\s*=\s*\[([-+\d\s.,]*)\]")

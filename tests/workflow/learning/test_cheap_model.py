@@ -66,3 +66,24 @@ def test_a_cheap_model_of_another_output_is_refused():
         sf.learn(PROBLEM, cheap={"z": "a"}, seed=1, jobs=1)
     with pytest.raises(sf.SurefemError, match="model="):
         sf.learn(sf.Problem(INPUTS, "3 - a"), cheap={"y": "a"})
+
+
+def footings(a, b, c):
+    """Both settle by much the same amount, which is hard to learn."""
+    common = 10 * np.sin(2 * a) + 5 * a * b + 4 * np.abs(c)
+    return {"left": common + 0.6 * b, "right": common - 0.8 * c}
+
+
+@pytest.mark.parametrize(
+    "cheap",
+    [
+        None,
+        {"left": "a + 0.5*b", "right": "a - c"},
+        lambda a, b, c: {"left": 9 * a + 0.5 * b, "right": 9 * a - c},  # learned as its difference
+    ],
+)
+def test_outputs_that_cancel_are_learned_as_their_difference(cheap):
+    problem = sf.Problem(INPUTS, "3 - abs(left - right)", model=footings)
+    result = sf.learn(problem, cheap=cheap, budget=45, seed=1, jobs=1)
+    assert result.pf == pytest.approx(2 * stats.norm.sf(3), rel=0.05)
+    assert list(result.details["surrogates"]) == ["_left_minus_right"]

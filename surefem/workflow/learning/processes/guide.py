@@ -10,6 +10,8 @@ import numpy as np
 from surefem.core.columns import Array, Columns, count_rows
 from surefem.core.model import Model
 from surefem.errors import SurefemError, listing
+from surefem.formula.differences import differences_in
+from surefem.reliability import Problem
 from surefem.sampling import Inputs
 from surefem.surrogates.transforms import Transform
 from surefem.workflow.learning.processes.output_process import Asinh, Coding
@@ -22,11 +24,14 @@ _FARTHEST = 30.0
 class CheapModel:
     """A model that can be called millions of times, at the ``inputs`` that the costly one reads.
 
-    Any other input that it reads is held at its value in ``centre``.
+    Any other input that it reads is held at its mean. It also gives each difference between two of
+    its outputs that the ``problem`` has.
     """
 
-    def __init__(self, model: Model, inputs: Inputs, centre: dict[str, float]) -> None:
+    def __init__(self, model: Model, inputs: Inputs, problem: Problem) -> None:
         self._model, self._varied = model, set(inputs.names)
+        self._formulas = [*problem.limit_states.values(), *problem.quantities.values()]
+        centre = problem.inputs.centre
         self._held = {name: centre[name] for name in model.reads(centre)}
         u = np.random.default_rng(0).standard_normal((_SAMPLES, inputs.dimension))
         self.typical = self(inputs.to_physical(u))
@@ -39,7 +44,9 @@ class CheapModel:
             for name, value in self._held.items()
         }
         with np.errstate(all="ignore"):
-            outputs = self._model.evaluate(columns)
+            outputs = dict(self._model.evaluate(columns))
+            for name, (first, second) in differences_in(self._formulas, outputs).items():
+                outputs.setdefault(name, outputs[first] - outputs[second])
         return {name: np.broadcast_to(values, rows) for name, values in outputs.items()}
 
     def informs(self, output: str) -> bool:

@@ -18,6 +18,7 @@ from surefem.fe_adapters.external.template import Template
 from surefem.workflow.campaign.versioning.versions import from_home
 from surefem.workflow.pipeline.exchange.table_runs import IMPORTED
 from surefem.workflow.study import Context, Study
+from surefem.workflow.study.shared_inputs import SECTIONS
 
 _ROLES = {
     "data": "measured data",
@@ -75,12 +76,17 @@ def with_files_read(study: Study, context: Context, files: list[SourceFile]) -> 
 
 def _named_by_study(study: Study) -> Iterator[tuple[Path, str]]:
     folder = study.path.absolute().parent
-    named = list(_entries(study.spec.model_dump(exclude={"quantities", "limit_states"})))
+    keys = study.spec.model_dump(exclude={"quantities", "limit_states"})
+    of_inputs = [keys.pop(section) for section in SECTIONS]
+    named = [(study.inputs_folder / text, role) for text, role in _entries(of_inputs)]
+    named += [(folder / text, role) for text, role in _entries(keys)]
     model = study.spec.model or {}
     if role := {"python": "model", "table": "table of runs"}.get(model.get("kind", "")):
-        named.insert(0, (model["file"], role))
-    for text, role in named:
-        path = folder / text
+        named.insert(0, (folder / model["file"], role))
+    cheap = (study.spec.learning and study.spec.learning.cheap) or {}
+    if cheap.get("kind") == "python":
+        named.append((folder / cheap["file"], "cheap model"))
+    for path, role in named:
         if not os.path.isfile(path):
             continue
         yield path, role
