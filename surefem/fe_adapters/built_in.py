@@ -29,7 +29,18 @@ class Solution:
     _warning_label: ClassVar[str] = "warning"
 
     def to_vtu(self, path: str | os.PathLike[str]) -> Path:
-        """Writes the mesh and the last fields for ParaView, in the axes of ``mesh``."""
+        """Writes the mesh and the last fields for ParaView, in the axes of ``mesh``.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write. Its name must end in ``.vtu``.
+
+        Returns
+        -------
+        pathlib.Path
+            The file.
+        """
         return write_vtu(path, self.mesh, self.fields)
 
     def __repr__(self) -> str:

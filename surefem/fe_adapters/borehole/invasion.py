@@ -91,7 +91,7 @@ def measure(
 
 
 def _depth(section: Section, rise: Array) -> float:
-    """Of the front of a rise of saturation, which is given by (element, corner).
+    """The depth of the front, from the rise of saturation by (element, corner).
 
     The mesh smears a front to both sides. So it is placed at half its height: half the mean rise
     in the invaded rock, where each place counts by how far its rise exceeds ``INVADED``.

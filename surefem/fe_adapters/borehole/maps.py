@@ -31,7 +31,10 @@ def element_values(mesh: Mesh, state: TwoPhaseState) -> Array:
 def draw_map(
     section: Section, values: Array, k: int, name: str, depth: float, ax: Any = None
 ) -> Any:
-    """Row ``k`` of values by (time, element), in colours that suit all times, to past ``depth``."""
+    """Draws row ``k`` of ``values``, which are by (time, element).
+
+    All times share one colour scale. The view reaches a little beyond ``depth`` from the wall.
+    """
     shown = section.within(max(2.5, 1.3 * (1 + depth / section.radii[0])))
     low, high = values[:, shown].min(), values[:, shown].max()
     least = 1e-4 * max(abs(low), abs(high), 0.01)  # or rounding errors would fill the scale

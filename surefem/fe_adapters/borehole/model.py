@@ -16,19 +16,86 @@ from surefem.fe_adapters.built_in import MeshedModel, check_mesh_density
 
 _FLOW = ("pore_pressure", "permeability", "viscosity", "time")
 _OPTIONAL = ("psi", "biot", "biot_modulus")
+_TWO_PHASE_REVISION = 2  # counted apart, so that the stored runs with one phase stay valid
 
 
 class Borehole(MeshedModel):
-    """A plane-strain section of a well in porous Mohr-Coulomb rock with a tension cut-off.
+    """A section across a well in porous Mohr-Coulomb rock, as a plane-strain model.
 
-    Give each of ``Borehole.parameters`` here or as an input, in any consistent units. Without
-    those of the pore fluid the rock is dry. ``wall`` is ``"sealed"``, as by a mud cake, or
-    ``"permeable"``. ``mesh_density`` scales the number of elements in each direction, and
-    ``steps`` is the number of time steps.
+    The hole is drilled at once, undrained. The pore pressure then changes with time. Give each
+    numeric parameter here, to fix it, or as an input of the same name. Any consistent units will
+    do. Without ``pore_pressure``, ``permeability``, ``viscosity`` and ``time`` the rock is dry.
+    ``E``, ``c``, ``phi`` and ``permeability`` can be random fields over (x, y).
 
-    A ``wall`` of ``"water-based"`` or ``"oil-based"`` is open to that mud, and the pores then hold
-    two phases, water and oil. ``phases=2`` gives those behind a sealed wall. The ``parameters`` and
-    ``output_names`` of such a model include those of the two fluids.
+    Each output is the greatest value up to ``time``. They are ``plastic_area`` and
+    ``plastic_radius`` of the zone that has yielded in shear, ``largest_stress`` (the largest
+    principal effective stress, tension positive) and ``convergence`` (the shortening of a diameter,
+    as a share of it). With two phases there are also ``invasion_depth`` and ``filtrate``.
+
+    Parameters
+    ----------
+    wall : {"sealed", "permeable", "water-based", "oil-based"}, default "sealed"
+        A sealed wall lets no fluid through, as with a mud cake. A permeable wall takes the mud
+        pressure as its pore pressure. The last two are open to that kind of mud, and the pores then
+        hold two phases, water and oil.
+    mesh_density : float, default 1
+        Scales the number of elements in each direction, from 0.5 to 4.
+    steps : int, default 6
+        The number of time steps.
+    phases : {1, 2}, optional
+        Give 2 for water and oil behind a sealed wall. By default ``wall`` decides.
+    radius : float
+        The radius of the hole.
+    sigma_H, sigma_h, sigma_v : float
+        The far-field total stresses, compression positive: the larger and the smaller one across
+        the hole, and the one along it.
+    mud_pressure : float
+        The pressure in the hole.
+    E, nu : float
+        The drained Young's modulus and Poisson's ratio.
+    c, phi : float
+        The effective cohesion, and the friction angle in degrees.
+    psi : float, optional
+        The dilation angle in degrees. By default it is ``phi``.
+    tensile_strength : float
+        The cap on the principal effective stresses.
+    pore_pressure : float, optional
+        The pore pressure before drilling. With two phases it is the mean, Sw pw + Sn pn.
+    permeability : float, optional
+        The intrinsic permeability, an area.
+    viscosity : float, optional
+        The viscosity of the pore fluid, or with two phases of the water, as stress times time.
+    time : float, optional
+        How long the hole stays open.
+    biot : float, default 1
+        Biot's coefficient.
+    biot_modulus : float, optional
+        Biot's modulus, for one phase only. By default fluid and grains are incompressible.
+    porosity, oil_viscosity : float
+        For two phases: the porosity, and the viscosity of the oil.
+    entry_pressure, pore_index : float
+        For two phases: the capillary pressure at which oil enters rock of the reference
+        permeability, and Brooks and Corey's index of the pore sizes.
+    reference_permeability : float, optional
+        For two phases. By default it is the permeability, or the mean of its field.
+    residual_water, residual_oil : float, default 0
+        For two phases: the saturations that cannot flow.
+    initial_saturation : float, optional
+        For two phases: the water saturation before drilling. By default 1 − ``residual_oil``.
+    water_modulus, oil_modulus, grain_modulus : float, optional
+        For two phases: the bulk moduli. By default each is incompressible.
+
+    Examples
+    --------
+    The closed form for this plastic radius is 0.111:
+
+    >>> import surefem as sf
+    >>> hole = sf.Borehole(
+    ...     mesh_density=0.5, radius=0.1, sigma_H=20, sigma_h=20, sigma_v=20,
+    ...     E=1e4, nu=0.25, phi=30, tensile_strength=2,
+    ... )
+    >>> round(hole.run({"c": 5, "mud_pressure": 3})["plastic_radius"], 2)
+    0.11
     """
 
     parameters: ClassVar[Mapping[str, str]] = {
@@ -75,10 +142,28 @@ class Borehole(MeshedModel):
             del names["biot_modulus"]
             self.parameters = names  # type: ignore[misc]
             self.output_names = (*OUTPUTS, *invasion.OUTPUTS)
+            self.revision = _TWO_PHASE_REVISION  # type: ignore[misc]
         super().__init__(options, parameters)
 
     def solve(self, **parameters: Any) -> BoreholeSolution:
-        """The full solution, for the parameters that the constructor left open."""
+        """Solves one run, and keeps its fields.
+
+        Parameters
+        ----------
+        **parameters
+            A number, or a realisation of a random field, for each parameter that the constructor
+            left open.
+
+        Returns
+        -------
+        BoreholeSolution
+            The outputs, fields and plots.
+
+        Raises
+        ------
+        RunFailed
+            If the hole collapses, or the solver stalls.
+        """
         return self._solve(self._resolve(self._numbers(parameters)))
 
     def _solve(self, p: Mapping[str, Any]) -> BoreholeSolution:
@@ -115,7 +200,7 @@ class Borehole(MeshedModel):
         return super()._numbers(given)
 
     def _on(self, section: Section, p: Mapping[str, Any]) -> dict[str, Any]:
-        """Fields by element. Far elements are too large for one, and get its mean over the rest."""
+        """Each field by element. Far elements are too large to resolve it, so get its mean."""
         near = section.within(NEAR)
         sizes = section.sizes()[near]
         values = self._at(p, section.mesh.centres[near], sizes)

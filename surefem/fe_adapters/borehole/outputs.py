@@ -75,9 +75,13 @@ def summarise(
     permeable: bool,
     rest: PorousState | None = None,
 ) -> BoreholeSolution:
-    """The stress cannot pass either strength, so what yielding took off it is added up. In
-    shear that gives each Gauss point a level which goes smoothly through zero at yield. In
-    tension its mean lifts the largest stress above the cut-off."""
+    """The solution of a borehole from its states in time.
+
+    The stress can never exceed the shear or the tensile strength, so it cannot show how far a point
+    is past yield. The stress that yielding took off is therefore added up. In shear, that gives
+    each Gauss point a level that passes smoothly through zero at yield. In tension, its mean lifts
+    ``largest_stress`` above the tensile strength.
+    """
     table, tension = rock(p).table(len(section.mesh.cells))[..., None], p["tensile_strength"]
     small = 1e-9 * p["sigma_H"]
 

@@ -40,21 +40,109 @@ _MOST_GROWTH = 3  # a step that grows by more than this factor starts the time s
 
 @dataclass(frozen=True)
 class PorousState(State):
-    """The fields at one time. ``stress`` is the effective stress σ + p I."""
+    """The fields at one time, as ``Consolidation.advance`` returns them.
+
+    Attributes
+    ----------
+    displacement : numpy.ndarray
+        By (node, direction).
+    stress : numpy.ndarray
+        The effective stress σ + p I. By (element, Gauss point, component), with the components xx,
+        yy, zz (or hoop) and xy. Tension is positive.
+    usage : numpy.ndarray
+        The largest share of the strength used so far, by (element, Gauss point). It is 1 where the
+        point has yielded.
+    active : numpy.ndarray
+        A mask of the elements that are part of the model.
+    reactions : numpy.ndarray
+        The forces of the supports, by (node, direction). In axisymmetry they are per radian.
+    iterations : int
+        The iterations that it took to find equilibrium.
+    steps : int
+        The parts in which the time step was solved: 1, unless it had to be cut.
+    relaxed : bool
+        Whether the iteration has stalled, now or earlier, so that relaxation took over.
+    water_pressure : numpy.ndarray or None
+        Always None. See ``pore_pressure``.
+    time : float
+        The time of this state.
+    relief : numpy.ndarray
+        The stress that yielding took off during this step, laid out like ``stress``.
+    pore_pressure : numpy.ndarray
+        The pore pressure by node, compression positive.
+
+    Examples
+    --------
+    Just after loading, the water carries the whole load:
+
+    >>> from surefem.fe_adapters import fem
+    >>> mesh = fem.grid([0, 1], [0, 1])
+    >>> held = [
+    ...     fem.Support(mesh.nodes(lambda x, y: True), x=0),
+    ...     fem.Support(mesh.nodes(lambda x, y: y == 0), y=0),
+    ... ]
+    >>> clay = fem.Consolidation(
+    ...     mesh, fem.Elastic(E=1000, nu=0), fem.Fluid(mobility=1e-3), supports=held
+    ... )
+    >>> state = clay.advance(0, loads=[fem.Pressure(mesh.edges(lambda x, y: y == 1), 100)])
+    >>> print(state.time, state.pore_pressure.max().round(3))
+    0.0 100.0
+    """
 
     time: float
     pore_pressure: Array
-    """By node."""
     relief: Array
-    """The stress that yielding took off during this step, laid out like ``stress``."""
 
 
 class Consolidation:
-    """A saturated model that goes through time.
+    """Deformation and the flow of one pore fluid, solved together in time.
 
-    It starts at rest, with the effective ``initial_stress`` and the ``initial_pressure``: whatever
-    holds these, such as weight, is implied. So loads are changes from that state, and only a
-    change of pore pressure makes the fluid flow.
+    The model starts at rest. Whatever holds the initial stress and pressure, such as weight, is
+    implied. So loads are changes from that state, unlike those of ``Analysis``, and only a change
+    of pore pressure makes the fluid flow. The total stress is D (ε − εp) − α p I, and yield depends
+    on the effective stress σ + p I.
+
+    Parameters
+    ----------
+    mesh : Mesh
+        The mesh. All its elements are active.
+    material : material
+        One material without bolts, with its drained properties. They may be arrays by element.
+    fluid : Fluid
+        The pore fluid.
+    supports : list of Support, optional
+        The supports.
+    springs : list of Spring, optional
+        Elastic supports.
+    initial_stress : sequence or callable, default (0, 0, 0, 0)
+        The effective stress (xx, yy, zz, xy), tension positive, or a function of the arrays (x, y)
+        that returns these four.
+    initial_pressure : float or callable, default 0
+        The pore pressure, compression positive: a number, or a function of the arrays (x, y).
+    tolerance : float, default 1e-6
+        The unbalanced force that is allowed, as a share of the largest load step so far.
+
+    References
+    ----------
+    Biot (1941), General theory of three-dimensional consolidation.
+
+    Examples
+    --------
+    A layer is loaded at once, and then drains through its top until it has settled fully:
+
+    >>> from surefem.fe_adapters import fem
+    >>> mesh = fem.grid([0, 1], [0, 1])
+    >>> held = [
+    ...     fem.Support(mesh.nodes(lambda x, y: True), x=0),
+    ...     fem.Support(mesh.nodes(lambda x, y: y == 0), y=0),
+    ... ]
+    >>> clay = fem.Consolidation(
+    ...     mesh, fem.Elastic(E=1000, nu=0), fem.Fluid(mobility=1e-3), supports=held
+    ... )
+    >>> state = clay.advance(0, loads=[fem.Pressure(mesh.edges(lambda x, y: y == 1), 100)])
+    >>> state = clay.advance(1e6, drains=[fem.Drain(mesh.nodes(lambda x, y: y == 1))])
+    >>> print(state.displacement[:, 1].min().round(4))
+    -0.1
     """
 
     def __init__(
@@ -107,10 +195,30 @@ class Consolidation:
         supports: Sequence[Support] | None = None,
         drains: Sequence[Drain] | None = None,
     ) -> PorousState:
-        """One step to ``time``. A list that is given replaces the present one.
+        """Takes one time step.
 
-        A step that takes no time is undrained. Without equilibrium it raises ``RunFailed``, which
-        ends the analysis.
+        Parameters
+        ----------
+        time : float
+            The time at which the step ends. A step that takes no time is undrained.
+        loads : list, optional
+            All the loads from now on, as changes from the start. By default the present ones stay.
+        supports : list of Support, optional
+            All the supports from now on. By default the present ones stay.
+        drains : list of Drain, optional
+            All the drains from now on. By default the present ones stay. At the start there is
+            none.
+
+        Returns
+        -------
+        PorousState
+            The fields at ``time``.
+
+        Raises
+        ------
+        RunFailed
+            If the step has no solution, which ends the analysis. The code is ``no_equilibrium`` or
+            ``stalled``.
         """
         if self._failure:
             raise RunFailed(str(self._failure), code=self._failure.code)

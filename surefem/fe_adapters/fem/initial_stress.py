@@ -21,17 +21,30 @@ from surefem.fe_adapters.fem.water import Wetting, neighbours
 class AtRest:
     """An initial stress from the weight of the ground and the water above each point.
 
-    The weight is that of the ``BodyForce`` loads. It is in equilibrium if the surface and the
-    layers are level. Under a slope, start without stress and let the first stage apply the weight.
+    The weight is that of the ``BodyForce`` loads. This stress is in equilibrium if the surface and
+    the layers are level. Under a slope, start without stress and let the first stage apply the
+    weight.
 
     Parameters
     ----------
-    k0
+    k0 : float or array
         The horizontal effective stress over the vertical one: a number, or one for each element.
 
     Examples
     --------
-    >>> initial_stress = AtRest(k0=0.5)
+    The stress (xx, yy, zz) at a depth of 1:
+
+    >>> from surefem.fe_adapters import fem
+    >>> mesh = fem.grid([0, 1], [-2, 0])
+    >>> held = [fem.Support(mesh.nodes(lambda x, y: True), x=0), fem.Support([0, 1, 2], y=0)]
+    >>> ground = fem.Analysis(
+    ...     mesh, fem.Elastic(E=1e4, nu=0.3),
+    ...     supports=held,
+    ...     loads=[fem.BodyForce(y=-20)],
+    ...     initial_stress=fem.AtRest(k0=0.5),
+    ... )
+    >>> ground.advance(fem.Stage()).stress[0, 4, :3].round(3).tolist()
+    [-10.0, -20.0, -10.0]
     """
 
     k0: ArrayLike

@@ -17,7 +17,31 @@ Value = float | OfPosition
 
 @dataclass(frozen=True)
 class Support:
-    """The total displacement of some nodes. A direction left as None is free."""
+    """Holds nodes, or moves them by a given displacement.
+
+    Where two supports hold the same node and direction, the later one counts. In axisymmetry the
+    nodes on the axis are held radially without a support.
+
+    Parameters
+    ----------
+    nodes : array of int, or mask
+        The nodes, as from ``Mesh.nodes``.
+    x, y : float or callable, optional
+        The total displacement, as a number or a function of the arrays (x, y). A direction that is
+        not given is free.
+
+    Examples
+    --------
+    A block that is shortened by 1% widens by ν/(1 − ν) times that, in plane strain:
+
+    >>> from surefem.fe_adapters import fem
+    >>> mesh = fem.grid([0, 1], [0, 1])
+    >>> held = [fem.Support(mesh.nodes(lambda x, y: y == 0), y=0), fem.Support([0], x=0)]
+    >>> pushed = fem.Support(mesh.nodes(lambda x, y: y == 1), y=-0.01)
+    >>> block = fem.Analysis(mesh, fem.Elastic(E=1000, nu=0.2), supports=[*held, pushed])
+    >>> print(block.advance(fem.Stage()).displacement[-1].round(4).tolist())
+    [0.0025, -0.01]
+    """
 
     nodes: ArrayLike
     _: KW_ONLY
@@ -27,7 +51,26 @@ class Support:
 
 @dataclass(frozen=True)
 class Pressure:
-    """A pressure on ``edges`` (from ``Mesh.edges``), positive into the element."""
+    """A load normal to some edges. It acts only while the element of the edge is active.
+
+    Parameters
+    ----------
+    edges : array of int
+        Rows of (element, side), as from ``Mesh.edges``.
+    value : float or callable
+        The force per area, positive into the element: a number, or a function of the arrays (x, y).
+
+    Examples
+    --------
+    >>> from surefem.fe_adapters import fem
+    >>> mesh = fem.grid([0, 1], [0, 1])
+    >>> held = [fem.Support(mesh.nodes(lambda x, y: y == 0), y=0), fem.Support([0], x=0)]
+    >>> top = mesh.edges(lambda x, y: y == 1)
+    >>> block = fem.Analysis(mesh, fem.Elastic(E=1000, nu=0), supports=held)
+    >>> state = block.advance(fem.Stage(loads=[fem.Pressure(top, 10)]))
+    >>> print(state.displacement[-1, 1].round(6))
+    -0.01
+    """
 
     edges: Indices
     value: Value
@@ -35,7 +78,26 @@ class Pressure:
 
 @dataclass(frozen=True)
 class Traction:
-    """A force per unit area on ``edges`` (from ``Mesh.edges``)."""
+    """A load on some edges, along x and y. It acts only while the element of the edge is active.
+
+    Parameters
+    ----------
+    edges : array of int
+        Rows of (element, side), as from ``Mesh.edges``.
+    x, y : float or callable, default 0
+        The force per area along each axis: a number, or a function of the arrays (x, y).
+
+    Examples
+    --------
+    >>> from surefem.fe_adapters import fem
+    >>> mesh = fem.grid([0, 1], [0, 1])
+    >>> held = [fem.Support(mesh.nodes(lambda x, y: y == 0), y=0), fem.Support([0], x=0)]
+    >>> top = mesh.edges(lambda x, y: y == 1)
+    >>> block = fem.Analysis(mesh, fem.Elastic(E=1000, nu=0), supports=held)
+    >>> state = block.advance(fem.Stage(loads=[fem.Traction(top, y=lambda x, y: -10 * x)]))
+    >>> print(state.reactions[:, 1].sum().round(6))
+    5.0
+    """
 
     edges: Indices
     _: KW_ONLY
@@ -45,7 +107,26 @@ class Traction:
 
 @dataclass(frozen=True, kw_only=True)
 class BodyForce:
-    """A force per unit volume on ``elements``, or on all. Weight is a negative ``y``."""
+    """A force per volume, such as weight. It acts only on elements that are active.
+
+    Parameters
+    ----------
+    x, y : float or callable, default 0
+        The force per volume along each axis: a number, or a function of the arrays (x, y). Weight
+        is a negative ``y``.
+    elements : array of int, or mask, optional
+        The elements on which it acts. By default all.
+
+    Examples
+    --------
+    >>> from surefem.fe_adapters import fem
+    >>> mesh = fem.grid([0, 1], [0, 1])
+    >>> held = [fem.Support(mesh.nodes(lambda x, y: y == 0), y=0), fem.Support([0], x=0)]
+    >>> block = fem.Analysis(mesh, fem.Elastic(E=1000, nu=0), supports=held)
+    >>> state = block.advance(fem.Stage(loads=[fem.BodyForce(y=-19)]))
+    >>> print(state.reactions[:, 1].sum().round(6))
+    19.0
+    """
 
     x: Value = 0.0
     y: Value = 0.0
@@ -54,7 +135,32 @@ class BodyForce:
 
 @dataclass(frozen=True)
 class Drain:
-    """Holds the pore pressure at some nodes. Every other boundary is sealed."""
+    """Holds the pore pressure at some nodes. Every boundary without a drain is sealed.
+
+    Parameters
+    ----------
+    nodes : array of int, or mask
+        The nodes, as from ``Mesh.nodes``. At least one must be the corner of an element.
+    pressure : float or callable, default 0
+        The pore pressure, compression positive: a number, or a function of the arrays (x, y).
+
+    Examples
+    --------
+    After a long time the whole layer has the pressure of its drain:
+
+    >>> from surefem.fe_adapters import fem
+    >>> mesh = fem.grid([0, 1], [0, 1])
+    >>> held = [
+    ...     fem.Support(mesh.nodes(lambda x, y: True), x=0),
+    ...     fem.Support(mesh.nodes(lambda x, y: y == 0), y=0),
+    ... ]
+    >>> clay = fem.Consolidation(
+    ...     mesh, fem.Elastic(E=1000, nu=0), fem.Fluid(mobility=1e-3), supports=held
+    ... )
+    >>> drain = fem.Drain(mesh.nodes(lambda x, y: y == 1), 20)
+    >>> print(clay.advance(1e6, drains=[drain]).pore_pressure.min().round(2))
+    20.0
+    """
 
     nodes: ArrayLike
     pressure: Value = 0.0
@@ -62,7 +168,30 @@ class Drain:
 
 @dataclass(frozen=True)
 class Spring:
-    """An elastic support of ``edges``: force per unit area and unit displacement."""
+    """An elastic support of some edges, for ``Consolidation`` and ``TwoPhaseFlow``.
+
+    Parameters
+    ----------
+    edges : array of int
+        Rows of (element, side), as from ``Mesh.edges``.
+    x, y : float or callable, default 0
+        The stiffness along each axis, as force per area and per displacement: a number, or a
+        function of the arrays (x, y).
+
+    Examples
+    --------
+    A block on a bed of springs sinks by the pressure over their stiffness:
+
+    >>> from surefem.fe_adapters import fem
+    >>> mesh = fem.grid([0, 1], [0, 1])
+    >>> bed = fem.Spring(mesh.edges(lambda x, y: y == 0), x=500, y=500)
+    >>> clay = fem.Consolidation(
+    ...     mesh, fem.Elastic(E=1e7, nu=0.3), fem.Fluid(mobility=1e-3), springs=[bed]
+    ... )
+    >>> state = clay.advance(0, loads=[fem.Pressure(mesh.edges(lambda x, y: y == 1), 100)])
+    >>> print(state.displacement[0, 1].round(3))
+    -0.2
+    """
 
     edges: Indices
     _: KW_ONLY

@@ -19,11 +19,33 @@ _CRITERION = (plasticity.KIND, *range(plasticity.STRENGTH, plasticity.TENSION))
 
 @dataclass(frozen=True, kw_only=True)
 class Bolts:
-    """Fully bonded bolts smeared over the ground, along e at ``angle`` degrees from x towards y.
+    """Fully bonded bolts, smeared over the ground.
 
-    ``stiffness`` ω and ``strength`` s0 are the bolts' modulus and tensile strength, each times
-    their share of the cross-section. They add ω e⊗e⊗e⊗e to the elastic tensor, and a stress Σ is
-    admissible if Σ − s e⊗e is so for the ground, for some s in [0, s0].
+    With e the direction of the bolts, they add ω e⊗e⊗e⊗e to the elastic tensor. A stress Σ is
+    admissible if Σ − s e⊗e is admissible for the ground, for some s from 0 to s0. So bolts add no
+    strength in compression along e, and yield only together with the ground.
+
+    Parameters
+    ----------
+    stiffness : float or array
+        ω: the Young's modulus of the bolts, times their share of the cross-section.
+    strength : float or array
+        s0: their tensile strength, times that share.
+    angle : float or array, default 0
+        Their direction in degrees, from x towards y.
+
+    Examples
+    --------
+    Level bolts raise the strength of an unconfined block from 2c to 2c + s0:
+
+    >>> from surefem.fe_adapters import fem
+    >>> mesh = fem.grid([0, 1], [0, 1])
+    >>> held = [fem.Support(mesh.nodes(lambda x, y: y == 0), y=0), fem.Support([0], x=0)]
+    >>> pushed = fem.Support(mesh.nodes(lambda x, y: y == 1), y=-0.1)
+    >>> ground = fem.Tresca(E=1e4, nu=0.3, c=50, bolts=fem.Bolts(stiffness=1e4, strength=20))
+    >>> state = fem.Analysis(mesh, ground, supports=[*held, pushed]).advance(fem.Stage())
+    >>> print(state.stress[0, 0, 1].round(1))
+    -120.0
     """
 
     stiffness: ArrayLike
@@ -31,7 +53,18 @@ class Bolts:
     angle: ArrayLike = 0.0
 
     def columns(self, count: int) -> Array:
-        """ω, s0 and the xx, yy and xy of e⊗e, for ``count`` elements."""
+        """The checked properties, in the form that the solver reads.
+
+        Parameters
+        ----------
+        count : int
+            The number of elements of the mesh.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row for each element: ω, s0, and the xx, yy and xy of e⊗e.
+        """
         stiffness = not_negative("The bolts' stiffness", self.stiffness, count)
         strength = not_negative("The bolts' strength", self.strength, count)
         require((stiffness > 0) | (strength == 0), "Bolts with strength need stiffness", stiffness)
@@ -42,9 +75,33 @@ class Bolts:
 
 @dataclass(frozen=True, kw_only=True)
 class Elastic:
-    """Isotropic linear elasticity, with Young's modulus ``E`` and Poisson's ratio ``nu``.
+    """Isotropic linear elasticity. It is also the base class of every material.
 
-    Any material can have ``bolts``, and a ``tensile_strength`` that caps its principal stresses.
+    Each property is one number, or an array with a value for each element of the whole mesh.
+
+    Parameters
+    ----------
+    E : float or array
+        Young's modulus.
+    nu : float or array
+        Poisson's ratio, above -1 and below 0.5.
+    tensile_strength : float or array, optional
+        A cap on the principal stresses, with associated flow. By default there is none.
+    bolts : Bolts, optional
+        Bolts that are smeared over the material.
+
+    Examples
+    --------
+    A block that is shortened by a tenth:
+
+    >>> from surefem.fe_adapters import fem
+    >>> mesh = fem.grid([0, 1], [0, 1])
+    >>> held = [fem.Support(mesh.nodes(lambda x, y: y == 0), y=0), fem.Support([0], x=0)]
+    >>> pushed = fem.Support(mesh.nodes(lambda x, y: y == 1), y=-0.1)
+    >>> ground = fem.Elastic(E=1000, nu=0)
+    >>> state = fem.Analysis(mesh, ground, supports=[*held, pushed]).advance(fem.Stage())
+    >>> print(state.stress[0, 0, 1].round(1))
+    -100.0
     """
 
     E: ArrayLike
@@ -53,7 +110,18 @@ class Elastic:
     bolts: Bolts | None = None
 
     def table(self, count: int) -> Array:
-        """The checked properties of ``count`` elements, as the kernels read them."""
+        """The checked properties, in the form that the solver reads.
+
+        Parameters
+        ----------
+        count : int
+            The number of elements of the mesh.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row for each element, with its elastic constants, strength and bolts.
+        """
         E, nu = per_element("E", self.E, count), per_element("nu", self.nu, count)
         require(E > 0, "E must be positive", E)
         require((nu > -1) & (nu < 0.5), "nu must lie between -1 and 0.5", nu)
@@ -73,10 +141,10 @@ class Elastic:
         return table
 
     def _criterion(self, count: int) -> tuple[Any, ...]:
-        """The kind, strength, friction and dilation, and the columns after them that it uses.
+        """The criterion's columns of the table: kind, strength, friction, dilation and any more.
 
-        A lone cut-off lies in a cone that no small strain reaches. The cone is finite, so that the
-        share of the strength used still tells loaded ground from unloaded.
+        Elastic material with a tension cut-off gets a shear strength that no small strain reaches.
+        It is finite, so that the share of the strength used still shows where the ground is loaded.
         """
         kind = plasticity.ELASTIC if self.tensile_strength is None else plasticity.CONE
         return kind, 1e6 * per_element("E", self.E, count), 0, 0
@@ -84,7 +152,36 @@ class Elastic:
 
 @dataclass(frozen=True, kw_only=True)
 class Tresca(Elastic):
-    """Perfect plasticity with σ1 − σ3 ≤ 2 ``c``."""
+    """Elastic, perfectly plastic material with σ1 − σ3 ≤ 2c, as for undrained clay.
+
+    Each property is one number, or an array with a value for each element of the whole mesh.
+
+    Parameters
+    ----------
+    E : float or array
+        Young's modulus.
+    nu : float or array
+        Poisson's ratio, above -1 and below 0.5.
+    tensile_strength : float or array, optional
+        A cap on the principal stresses, with associated flow. By default there is none.
+    bolts : Bolts, optional
+        Bolts that are smeared over the material.
+    c : float or array
+        The shear strength.
+
+    Examples
+    --------
+    An unconfined block carries 2c:
+
+    >>> from surefem.fe_adapters import fem
+    >>> mesh = fem.grid([0, 1], [0, 1])
+    >>> held = [fem.Support(mesh.nodes(lambda x, y: y == 0), y=0), fem.Support([0], x=0)]
+    >>> pushed = fem.Support(mesh.nodes(lambda x, y: y == 1), y=-0.1)
+    >>> ground = fem.Tresca(E=1e4, nu=0.3, c=50)
+    >>> state = fem.Analysis(mesh, ground, supports=[*held, pushed]).advance(fem.Stage())
+    >>> print(state.stress[0, 0, 1].round(1))
+    -100.0
+    """
 
     c: ArrayLike
 
@@ -94,7 +191,36 @@ class Tresca(Elastic):
 
 @dataclass(frozen=True, kw_only=True)
 class VonMises(Elastic):
-    """Perfect plasticity with √J2 ≤ ``c``, the strength in pure shear. In tension it is √3 c."""
+    """Elastic, perfectly plastic material with √J2 ≤ c.
+
+    Each property is one number, or an array with a value for each element of the whole mesh.
+
+    Parameters
+    ----------
+    E : float or array
+        Young's modulus.
+    nu : float or array
+        Poisson's ratio, above -1 and below 0.5.
+    tensile_strength : float or array, optional
+        A cap on the principal stresses, with associated flow. By default there is none.
+    bolts : Bolts, optional
+        Bolts that are smeared over the material.
+    c : float or array
+        The strength in pure shear. The yield stress in simple tension is √3 c.
+
+    Examples
+    --------
+    In plane strain an unconfined block carries 2c:
+
+    >>> from surefem.fe_adapters import fem
+    >>> mesh = fem.grid([0, 1], [0, 1])
+    >>> held = [fem.Support(mesh.nodes(lambda x, y: y == 0), y=0), fem.Support([0], x=0)]
+    >>> pushed = fem.Support(mesh.nodes(lambda x, y: y == 1), y=-0.1)
+    >>> ground = fem.VonMises(E=1e5, nu=0.3, c=50)
+    >>> state = fem.Analysis(mesh, ground, supports=[*held, pushed]).advance(fem.Stage())
+    >>> print(state.stress[0, 0, 1].round(1))
+    -100.0
+    """
 
     c: ArrayLike
 
@@ -119,9 +245,41 @@ class _Frictional(Elastic):
 
 @dataclass(frozen=True, kw_only=True)
 class MohrCoulomb(_Frictional):
-    """Perfect plasticity with cohesion ``c``, friction ``phi`` and dilation ``psi`` in degrees.
+    """Elastic, perfectly plastic material with the Mohr-Coulomb criterion.
 
-    ``psi`` defaults to ``phi``, which is associated flow. ``phi = 0`` is Tresca.
+    Each property is one number, or an array with a value for each element of the whole mesh. With
+    ``phi=0`` it is Tresca's material.
+
+    Parameters
+    ----------
+    E : float or array
+        Young's modulus.
+    nu : float or array
+        Poisson's ratio, above -1 and below 0.5.
+    tensile_strength : float or array, optional
+        A cap on the principal stresses, with associated flow. By default there is none.
+    bolts : Bolts, optional
+        Bolts that are smeared over the material.
+    c : float or array
+        The cohesion.
+    phi : float or array
+        The friction angle in degrees, from 0 to below 90.
+    psi : float or array, optional
+        The dilation angle in degrees, from 0 to ``phi``. By default it is ``phi``, which is
+        associated flow and gives the most strength.
+
+    Examples
+    --------
+    An unconfined block carries 2c cos φ/(1 − sin φ):
+
+    >>> from surefem.fe_adapters import fem
+    >>> mesh = fem.grid([0, 1], [0, 1])
+    >>> held = [fem.Support(mesh.nodes(lambda x, y: y == 0), y=0), fem.Support([0], x=0)]
+    >>> pushed = fem.Support(mesh.nodes(lambda x, y: y == 1), y=-0.1)
+    >>> ground = fem.MohrCoulomb(E=1e4, nu=0.3, c=10, phi=30)
+    >>> state = fem.Analysis(mesh, ground, supports=[*held, pushed]).advance(fem.Stage())
+    >>> print(state.stress[0, 0, 1].round(1))
+    -34.6
     """
 
     def _criterion(self, count: int) -> tuple[Any, ...]:
@@ -130,10 +288,43 @@ class MohrCoulomb(_Frictional):
 
 @dataclass(frozen=True, kw_only=True)
 class DruckerPrager(_Frictional):
-    """Perfect plasticity with √(3 J2) + α I1 ≤ k, where α = 2 sin φ/m and k = 6 c cos φ/m.
+    """Elastic, perfectly plastic material with the Drucker-Prager cone, √(3 J2) + α I1 ≤ k.
 
-    The ``"inner"`` cone, m = 3 + sin φ, meets Mohr-Coulomb in triaxial extension, and the
-    ``"outer"``, m = 3 − sin φ, in compression. The flow has ``psi`` in place of ``phi``.
+    Here α = 2 sin φ/m and k = 6 c cos φ/m. The plastic flow has ``psi`` in place of ``phi``. Each
+    property is one number, or an array with a value for each element of the whole mesh.
+
+    Parameters
+    ----------
+    E : float or array
+        Young's modulus.
+    nu : float or array
+        Poisson's ratio, above -1 and below 0.5.
+    tensile_strength : float or array, optional
+        A cap on the principal stresses, with associated flow. By default there is none.
+    bolts : Bolts, optional
+        Bolts that are smeared over the material.
+    c : float or array
+        The cohesion.
+    phi : float or array
+        The friction angle in degrees, from 0 to below 90.
+    psi : float or array, optional
+        The dilation angle in degrees, from 0 to ``phi``. By default it is ``phi``, which is
+        associated flow and gives the most strength.
+    cone : {"inner", "outer"}, default "inner"
+        The inner cone has m = 3 + sin φ, and meets Mohr-Coulomb in triaxial extension. The outer
+        one has m = 3 − sin φ, and meets it in triaxial compression.
+
+    Examples
+    --------
+    On the outer cone an unconfined cylinder carries 2c cos φ/(1 − sin φ), as with Mohr-Coulomb:
+
+    >>> from surefem.fe_adapters import fem
+    >>> mesh = fem.grid([0, 1], [0, 1], axisymmetric=True)
+    >>> squeezed = [fem.Support(mesh.nodes(lambda x, y: y != 0.5), y=lambda x, y: -0.1 * y)]
+    >>> ground = fem.DruckerPrager(E=1e4, nu=0.3, c=10, phi=30, cone="outer")
+    >>> state = fem.Analysis(mesh, ground, supports=squeezed).advance(fem.Stage())
+    >>> print(state.stress[0, 0, 1].round(1))
+    -34.6
     """
 
     cone: str = "inner"
@@ -148,20 +339,46 @@ class DruckerPrager(_Frictional):
 
 @dataclass(frozen=True, kw_only=True)
 class HoekBrown(Elastic):
-    """Perfect plasticity with σ1 ≤ σ3 + σci (mb σ3/σci + s)^a, where compression is positive.
+    """Elastic, perfectly plastic rock mass with the generalised Hoek-Brown criterion.
+
+    With compression positive, the criterion is σ1 ≤ σ3 + σci (mb σ3/σci + s)^a. Each property is
+    one number, or an array with a value for each element of the whole mesh.
 
     Parameters
     ----------
-    sigma_ci
+    E : float or array
+        Young's modulus.
+    nu : float or array
+        Poisson's ratio, above -1 and below 0.5.
+    tensile_strength : float or array, optional
+        A cap on the principal stresses, with associated flow. By default there is none.
+    bolts : Bolts, optional
+        Bolts that are smeared over the material.
+    sigma_ci : float or array
         The compressive strength of the intact rock.
-    mb, s, a
-        The constants of the rock mass. ``a`` is from 0.5, the default, to below 1.
-    psi
-        The dilation angle in degrees, 0 by default. The flow is that of Mohr-Coulomb.
+    mb, s : float or array
+        The constants of the rock mass. ``mb`` is positive, and ``s`` is from 0 to 1.
+    a : float or array, default 0.5
+        The exponent, from 0.5 to below 1.
+    psi : float or array, default 0
+        The dilation angle in degrees. The plastic flow is that of Mohr-Coulomb.
+
+    References
+    ----------
+    Hoek, Carranza-Torres and Corkum (2002), Hoek-Brown failure criterion, 2002 edition.
 
     Examples
     --------
-    >>> rock = HoekBrown(E=5500, nu=0.25, sigma_ci=30, mb=1.7, s=0.0039)
+    An unconfined block carries σci √s:
+
+    >>> from surefem.fe_adapters import fem
+    >>> mesh = fem.grid([0, 1], [0, 1])
+    >>> held = [fem.Support(mesh.nodes(lambda x, y: y == 0), y=0), fem.Support([0], x=0)]
+    >>> pushed = fem.Support(mesh.nodes(lambda x, y: y == 1), y=-0.1)
+    >>> ground = fem.HoekBrown(E=5500, nu=0.25, sigma_ci=30, mb=1.7, s=0.01)
+    >>> state = fem.Analysis(mesh, ground, supports=[*held, pushed]).advance(fem.Stage())
+    >>> print(state.stress[0, 0, 1].round(1))
+    -3.0
     """
 
     sigma_ci: ArrayLike
@@ -172,12 +389,31 @@ class HoekBrown(Elastic):
 
     @classmethod
     def from_gsi(cls, *, GSI: ArrayLike, mi: ArrayLike, D: ArrayLike = 0.0, **others: Any) -> Self:
-        """The rock mass with ``mb``, ``s`` and ``a`` by Hoek, Carranza-Torres and Corkum (2002).
+        """A rock mass whose ``mb``, ``s`` and ``a`` follow from its geological strength index.
 
-        ``GSI`` is the geological strength index, ``mi`` the constant of the intact rock and ``D``
-        the disturbance factor. The ``others`` are ``E``, ``nu``, ``sigma_ci`` and so on.
+        Parameters
+        ----------
+        GSI : float or array
+            The geological strength index, from 0 to 100.
+        mi : float or array
+            The constant of the intact rock.
+        D : float or array, default 0
+            The disturbance factor, from 0 to 1.
+        **others
+            ``E``, ``nu`` and ``sigma_ci``; and, if wanted, ``psi``, ``tensile_strength`` and
+            ``bolts``.
 
-        >>> rock = HoekBrown.from_gsi(E=5500, nu=0.25, sigma_ci=30, GSI=50, mi=10)
+        Returns
+        -------
+        HoekBrown
+            The material.
+
+        Examples
+        --------
+        >>> from surefem.fe_adapters import fem
+        >>> rock = fem.HoekBrown.from_gsi(E=5500, nu=0.25, sigma_ci=30, GSI=50, mi=10)
+        >>> print(f"{rock.mb:.3f} {rock.s:.4f} {rock.a:.3f}")
+        1.677 0.0039 0.506
         """
         count = max(np.size(value) for value in (GSI, mi, D))
         index = _checked_rock({"GSI": GSI, "mi": mi, "D": D}, count)
@@ -213,7 +449,7 @@ def elastic_stress(table: Array, strain: Array) -> Array:
 
 
 def plastic_relief(table: Array, start: Array, strain: Array) -> tuple[Array, Array, Mask]:
-    """The stress that yielding takes off the elastic trial, the strength used, and who yields."""
+    """The trial stress less the admissible one, the strength used, and the yielding elements."""
     relief, usage = np.zeros(strain.shape), np.zeros(strain.shape[1:])
     yielding = np.zeros(len(table), dtype=bool)
     if plasticity.relieve(table, start, strain, relief, usage, yielding):

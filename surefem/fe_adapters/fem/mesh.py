@@ -19,22 +19,71 @@ OfPosition = Callable[[Array, Array], Any]
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """A named part of a mesh: a region, a line or some points."""
+    """A named part of a mesh: a surface, a line or some points.
+
+    ``read_mesh`` and ``Mesh.add_group`` make groups, and ``Mesh.groups`` holds them.
+
+    Parameters
+    ----------
+    elements : array of int
+        The elements of a surface.
+    edges : array of int
+        Rows of (element, side) along a line. Inside the mesh each side has two rows, one for the
+        element on either side.
+    nodes : array of int
+        The nodes of its lines and points or, if it has none, of its elements.
+
+    Examples
+    --------
+    >>> from surefem.fe_adapters import fem
+    >>> mesh = fem.grid([0, 1], [0, 1])
+    >>> mesh.add_group("base", edges=mesh.edges(lambda x, y: y == 0))
+    >>> mesh.groups["base"].nodes.tolist()
+    [0, 1, 2]
+    """
 
     elements: Indices
-    """Those of a region."""
     edges: Indices
-    """Rows of (element, side) along a line. Inside the mesh there are two for each side."""
     nodes: Indices
-    """Those of its lines and points or, if it has none, of its elements."""
 
 
 class Mesh:
-    """Quadrilaterals in the (x, y) plane. If ``axisymmetric``, x is the radius and y the axis.
+    """A mesh of nine-node quadrilaterals in the (x, y) plane.
 
-    ``cells`` has four or nine nodes a row, corners first and anticlockwise. Four-node cells get
-    five more nodes, numbered after the given ones; ``midpoint(a, b)`` may curve their sides, by
-    returning the middle of each side from the (n, 2) arrays of its two ends.
+    ``grid`` and ``read_mesh`` are the usual ways to make one. Inverted, flat and concave elements
+    are refused.
+
+    Parameters
+    ----------
+    points : array of shape (n, 2)
+        The coordinates of the nodes.
+    cells : array of int
+        Four or nine nodes a row, counted from 0. The corners come first, anticlockwise; then the
+        middles of the sides, and the centre. Four-node cells get five more nodes, which are
+        numbered after the given ones.
+    axisymmetric : bool, default False
+        Whether x is the radius and y the axis. Otherwise the mesh is in plane strain.
+    midpoint : callable, optional
+        Curves the sides of four-node cells. ``midpoint(a, b)`` gets the two ends of all sides, as
+        arrays of shape (n, 2), and returns their middles.
+
+    Attributes
+    ----------
+    points, cells : numpy.ndarray
+        The nodes and elements, with nine nodes to an element.
+    centres : numpy.ndarray
+        The centre of each element.
+    gauss_points : numpy.ndarray
+        The places of the stresses, by (element, Gauss point, coordinate).
+    groups : dict
+        The named parts, each a ``Group``.
+
+    Examples
+    --------
+    >>> from surefem.fe_adapters import fem
+    >>> mesh = fem.Mesh([(0, 0), (2, 0), (2, 1), (0, 1)], [(0, 1, 2, 3)])
+    >>> len(mesh.points), mesh.centres.tolist()
+    (9, [[1.0, 0.5]])
     """
 
     groups: Mapping[str, Group] = MappingProxyType({})
@@ -74,7 +123,7 @@ class Mesh:
 
     @property
     def triangles(self) -> Mask:
-        """Which elements are triangles."""
+        """A mask of the elements that are triangles."""
         return np.asarray(self.cells[:, 2] == self.cells[:, 3])
 
     def add_group(
@@ -84,14 +133,15 @@ class Mesh:
 
         Parameters
         ----------
-        name
+        name : str
             A name that no group has yet.
-        elements, edges, nodes
-            What belongs to it, as the methods of these names give them.
+        elements, edges, nodes : array of int, optional
+            What belongs to it, as ``Mesh.elements``, ``Mesh.edges`` and ``Mesh.nodes`` give them.
 
         Examples
         --------
-        >>> mesh = grid([0, 1, 2], [0, 1])
+        >>> from surefem.fe_adapters import fem
+        >>> mesh = fem.grid([0, 1, 2], [0, 1])
         >>> mesh.add_group("base", edges=mesh.edges(lambda x, y: y == 0))
         >>> len(mesh.groups["base"].nodes)
         5
@@ -113,17 +163,49 @@ class Mesh:
         self.groups = {**self.groups, name: Group(region, line, members)}
 
     def nodes(self, where: OfPosition) -> Indices:
-        """The nodes at which ``where(x, y)`` holds."""
+        """The nodes at which a condition holds.
+
+        Parameters
+        ----------
+        where : callable
+            Takes the arrays x and y, and returns a mask, as ``lambda x, y: y == 0`` does.
+
+        Returns
+        -------
+        numpy.ndarray
+            The numbers of the nodes.
+        """
         return np.flatnonzero(np.broadcast_to(where(*self.points.T), len(self.points)))
 
     def elements(self, where: OfPosition) -> Indices:
-        """The elements at whose centre ``where(x, y)`` holds."""
+        """The elements at whose centre a condition holds.
+
+        Parameters
+        ----------
+        where : callable
+            Takes the arrays x and y, and returns a mask, as ``lambda x, y: y == 0`` does.
+
+        Returns
+        -------
+        numpy.ndarray
+            The numbers of the elements.
+        """
         return np.flatnonzero(np.broadcast_to(where(*self.centres.T), len(self.cells)))
 
     def edges(self, where: OfPosition, *, of: ArrayLike | None = None) -> Indices:
-        """Rows of (element, side) on the boundary, with ``where(x, y)`` true at all three nodes.
+        """The sides on the boundary at whose three nodes a condition holds.
 
-        The boundary is that of the whole mesh, or of the elements ``of``.
+        Parameters
+        ----------
+        where : callable
+            Takes the arrays x and y, and returns a mask, as ``lambda x, y: y == 0`` does.
+        of : array of int, or mask, optional
+            Takes the boundary of these elements, in place of that of the whole mesh.
+
+        Returns
+        -------
+        numpy.ndarray
+            Rows of (element, side), as the loads take them.
         """
         count = len(self.cells)
         elements = np.arange(count) if of is None else np.unique(pick(of, count, "element"))
@@ -137,9 +219,31 @@ class Mesh:
 def grid(
     x: ArrayLike, y: ArrayLike, *, axisymmetric: bool = False, mapping: OfPosition | None = None
 ) -> Mesh:
-    """The mesh between rising grid lines, with nodes and elements numbered along x first.
+    """A mesh of the rectangles between grid lines.
 
-    ``mapping(x, y)`` returns new coordinates for every node, so it curves the sides too.
+    Nodes and elements are numbered along x first.
+
+    Parameters
+    ----------
+    x, y : array of float
+        The grid lines, in rising order.
+    axisymmetric : bool, default False
+        Whether x is the radius and y the axis. Otherwise the mesh is in plane strain.
+    mapping : callable, optional
+        Takes the arrays (x, y) of all nodes, and returns their new coordinates. It can so make a
+        slope or a ring, with curved sides.
+
+    Returns
+    -------
+    Mesh
+        The mesh, with nine nodes to an element.
+
+    Examples
+    --------
+    >>> from surefem.fe_adapters import fem
+    >>> mesh = fem.grid([0, 1, 3], [0, 2])
+    >>> mesh.centres.tolist()
+    [[0.5, 1.0], [2.0, 1.0]]
     """
     xs, ys = np.meshgrid(_with_middles("x", x), _with_middles("y", y))
     first = np.arange(xs.size).reshape(xs.shape)[:-1:2, :-1:2].ravel()

@@ -26,27 +26,53 @@ _MOST_TERMS = 60
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Moments:
-    """Moments of the displacement at ``nodes``."""
+    """The mean and the covariance of displacements, as ``RandomElastic`` gives them.
+
+    Parameters
+    ----------
+    nodes : numpy.ndarray
+        The nodes that the moments are for.
+    mean : numpy.ndarray
+        The mean displacement, by (node, direction).
+    warnings : tuple of str
+        Doubts about the result.
+    _spread : numpy.ndarray
+        Rows whose outer products add up to the covariance. Use ``sd`` and ``covariance``.
+    terms : float, optional
+        For the Neumann expansion, the mean number of terms after the first.
+    diverged : int, default 0
+        The number of realisations whose series did not converge, and which were solved directly.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> from surefem.fe_adapters import fem
+    >>> mesh = fem.grid([0, 1], [0, 1])
+    >>> held = [fem.Support(mesh.nodes(lambda x, y: y == 0), y=0), fem.Support([0], x=0)]
+    >>> top = mesh.edges(lambda x, y: y == 1)
+    >>> E = sf.RandomField(sf.Lognormal(1000, cov=0.1), length=100, box=[[0, 1], [0, 1]])
+    >>> block = fem.RandomElastic(mesh, E=E, nu=0, supports=held, loads=[fem.Pressure(top, 10)])
+    >>> moments = block.perturbation(nodes=[8])
+    >>> print(moments.mean[0, 1].round(4), moments.sd[0, 1].round(4))
+    -0.0101 0.001
+    """
 
     nodes: Indices
     mean: Array
-    """By (node, direction)."""
     warnings: tuple[str, ...]
     _spread: Array
     """Rows whose outer products add up to the covariance."""
     terms: float | None = None
-    """For the Neumann expansion, the mean number of terms after the first."""
     diverged: int = 0
-    """The realisations whose series did not converge, and which were solved directly."""
 
     @property
     def sd(self) -> Array:
-        """By (node, direction)."""
+        """The standard deviation of the displacement, by (node, direction)."""
         return np.sqrt(np.einsum("kd,kd->d", self._spread, self._spread)).reshape(-1, 2)
 
     @property
     def covariance(self) -> Array:
-        """Row and column 2 i + d are direction d of ``nodes[i]``."""
+        """The covariance matrix. Row and column 2 i + d are direction d of ``nodes[i]``."""
         if self.mean.size**2 > _MOST_VALUES:
             raise SurefemError("This covariance is too large to store. Give at most 5,000 nodes.")
         return self._spread.T @ self._spread
@@ -57,9 +83,39 @@ class Moments:
 
 
 class RandomElastic:
-    """An elastic body, free of initial stress, whose modulus ``E`` is a random field.
+    """An elastic body whose Young's modulus is a random field.
 
-    Each element takes the field's value at its centre.
+    It gives the mean and the covariance of the displacements, and factors the stiffness only once
+    for that. The body starts free of stress. Each element takes the value of the field at its
+    centre.
+
+    Parameters
+    ----------
+    mesh : Mesh
+        The mesh.
+    E : RandomField
+        The field of Young's modulus, without a trend or data.
+    nu : float or array
+        Poisson's ratio.
+    supports : list of Support, optional
+        The supports.
+    loads : list, optional
+        The loads, each a ``Pressure``, ``Traction`` or ``BodyForce``.
+
+    Examples
+    --------
+    The settlement of a block has about the CoV of its modulus:
+
+    >>> import surefem as sf
+    >>> from surefem.fe_adapters import fem
+    >>> mesh = fem.grid([0, 1], [0, 1])
+    >>> held = [fem.Support(mesh.nodes(lambda x, y: y == 0), y=0), fem.Support([0], x=0)]
+    >>> top = mesh.edges(lambda x, y: y == 1)
+    >>> E = sf.RandomField(sf.Lognormal(1000, cov=0.1), length=100, box=[[0, 1], [0, 1]])
+    >>> block = fem.RandomElastic(mesh, E=E, nu=0, supports=held, loads=[fem.Pressure(top, 10)])
+    >>> moments = block.perturbation(nodes=[8])
+    >>> print(abs(moments.sd[0, 1] / moments.mean[0, 1]).round(2))
+    0.1
     """
 
     def __init__(
@@ -97,7 +153,18 @@ class RandomElastic:
         self._doubts = tuple(doubts)
 
     def solve(self, E: ArrayLike) -> Array:
-        """The displacement by (node, direction) for a modulus in each element, solved directly."""
+        """Solves the body directly for one set of moduli.
+
+        Parameters
+        ----------
+        E : float or array
+            Young's modulus of each element.
+
+        Returns
+        -------
+        numpy.ndarray
+            The displacement, by (node, direction).
+        """
         table = Elastic(E=E, nu=self._nu).table(len(self._table))
         with thread_pools().limit(limits=1, user_api="blas"):
             return self._direct(self._other, table).reshape(-1, 2)
@@ -110,11 +177,28 @@ class RandomElastic:
         nodes: ArrayLike | None = None,
         tolerance: float = 1e-3,
     ) -> Moments:
-        """Moments over ``n`` realisations, each summed as u = Σ (−K0⁻¹ΔK)^k u0.
+        """The moments by Monte Carlo, with each realisation summed as a Neumann series.
 
-        The sum stops when its remainder, in the energy norm, is estimated to be under ``tolerance``
-        times the first correction. The ratio of one term's norm to the last rises to the spectral
-        radius of K0⁻¹ΔK, so a ratio of 1 proves divergence. That realisation is solved directly.
+        The series is u = Σ (−K0⁻¹ΔK)^k u0, where K0 and u0 are the stiffness and the solution at
+        the mean modulus. If one term is no smaller than the last, the series diverges, and that
+        realisation is solved directly.
+
+        Parameters
+        ----------
+        n : int
+            The number of realisations.
+        seed : int, optional
+            The seed of the realisations. By default they differ at each call.
+        nodes : array of int, or mask, optional
+            The nodes whose moments are wanted. By default all.
+        tolerance : float, default 1e-3
+            The series stops when its estimated remainder is below this share of its first
+            correction, in the energy norm.
+
+        Returns
+        -------
+        Moments
+            The mean and the covariance of the displacements.
         """
         n = check_count("n", n, least=2)
         tolerance = check_number("tolerance", tolerance, above=0, below=1)
@@ -144,11 +228,24 @@ class RandomElastic:
         return Moments(chosen, mean.reshape(-1, 2), doubts, rows, used, diverged)
 
     def perturbation(self, *, nodes: ArrayLike | None = None) -> Moments:
-        """The covariance J C Jᵀ to first order, and the mean u0 + ½ Σ H_jk C_jk to second.
+        """The covariance to first order in the modulus, and the mean to second order.
 
-        With C = Σ δ_k δ_kᵀ over the field's modes, J δ_k = u_k = −K0⁻¹ΔK(δ_k) u0, and the term in
-        the mean is −K0⁻¹ Σ ΔK(δ_k) u_k. The cost is one substitution for each mode.
+        This suits a CoV of up to about 0.2. The covariance is J C Jᵀ, and the mean is u0 + ½ Σ H_jk
+        C_jk, where C is the covariance of the modulus, and J and H are the first and second
+        derivatives of the displacement. It costs one substitution for each mode of the field.
+
+        Parameters
+        ----------
+        nodes : array of int, or mask, optional
+            The nodes whose moments are wanted. By default all.
+
+        Returns
+        -------
+        Moments
+            The mean and the covariance of the displacements.
         """
+        # With C = Σ δ_k δ_kᵀ over the modes, J δ_k = u_k = −K0⁻¹ΔK(δ_k) u0, and the mean gains
+        # −K0⁻¹ Σ ΔK(δ_k) u_k.
         field, solve = self._field, self._mean_stiffness.solve
         chosen, dofs = self._dofs(nodes, field.modes)
         modes = field.marginal.cov * field._normal.basis(self.mesh.centres)[0].T

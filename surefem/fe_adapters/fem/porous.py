@@ -27,11 +27,36 @@ _SOLID, _FLUID = np.r_[0:9, 13:22], slice(9, 13)
 
 @dataclass(frozen=True, kw_only=True)
 class Fluid:
-    """The pore fluid. Each property is a number, or an array with a value for every element.
+    """The pore fluid of a ``Consolidation``.
 
-    The flux is −``mobility`` ∇p, so the mobility is intrinsic permeability over viscosity, or
-    hydraulic conductivity over the fluid's unit weight. The fluid content is α εv + p/M, with
-    α = ``biot`` and M = ``biot_modulus``; None is an incompressible fluid and grains.
+    The flux is −``mobility`` ∇p, and the fluid content is α εv + p/M. Each property is a number, or
+    an array with a value for each element.
+
+    Parameters
+    ----------
+    mobility : float or array
+        The intrinsic permeability over the viscosity. That is also the hydraulic conductivity over
+        the unit weight of the fluid.
+    biot : float or array, default 1
+        Biot's coefficient α, above 0 and at most 1.
+    biot_modulus : float or array, optional
+        Biot's modulus M. By default the fluid and the grains are incompressible.
+
+    Examples
+    --------
+    A fluid that is as stiff as the skeleton takes half of a sudden load:
+
+    >>> from surefem.fe_adapters import fem
+    >>> mesh = fem.grid([0, 1], [0, 1])
+    >>> held = [
+    ...     fem.Support(mesh.nodes(lambda x, y: True), x=0),
+    ...     fem.Support(mesh.nodes(lambda x, y: y == 0), y=0),
+    ... ]
+    >>> fluid = fem.Fluid(mobility=1e-3, biot_modulus=1000)
+    >>> clay = fem.Consolidation(mesh, fem.Elastic(E=1000, nu=0), fluid, supports=held)
+    >>> state = clay.advance(0, loads=[fem.Pressure(mesh.edges(lambda x, y: y == 1), 100)])
+    >>> print(state.pore_pressure.max().round(3))
+    50.0
     """
 
     mobility: ArrayLike
@@ -39,7 +64,18 @@ class Fluid:
     biot_modulus: ArrayLike | None = None
 
     def columns(self, count: int) -> tuple[Array, Array, Array]:
-        """The checked mobility, α and 1/M of ``count`` elements."""
+        """The checked properties, in the form that the solver reads.
+
+        Parameters
+        ----------
+        count : int
+            The number of elements of the mesh.
+
+        Returns
+        -------
+        tuple of numpy.ndarray
+            The mobility, α and 1/M of each element.
+        """
         biot, storage = per_element("biot", self.biot, count), np.zeros(count)
         require((biot > 0) & (biot <= 1), "biot must be above 0 and at most 1", biot)
         if self.biot_modulus is not None:
@@ -49,9 +85,17 @@ class Fluid:
         return not_negative("mobility", self.mobility, count), biot, storage
 
 
-class PorousElements(Elements):
-    """Its strain is ε + (1 − α) p I/(3 K), which the elastic tensor turns into σ + p I.
+def shortest_sides(mesh: Mesh) -> Array:
+    """The length of each element's shortest side, not counting the collapsed side of a triangle."""
+    corners = mesh.points[mesh.cells[:, :4]]
+    lengths = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2)
+    return np.asarray(lengths.min(axis=1, where=lengths > 0, initial=np.inf))
 
+
+class PorousElements(Elements):
+    """Elements whose strain includes the swelling from the pore pressure.
+
+    That strain is ε + (1 − α) p I/(3 K), which the elastic tensor turns into σ + p I.
     The last row of the geometry is (1 − α)/(3 K).
     """
 
@@ -97,9 +141,7 @@ class PorousMatrices:
         self._mass = (BILINEAR * volumes).transpose(0, 2, 1) @ BILINEAR
         self._storage = storage[:, None, None]
         self._capacity = storage + biot**2 / (table[:, LAME] + 2 * table[:, SHEAR])
-        corners = mesh.points[mesh.cells[:, :4]]
-        shortest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).min(axis=1)
-        self._pace = 6 * mobility / (self._capacity * shortest**2)
+        self._pace = 6 * mobility / (self._capacity * shortest_sides(mesh) ** 2)
 
         stiffness = element_matrices(solid, table)
         stiffness[:, range(18), range(18)] += springs.reshape(18, -1).T

@@ -17,16 +17,37 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FactorOfSafety:
-    """What ``Analysis.factor_of_safety`` returns: the factor, and the mechanism that it frees."""
+    """The factor of safety and its mechanism, as ``Analysis.factor_of_safety`` returns them.
+
+    Parameters
+    ----------
+    value : float
+        The number by which the strength can be divided before the model collapses.
+    mechanism : numpy.ndarray
+        The movement of the mechanism, by (node, direction), scaled so that the longest is 1.
+    shear : numpy.ndarray
+        Its shear strain, by (element, Gauss point), scaled so that the largest is 1.
+    state : State
+        The fields during the collapse. The size of their displacements has no meaning.
+    mesh : Mesh
+        The mesh of the analysis.
+
+    Examples
+    --------
+    >>> from surefem.fe_adapters import fem
+    >>> mesh = fem.grid([0, 1], [0, 1])
+    >>> held = [fem.Support(mesh.nodes(lambda x, y: y == 0), y=0), fem.Support([0], x=0)]
+    >>> top = mesh.edges(lambda x, y: y == 1)
+    >>> block = fem.Analysis(mesh, fem.Tresca(E=1e4, nu=0.3, c=50), supports=held)
+    >>> safety = block.factor_of_safety(fem.Stage(loads=[fem.Pressure(top, 80)]))
+    >>> round(safety.value, 2)
+    1.25
+    """
 
     value: float
-    """The number by which the strength can be divided before the model collapses."""
     mechanism: Array
-    """The movement of the mechanism, by (node, direction). The longest is 1."""
     shear: Array
-    """Its shear strain, by (element, Gauss point). The largest is 1."""
     state: State
-    """The fields during the collapse. How far the mechanism has moved means nothing."""
     mesh: Mesh
 
     @property
@@ -35,7 +56,18 @@ class FactorOfSafety:
         return self.state.iterations
 
     def plot(self, ax: Any = None) -> Any:
-        """Draws the mechanism's shear strain and movement, on ``ax`` or on a new figure."""
+        """Draws the shear strain and the movement of the mechanism.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the plot.
+        """
         from surefem.fe_adapters.field_plots import draw_shares
 
         ax, active = axes_for(ax, (9.0, 4.5)), self.state.active

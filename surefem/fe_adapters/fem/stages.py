@@ -44,61 +44,155 @@ thread_pools = functools.cache(ThreadpoolController)
 
 @dataclass(frozen=True, kw_only=True)
 class Stage:
-    """Changes that are made together, removal first, and then brought to equilibrium."""
+    """One stage of construction, for ``Analysis.advance``.
+
+    Its changes are made together, removal first, and are then brought to equilibrium. ``Stage()``
+    changes nothing, and so only applies loads that are not yet balanced.
+
+    Parameters
+    ----------
+    name : str, optional
+        Names the stage in the message of a failure.
+    remove : array of int, or mask, optional
+        Elements that are dug out. They lose their stiffness, stress and loads.
+    activate : list of (elements, material), optional
+        Elements that join the model free of stress. They may be removed in the same stage.
+    change : list of (elements, material), optional
+        Elements that get a new material and keep their stress, as ground does when it is bolted.
+    release : float, optional
+        The share of the removed elements' forces that is gone when the stage ends; all of them by
+        default. In a stage that removes nothing, it is the new total share for the earlier
+        removals.
+    loads : list, optional
+        All the loads from now on. By default the present ones stay.
+    supports : list of Support, optional
+        All the supports from now on. By default the present ones stay.
+    steps : int, default 1
+        The number of equal load steps. More steps follow a plastic path more closely.
+    repeats : array of int, optional
+        Speeds up a stage that repeats the last one at another place. For each node it gives the
+        node that had its role in the last stage, or -1.
+    water : Water, optional
+        The water from now on. By default the present water stays.
+    reset_displacement : bool, default False
+        Whether displacements count from the end of this stage, as after applying the weight.
+
+    Examples
+    --------
+    The upper of two layers is dug out, so the supports carry only the lower one:
+
+    >>> from surefem.fe_adapters import fem
+    >>> mesh = fem.grid([0, 1], [0, 1, 2])
+    >>> ground = fem.Analysis(
+    ...     mesh, fem.Elastic(E=1e4, nu=0.3), loads=[fem.BodyForce(y=-20)],
+    ...     supports=[fem.Support(mesh.nodes(lambda x, y: y == 0), x=0, y=0)],
+    ... )
+    >>> stages = [fem.Stage(name="weight"), fem.Stage(name="dig", remove=[1])]
+    >>> [round(ground.advance(stage).reactions[:, 1].sum()) for stage in stages]
+    [40, 20]
+    """
 
     name: str = ""
     remove: ArrayLike = ()
     activate: Zones = ()
-    """Pairs of (elements, material). They join free of stress."""
     change: Zones = ()
-    """Pairs of (elements, material) that keep their stress, as ground does when it is bolted."""
     release: float | None = None
-    """The share of the removed elements' forces that is gone when the stage ends: all, by default.
-    In a stage that removes nothing, it is the new total share for the earlier removals."""
     loads: Sequence[Load] | None = None
-    """All loads from now on. None keeps the present ones."""
     supports: Sequence[Support] | None = None
-    """All supports from now on. None keeps the present ones."""
     steps: int = 1
-    """Equal load steps. More of them follow a plastic path more closely."""
     repeats: ArrayLike | None = None
-    """For each node, the node that played its part in the last stage, or −1. A first guess only."""
     water: Water | None = None
-    """The water from now on. None keeps the present water."""
     reset_displacement: bool = False
-    """Whether displacements count from the end of this stage, as after applying the weight."""
 
 
 @dataclass(frozen=True)
 class State:
-    """The fields after a stage. Tension is positive."""
+    """The fields after a stage, as ``Analysis.advance`` returns them.
+
+    Attributes
+    ----------
+    displacement : numpy.ndarray
+        By (node, direction). A node that is in no active element keeps its last value.
+    stress : numpy.ndarray
+        The stress, which is effective if there is water, and zero in inactive elements. By
+        (element, Gauss point, component), with the components xx, yy, zz (or hoop) and xy. Tension
+        is positive.
+    usage : numpy.ndarray
+        The largest share of the strength used so far, by (element, Gauss point). It is 1 where the
+        point has yielded.
+    active : numpy.ndarray
+        A mask of the elements that are part of the model.
+    reactions : numpy.ndarray
+        The forces of the supports, by (node, direction). In axisymmetry they are per radian.
+    iterations : int
+        The iterations that it took to find equilibrium.
+    steps : int
+        The steps taken. They are more than were asked for if some had to be cut.
+    relaxed : bool
+        Whether the iteration has stalled, now or earlier, so that relaxation took over.
+    water_pressure : numpy.ndarray or None
+        The pore pressure by (element, Gauss point), if the analysis has ``Water``.
+
+    Examples
+    --------
+    A block under half of the pressure 2c that it can carry:
+
+    >>> from surefem.fe_adapters import fem
+    >>> mesh = fem.grid([0, 1], [0, 1])
+    >>> held = [fem.Support(mesh.nodes(lambda x, y: y == 0), y=0), fem.Support([0], x=0)]
+    >>> top = mesh.edges(lambda x, y: y == 1)
+    >>> block = fem.Analysis(mesh, fem.Tresca(E=1e4, nu=0.3, c=50), supports=held)
+    >>> state = block.advance(fem.Stage(loads=[fem.Pressure(top, 50)]))
+    >>> print(state.stress[0, 0, 1].round(3), state.usage.max().round(3))
+    -50.0 0.5
+    """
 
     displacement: Array
-    """By (node, direction). A node of no active element keeps its last value."""
     stress: Array
-    """By (element, Gauss point, component): xx, yy, zz (or hoop), xy. Zero where not active."""
     usage: Array
-    """By (element, Gauss point), the largest share of the strength used so far; 1 if it yielded."""
     active: Mask
     reactions: Array
-    """Forces from the supports, by (node, direction); per radian if axisymmetric."""
     iterations: int
     steps: int
-    """The load steps taken: more than were asked for if some had to be cut."""
     relaxed: bool = field(default=False, kw_only=True)
-    """Whether the iteration stalled in this stage or an earlier one, and relaxation took over."""
     water_pressure: Array | None = field(default=None, kw_only=True)
-    """By (element, Gauss point), if the analysis has ``Water``. ``stress`` is then effective."""
 
 
 class Analysis:
-    """A small-strain model that goes through stages.
+    """A small-strain model in plane strain or axisymmetry, which is built and dug in stages.
 
-    ``material`` is one for the whole mesh, or pairs of (elements, material); elements in no pair
-    start inactive. ``initial_stress`` is (xx, yy, zz, xy), tension positive, a function of
-    (x, y) that returns these four, or ``AtRest``. With ``water``, stresses are effective. Loads are
-    totals: whatever the initial stress and ``loads`` leave unbalanced is applied in the first
-    stage. ``tolerance`` is the unbalanced force that is allowed, as a share of a stage's load.
+    Tension is positive, and any consistent units will do. Loads are totals: whatever the initial
+    stress and the loads leave unbalanced is applied in the first stage.
+
+    Parameters
+    ----------
+    mesh : Mesh
+        The mesh, with every element that is ever active.
+    material : material, or list of (elements, material)
+        One material for the whole mesh, or one for each zone. Elements that are in no zone start
+        inactive.
+    supports : list of Support, optional
+        The supports at the start.
+    loads : list, optional
+        The loads at the start, each a ``Pressure``, ``Traction`` or ``BodyForce``.
+    initial_stress : sequence, callable or AtRest, default (0, 0, 0, 0)
+        The stress (xx, yy, zz, xy), a function of the arrays (x, y) that returns these four, or
+        ``AtRest``.
+    water : Water, optional
+        The pore pressure. With it, all stresses are effective.
+    tolerance : float, default 1e-6
+        The unbalanced force that is allowed, as a share of a stage's load.
+
+    Examples
+    --------
+    >>> from surefem.fe_adapters import fem
+    >>> mesh = fem.grid([0, 1], [0, 1])
+    >>> held = [fem.Support(mesh.nodes(lambda x, y: y == 0), y=0), fem.Support([0], x=0)]
+    >>> top = mesh.edges(lambda x, y: y == 1)
+    >>> block = fem.Analysis(mesh, fem.Elastic(E=1000, nu=0), supports=held)
+    >>> state = block.advance(fem.Stage(loads=[fem.Pressure(top, 10)]))
+    >>> print(state.displacement[-1, 1].round(6))
+    -0.01
     """
 
     def __init__(
@@ -146,9 +240,23 @@ class Analysis:
         return self._elements.volumes.T
 
     def advance(self, stage: Stage) -> State:
-        """Apply a stage. Without equilibrium it raises ``RunFailed``, which ends the analysis.
+        """Makes the changes of a stage, and finds equilibrium.
 
-        Its code is ``no_equilibrium`` if a mechanism was found, and ``stalled`` if none was.
+        Parameters
+        ----------
+        stage : Stage
+            The changes.
+
+        Returns
+        -------
+        State
+            The fields after the stage.
+
+        Raises
+        ------
+        RunFailed
+            If there is no equilibrium, which ends the analysis. Its code is ``no_equilibrium`` if a
+            mechanism was found, and ``stalled`` if none was.
         """
         self._check_standing()
         steps = check_count("steps", stage.steps, most=100_000)
@@ -179,9 +287,9 @@ class Analysis:
 
         Parameters
         ----------
-        stage
+        stage : Stage, optional
             Changes to try first. If they cannot stand at full strength, the factor is below 1.
-        elements
+        elements : array of int, or mask, optional
             The elements that lose strength. By default, all that can yield.
 
         Returns
@@ -194,6 +302,10 @@ class Analysis:
         RunFailed
             With the code ``no_mechanism`` if the factor is above 100, ``no_equilibrium`` if it is
             below 0.01, and ``stalled`` if it does not settle.
+
+        References
+        ----------
+        Griffiths and Lane (1999), Slope stability analysis by finite elements.
 
         Examples
         --------
@@ -360,13 +472,13 @@ class Analysis:
     def _cuts_first(self) -> bool:
         """Whether smaller steps are the first remedy for a stall, and relaxation the last.
 
-        Relaxation follows another plastic path, so whatever cutting can solve is left to it, as in
-        the runs that release 1 stored. Hoek-Brown rock seldom settles in steps of any size.
+        Relaxation follows another plastic path. So smaller steps come first, which keeps the
+        results that release 1 stored. Hoek-Brown rock seldom converges in steps of any size.
         """
         return not (self._table[:, KIND] == HOEK_BROWN).any()
 
     def _settle(self, steps: int, guess: Array) -> tuple[Array, int, int]:
-        """Apply the loads and the support movements. Returns the rest, the iterations and steps."""
+        """Applies loads and support movements. Returns the residual, the iterations and steps."""
         elements, stiffness, table = self._elements, self._stiffness, self._table
         moved, drag = self._hold()
         total = unbalanced = self._unbalanced(self._stress)

@@ -19,27 +19,40 @@ from surefem.fe_adapters.fem.shape import LINE_VALUES, SIDES
 class Water:
     """The pore pressure in a staged analysis, whose stresses are then effective ones.
 
-    The water also presses on every free face that it reaches, so a lake needs no load of its own.
-    A ``BodyForce`` is the total unit weight. ``Water()`` is no water.
+    The pressure is what you give: no flow is computed. The water also presses on every free face
+    that it reaches, so a lake needs no load of its own. A ``BodyForce`` is the total unit weight.
+    ``Water()`` means no water.
 
     Parameters
     ----------
-    table
-        The height of the water table: a number, a function of x, or points ``[(x, y), ...]``
-        beyond whose ends it is level. The pressure is hydrostatic below it and zero above.
-    unit_weight
-        That of the water. A ``table`` needs it.
-    pressure
-        In place of a table: a number or a function of (x, y), compression positive.
-    dry
+    table : float, callable or list of points, optional
+        The height of the water table: a number, a function of x, or points ``[(x, y), ...]``.
+        Beyond the first and last point it is level. The pressure is hydrostatic below the table and
+        zero above it.
+    unit_weight : float, optional
+        The unit weight of the water. A ``table`` needs it.
+    pressure : float or callable, optional
+        In place of a table: the pore pressure, compression positive, as a number or a function of
+        the arrays (x, y).
+    dry : array of int, or mask, optional
         Elements without water pressure, such as a tight lining and the opening inside it.
-    flooded
+    flooded : array of int, or mask, optional
         Elements that are full of water while they are inactive. An opening that the water reaches
         must be in ``dry`` or in ``flooded``.
 
     Examples
     --------
-    >>> water = Water(table=[(0, 8), (30, 2)], unit_weight=9.81)
+    The vertical effective stress at a depth of 1, with the table at the surface:
+
+    >>> from surefem.fe_adapters import fem
+    >>> mesh = fem.grid([0, 1], [-2, 0])
+    >>> held = [fem.Support(mesh.nodes(lambda x, y: True), x=0), fem.Support([0, 1, 2], y=0)]
+    >>> ground = fem.Analysis(
+    ...     mesh, fem.Elastic(E=1e4, nu=0.3), supports=held, loads=[fem.BodyForce(y=-20)],
+    ...     water=fem.Water(table=0, unit_weight=9.81),
+    ... )
+    >>> print(ground.advance(fem.Stage()).stress[0, 4, 1].round(2))
+    -10.19
     """
 
     table: ArrayLike | Callable[[Array], Any] | None = None

@@ -59,7 +59,7 @@ class _Search:
         self._doubts: dict[float, tuple[str, ...]] = {}
 
     def margins(self, pressure: float) -> tuple[float, float]:
-        """Against yield and fracture, as stresses that are roughly linear in the pressure."""
+        """The margins against yield and fracture, as stresses roughly linear in the pressure."""
         if pressure not in self.tried:
             try:
                 solution = self._borehole.solve(**self._point, mud_pressure=pressure)
@@ -99,7 +99,10 @@ class _Search:
         """Strides from ``safe`` towards ``end`` until the hole fails, and finds the crossing."""
         stride = np.sign(end - safe) * _STRIDE * self._scale
         trial = guess if (guess - safe) * stride > 0 else safe + stride
-        while min(self.margins(trial := sorted((safe, trial, end))[1])) > 0:
+        while True:
+            trial = sorted((safe, trial, end))[1]  # no farther than the end
+            if not min(self.margins(trial)) > 0:
+                break
             if trial == end:
                 return end, _END
             safe, trial, stride = trial, trial + stride, 1.5 * stride

@@ -5,7 +5,6 @@ at every pressure from the same realisations, for about a dozen solver runs each
 """
 
 import math
-import secrets
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,43 +13,94 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from surefem.core.columns import Array
-from surefem.errors import Notice, RunFailed, SurefemError, check_number, check_seed
+from surefem.errors import Notice, RunFailed, SurefemError, check_number
 from surefem.fe_adapters import Borehole
+from surefem.reliability.simulation.chunks import fixed_seed
 from surefem.reliability.simulation.intervals import binomial_interval
 from surefem.reliability.studies.design_for import check_range
 from surefem.sampling import Inputs
 from surefem.support.display import Shown
 from surefem.support.plotting import BLUE, GREY, RED, axes_for, label, with_unit
 from surefem.workflow.borehole.limit_pressures import CAUSES, Limits
-from surefem.workflow.borehole.realisations import Folder, at_means, check_arguments, run_each
+from surefem.workflow.borehole.realisations import (
+    Folder,
+    at_means,
+    check_arguments,
+    run_each,
+)
 
 Range = tuple[float, float]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class MudWindow(Shown):
-    """What ``mud_window`` found. A window is (low, high), or None if there is none."""
+    """The result of ``mud_window``.
+
+    Each window is a pair of pressures, (low, high), or None if there is no such window.
+
+    Attributes
+    ----------
+    deterministic : tuple or None
+        The window with every input at its mean.
+    causes : tuple of str, or None
+        What happens below and above that window: "yield", "fracture", "no result" or "end of
+        range".
+    between : tuple
+        The range of pressures that was searched.
+    target : float or None
+        The largest Pf that is allowed.
+    window : tuple or None
+        Where the sampled Pf is at most the target. It is also None if the sample is too small to
+        tell.
+    assured : tuple or None
+        Where the whole 95% interval of Pf is at most the target.
+    possible : tuple or None
+        Where some of that interval is at most the target.
+    limits : pandas.DataFrame or None
+        The two limit pressures of each realisation, and their causes. They are blank for a
+        realisation that has no safe pressure.
+    seed : int or None
+        The seed of the realisations.
+    warnings : tuple of str
+        Doubts about the result.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> hole = sf.Borehole(
+    ...     mesh_density=0.5, radius=0.1, sigma_H=20, sigma_h=20, sigma_v=20,
+    ...     E=1e4, nu=0.25, phi=30, tensile_strength=2,
+    ... )
+    >>> sf.mud_window(sf.Inputs({"c": 50}), hole, plastic_area=0.008, between=(20, 50)).causes
+    ('end of range', 'fracture')
+    """
 
     deterministic: Range | None
-    """With every input at its mean."""
     causes: tuple[str, str] | None
-    """What happens below and above that window."""
     between: Range
     target: float | None = None
     window: Range | None = None
-    """Where the sampled Pf is at most the target. None too if the sample is too small to tell."""
     assured: Range | None = None
-    """Where the whole 95% interval of Pf is at most the target."""
     possible: Range | None = None
-    """Where some of that interval is."""
     limits: pd.DataFrame | None = None
-    """The limit pressures of each realisation and their causes; blank if none is safe."""
     seed: int | None = None
     warnings: tuple[str, ...] = ()
     _unit: str | None = None
 
     def curve(self, pressures: ArrayLike | None = None) -> pd.DataFrame:
-        """By mud pressure: Pf, its parts at either end, and its 95% interval."""
+        """Pf against mud pressure. It needs a window that was found with ``pf``.
+
+        Parameters
+        ----------
+        pressures : float or array, optional
+            Pressures within ``between``. By default 401 that span it.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For each ``mud_pressure``: ``pf``, its parts ``too_low`` and ``too_high``, and the
+            ``lower`` and ``upper`` end of its 95% interval.
+        """
         if self.limits is None:
             raise SurefemError("There are no realisations. Give mud_window a target pf.")
         p = np.linspace(*self.between, 401) if pressures is None else np.ravel(pressures)
@@ -63,7 +113,18 @@ class MudWindow(Shown):
         return pd.DataFrame({"mud_pressure": p, **shares, "lower": lower, "upper": upper})
 
     def plot(self, ax: Any = None) -> Any:
-        """Pf against mud pressure, with the target and the windows."""
+        """Draws Pf against mud pressure, with the target and the windows.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the plot.
+        """
         ax = axes_for(ax, (6.4, 4))
         if self.limits is not None:
             curve = self.curve(np.linspace(*self.between, 2001))
@@ -84,7 +145,13 @@ class MudWindow(Shown):
         return label(ax, with_unit("mud pressure", self._unit), "Pf")
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each window."""
+        """The windows as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each window, with its ``low`` and ``high`` pressure.
+        """
         windows = {"at the means": self.deterministic}
         if self.target is not None:
             windows |= {
@@ -96,7 +163,13 @@ class MudWindow(Shown):
         return pd.DataFrame(rows, columns=["window", "low", "high"])
 
     def to_dict(self) -> dict[str, Any]:
-        """As results.json holds it."""
+        """The result as results.json holds it.
+
+        Returns
+        -------
+        dict
+            Each attribute, by its name.
+        """
         found = {name: value for name, value in vars(self).items() if not name.startswith("_")}
         return found | {"limits": None if self.limits is None else self.limits.to_dict("list")}
 
@@ -119,17 +192,61 @@ def mud_window(
     client: Any = None,
     retry: bool = False,
 ) -> MudWindow:
-    """The mud pressures at which a borehole neither fractures nor yields over ``plastic_area``.
+    """Finds the mud pressures at which a borehole neither fractures nor yields too far.
 
-    Without ``pf`` only the window at the means is found. With it, ``n`` realisations give the
-    window in which Pf is at most ``pf``. The search covers ``between``, by default from 0 to twice
-    sigma_H plus the tensile strength. With ``folder`` and ``seed`` the realisations are kept, and
-    reused for another target or a larger ``n``.
-    ``retry`` solves the stored failures again.
+    Without ``pf`` it finds only the window with every input at its mean. With ``pf`` it also finds
+    the lowest and the highest safe pressure of each realisation, in about a dozen runs each.
+    Counting those gives Pf at every pressure. The safe pressures of a realisation are taken to form
+    one interval.
+
+    Parameters
+    ----------
+    inputs : Inputs
+        The random inputs and constants that the borehole reads. ``mud_pressure`` cannot be random.
+    model : Borehole
+        The borehole.
+    plastic_area : float
+        The yielded area, around the whole hole, at which the hole counts as failed.
+    pf : float, optional
+        The largest probability of failure that is allowed.
+    n : int, default 200
+        The number of realisations. Take 10/``pf`` or more.
+    between : pair of float, optional
+        The range of pressures to search. By default from 0 to twice the larger stress across the
+        hole plus the tensile strength.
+    seed : int, optional
+        The seed of the realisations. By default they differ at each call.
+    folder : str or path, optional
+        A folder that keeps the runs. With the same ``seed`` they are then reused, also for another
+        ``pf`` or a larger ``n``.
+    jobs : int, optional
+        The number of runs at a time, as for a ``Campaign``.
+    client : distributed.Client, optional
+        A Dask client that does the runs, as for a ``Campaign``.
+    retry : bool, default False
+        Whether stored runs that failed are solved again.
+
+    Returns
+    -------
+    MudWindow
+        The window at the means and, with ``pf``, the window for that target.
+
+    Examples
+    --------
+    Strong rock fractures at twice the far-field stress plus the tensile strength:
+
+    >>> import surefem as sf
+    >>> hole = sf.Borehole(
+    ...     mesh_density=0.5, radius=0.1, sigma_H=20, sigma_h=20, sigma_v=20,
+    ...     E=1e4, nu=0.25, phi=30, tensile_strength=2,
+    ... )
+    >>> found = sf.mud_window(sf.Inputs({"c": 50}), hole, plastic_area=0.008, between=(20, 50))
+    >>> round(found.deterministic[1]), found.causes[1]
+    (42, 'fracture')
     """
     area, n = check_arguments(inputs, model, plastic_area, n)
     target = None if pf is None else check_number("pf", pf, above=0, below=1)
-    seed = secrets.randbits(32) if (given := check_seed(seed)) is None else given
+    seed = fixed_seed(seed)
     means, ends = check_window(inputs, model, between)
     doubts: list[str] = []
     deterministic = causes = expected = None
@@ -198,7 +315,7 @@ def _intervals(failures: Any, n: int) -> Array:
 def _windows(
     limits: pd.DataFrame, target: float, ends: Range, doubts: list[str]
 ) -> dict[str, Range | None]:
-    """Pf is constant between one limit pressure and the next."""
+    """The three windows for a target. Pf is constant between one limit pressure and the next."""
     edges = np.unique([*ends, *limits["low"].dropna(), *limits["high"].dropna()])
     n, failures = len(limits), np.asarray(sum(_failures(limits, (edges[1:] + edges[:-1]) / 2)))
     lower, upper = _intervals(failures, n).T

@@ -1,7 +1,6 @@
 """The probability of yield by point and time, and the Pf of each mode, at one mud pressure."""
 
 import math
-import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from surefem.core.columns import Array
-from surefem.errors import Notice, SurefemError, check_choice, check_number, check_seed, warn_of_run
+from surefem.errors import Notice, SurefemError, check_choice, check_number, warn_of_run
 from surefem.fe_adapters import Borehole
 from surefem.fe_adapters.borehole.drilling import times_of
 from surefem.fe_adapters.borehole.maps import MAPS, draw_map, element_values
@@ -19,6 +18,7 @@ from surefem.fe_adapters.borehole.section import Section, cut_section
 from surefem.fe_adapters.fem import Mesh, TwoPhaseState
 from surefem.fe_adapters.field_plots import draw_shares
 from surefem.reliability.result import Result, beta_of, headline
+from surefem.reliability.simulation.chunks import fixed_seed
 from surefem.reliability.simulation.intervals import binomial_interval
 from surefem.sampling import Inputs
 from surefem.support.display import Shown
@@ -37,26 +37,68 @@ _WORD, _VALUE = "yielded ", "at "
 
 @dataclass(frozen=True, eq=False, repr=False)
 class YieldMap(Shown):
-    """What ``yield_map`` found."""
+    """The result of ``yield_map``.
+
+    Attributes
+    ----------
+    modes : dict of Result
+        The Pf of "yield", of "fracture" and of "either".
+    times : numpy.ndarray
+        The times of the map. The first is just after drilling.
+    probability : numpy.ndarray
+        The share of the realisations that have yielded in shear so far, by (time, element, Gauss
+        point).
+    mesh : fem.Mesh
+        The mesh. Its ``gauss_points`` are the places of ``probability``.
+    table : pandas.DataFrame
+        The outputs, status and reason of each realisation.
+    warnings : tuple of str
+        Doubts about the result.
+    mean : dict of numpy.ndarray
+        With two phases, the means of "pore_pressure", "saturation", "radial_stress" and
+        "hoop_stress" by (time, element), over the realisations that have a result. Otherwise it is
+        empty.
+    sd : dict of numpy.ndarray
+        Their standard deviations.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> hole = sf.Borehole(
+    ...     mesh_density=0.5, radius=0.1, sigma_H=20, sigma_h=20, sigma_v=20,
+    ...     E=1e4, nu=0.25, phi=30, tensile_strength=2,
+    ... )
+    >>> inputs = sf.Inputs({"c": sf.Lognormal(5, cov=0.2), "mud_pressure": 3})
+    >>> chart = sf.yield_map(inputs, hole, plastic_area=0.008, n=4, seed=1, jobs=1)
+    >>> list(chart.modes), chart.probability.shape
+    (['yield', 'fracture', 'either'], (1, 32, 9))
+    """
 
     modes: dict[str, Result]
-    """The Pf of ``"yield"``, of ``"fracture"`` and of ``"either"``."""
     times: Array
     probability: Array
-    """Of shear yield so far, by (time, element, Gauss point), at ``mesh.gauss_points``."""
     mesh: Mesh
     table: pd.DataFrame
-    """The outputs, status and reason of each realisation."""
     warnings: tuple[str, ...]
     _section: Section
     mean: dict[str, Array] = field(default_factory=dict)
-    """With two phases: ``"pore_pressure"``, ``"saturation"``, ``"radial_stress"`` and
-    ``"hoop_stress"`` by (time, element), over the realisations that have a result."""
     sd: dict[str, Array] = field(default_factory=dict)
-    """Their standard deviations."""
 
     def plot(self, time: float | None = None, ax: Any = None) -> Any:
-        """The map at the nearest of ``times``; by default the last."""
+        """Draws the probability of yield around the hole.
+
+        Parameters
+        ----------
+        time : float, optional
+            The nearest of ``times`` is shown. By default the last.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the plot.
+        """
         k = self._nearest(time)
         reached = self.probability[-1].max(axis=1) > self.probability[-1].min()
         radii = np.hypot(*self.mesh.centres[reached].T) / self._section.radii[0]
@@ -65,22 +107,20 @@ class YieldMap(Shown):
         return draw_shares(self.mesh, shown, self.probability[k], name, ax=ax)
 
     def plot_field(self, name: str, time: float | None = None) -> Any:
-        """Maps of the mean and the standard deviation of a field, side by side.
+        """Draws the mean and the standard deviation of a field side by side. It needs two phases.
 
         Parameters
         ----------
-        name
-            A key of ``mean``, such as ``"saturation"``.
-        time
-            The nearest of ``times`` is shown; by default the last. All share their colours.
+        name : str
+            A key of ``mean``, such as "saturation".
+        time : float, optional
+            The nearest of ``times`` is shown. By default the last. All times share one colour
+            scale.
 
         Returns
         -------
         matplotlib.figure.Figure
-
-        Examples
-        --------
-        >>> chart.plot_field("saturation", 3600).savefig("saturation.png")  # doctest: +SKIP
+            The figure that holds the plot.
         """
         if not self.mean:
             raise SurefemError(
@@ -99,7 +139,13 @@ class YieldMap(Shown):
         return -1 if time is None else int(np.abs(self.times - check_number("time", time)).argmin())
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each mode, with the 95% interval of its Pf."""
+        """The modes of failure as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each mode, with its failures, Pf, β and the 95% interval of Pf.
+        """
         rows = [
             (name, r.details["failures"], r.pf, r.beta, *(r.interval or ()))
             for name, r in self.modes.items()
@@ -108,7 +154,13 @@ class YieldMap(Shown):
         return pd.DataFrame(rows, columns=names).astype(dict.fromkeys(names[2:], float))
 
     def to_dict(self) -> dict[str, Any]:
-        """As results.json holds it, without the map."""
+        """The result as results.json holds it.
+
+        Returns
+        -------
+        dict
+            The modes, times and warnings, without the maps.
+        """
         modes = {name: result.to_dict() for name, result in self.modes.items()}
         return {"modes": modes, "times": self.times.tolist(), "warnings": self.warnings}
 
@@ -130,17 +182,56 @@ def yield_map(
     client: Any = None,
     retry: bool = False,
 ) -> YieldMap:
-    """Solves ``n`` realisations of a borehole, and counts where and how they fail.
+    """Finds where a borehole yields, and how often it fails, by Monte Carlo.
 
-    The mode "yield" is a plastic area of ``plastic_area`` or more, and "fracture" a largest
-    stress that reaches the tensile strength. A run without a result counts as both, and as
-    yielded everywhere. With ``folder`` and ``seed`` the runs are kept, and reused.
-    ``retry`` solves the stored failures again. With two phases the result also has the mean and
-    the standard deviation of the pressure, saturation and stresses.
+    Each realisation is solved once. It fails in the mode "yield" if its plastic area is
+    ``plastic_area`` or more, and in the mode "fracture" if its largest stress reaches the tensile
+    strength. A run without a result counts as failed in both modes, and as yielded everywhere.
+
+    Parameters
+    ----------
+    inputs : Inputs
+        The random inputs and constants that the borehole reads. ``radius`` and ``time`` cannot be
+        random.
+    model : Borehole
+        The borehole.
+    plastic_area : float
+        The yielded area, around the whole hole, at which the hole counts as failed.
+    n : int, default 200
+        The number of realisations.
+    seed : int, optional
+        The seed of the realisations. By default they differ at each call.
+    folder : str or path, optional
+        A folder that keeps the runs. With the same ``seed`` they are then reused, also for a larger
+        ``n``.
+    jobs : int, optional
+        The number of runs at a time, as for a ``Campaign``.
+    client : distributed.Client, optional
+        A Dask client that does the runs, as for a ``Campaign``.
+    retry : bool, default False
+        Whether stored runs that failed are solved again.
+
+    Returns
+    -------
+    YieldMap
+        The Pf of each mode, and the probability of yield by place and time. With two phases it also
+        has the mean and the standard deviation of the pressure, saturation and stresses.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> hole = sf.Borehole(
+    ...     mesh_density=0.5, radius=0.1, sigma_H=20, sigma_h=20, sigma_v=20,
+    ...     E=1e4, nu=0.25, phi=30, tensile_strength=2,
+    ... )
+    >>> inputs = sf.Inputs({"c": sf.Lognormal(5, cov=0.2), "mud_pressure": 3})
+    >>> chart = sf.yield_map(inputs, hole, plastic_area=0.008, n=10, seed=1, jobs=1)
+    >>> chart.modes["yield"].pf
+    0.2
     """
     limit, n = check_arguments(inputs, model, plastic_area, n)
     p = check_map(inputs, model)
-    seed = secrets.randbits(32) if (given := check_seed(seed)) is None else given
+    seed = fixed_seed(seed)
     runs = run_each(inputs, _Mapped(model), n, seed, folder, jobs, client, retry)
     whole = any(name in p for name in inputs.fields)
     section = cut_section(p["radius"], model.options["mesh_density"], whole)
@@ -192,9 +283,12 @@ def check_map(inputs: Inputs, model: Borehole) -> dict[str, float]:
 
 
 class _Mapped(OnBorehole):
-    """A campaign stores numbers. So the count of times at which each Gauss point stood yielded
-    goes in as a byte, six to a number, and numbers that are zero are left out. With two phases
-    each value of the fields goes in too, to seven digits."""
+    """A borehole whose runs also return its maps, as numbers that a campaign can store.
+
+    For each Gauss point, the number of times at which it had yielded takes one byte. Six bytes make
+    one stored number, and numbers that are zero are left out. With two phases each value of the
+    fields is stored too, to seven digits.
+    """
 
     def __init__(self, borehole: Borehole) -> None:
         super().__init__(borehole)

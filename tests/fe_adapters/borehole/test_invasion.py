@@ -35,14 +35,26 @@ def test_the_depth_of_invasion_is_at_buckley_and_leveretts_front():
     sand = {"permeability": 1e-15, "porosity": 0.15, "entry_pressure": 0, "pore_index": 3}
     sand |= {"oil_viscosity": 5e-9, "residual_water": 0.02, "residual_oil": 0.001}
     sand |= {"initial_saturation": 0.02, "mud_pressure": 30, "c": 50, "time": 3600}
-    errors = []
-    for finer in ({"mesh_density": 1}, {"mesh_density": 2, "steps": 18}):
-        model = sf.Borehole(wall="water-based", **WELL | sand | finer)
-        found = model.solve().outputs
-        front = np.sqrt(0.1**2 + found["filtrate"] * 1.52466 / (np.pi * 0.15))
-        errors.append(found["invasion_depth"] / (front - 0.1) - 1)
-    print(errors, front)
-    assert abs(errors[0]) < 0.1 and abs(errors[1]) < 0.03
+    found = sf.Borehole(wall="water-based", **WELL | sand | {"mesh_density": 1}).solve().outputs
+    front = np.sqrt(0.1**2 + found["filtrate"] * 1.52466 / (np.pi * 0.15))
+    print(found["invasion_depth"] / (front - 0.1) - 1)
+    assert found["invasion_depth"] == pytest.approx(front - 0.1, rel=0.03)
+
+
+def test_the_undrained_pressure_has_the_storage_of_both_fluids():
+    """Without capillarity they share one pressure, so they act as one fluid of the mean storage."""
+    given = WELL | {"c": 500, "time": 0, "mud_pressure": 40, "permeability": 1e-19}
+    fluids = SHALE | {"entry_pressure": 0, "initial_saturation": 0.3}
+    fluids |= {"water_modulus": 2200, "oil_modulus": 700, "residual_water": 0.2}
+    two = sf.Borehole(phases=2, **given, **fluids).solve()
+    one = sf.Borehole(biot_modulus=1 / (0.1 * (0.3 / 2200 + 0.7 / 700)), **given).solve()
+    assert two.fields.pore_pressure == pytest.approx(one.fields.pore_pressure, abs=0.02)
+
+
+def test_the_residual_saturations_keep_their_fluids():
+    given = WELL | SHALE | {"time": 0, "mud_pressure": 40, "permeability": 1e-19}
+    full = sf.Borehole(phases=2, residual_water=0.3, residual_oil=0.1, **given).solve()
+    assert full.fields.saturation == pytest.approx(0.9, abs=1e-3)
 
 
 def test_oil_goes_where_the_rock_is_coarse_and_the_whole_section_equals_the_quarter():

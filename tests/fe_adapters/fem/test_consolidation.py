@@ -50,6 +50,27 @@ def test_terzaghi_converges_at_second_order_in_space_and_time(fluid):
     assert np.log2(coarse / fine) == pytest.approx([2, 2], abs=0.25)
 
 
+def test_terzaghi_on_triangles(tmp_path):
+    import meshio
+
+    points = [(x, y, 0) for y in np.linspace(0, 1, 21) for x in (0, 0.05)]
+    cells = [row for k in range(0, 40, 2) for row in ((k, k + 1, k + 3), (k, k + 3, k + 2))]
+    meshio.Mesh(points, [("triangle", cells)]).write(tmp_path / "layer.vtu")
+    mesh = fem.read_mesh(tmp_path / "layer.vtu")
+    held = [fem.Support(mesh.nodes(lambda x, y: True), x=0)]
+    held.append(fem.Support(mesh.nodes(lambda x, y: y == 0), y=0))
+    fluid = fem.Fluid(mobility=MOBILITY)
+    analysis = fem.Consolidation(mesh, fem.Elastic(E=E, nu=NU), fluid, supports=held)
+    state = analysis.advance(0, loads=[fem.Pressure(mesh.edges(lambda x, y: y == 1), 1)])
+    assert state.pore_pressure == pytest.approx(1)
+    drains = [fem.Drain(mesh.nodes(lambda x, y: y == 1))]
+    for k in range(1, 21):
+        state = analysis.advance(k / 100 / CONFINED / MOBILITY, drains=drains if k == 1 else None)
+    m = np.pi * (np.arange(50) + 0.5)
+    exact = np.sin(np.outer(1 - mesh.points[:, 1], m)) @ (2 / m * np.exp(-0.2 * m**2))
+    assert state.pore_pressure == pytest.approx(exact, abs=0.01)
+
+
 def test_a_very_short_step_does_not_overshoot_beside_the_drain():
     analysis, drains = column(10)
     assert analysis.advance(1e-7, drains=drains).pore_pressure.max() < 1 + 1e-9

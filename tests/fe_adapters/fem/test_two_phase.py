@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.linalg import expm
 
 import surefem as sf
 from surefem.fe_adapters import fem
@@ -50,11 +51,26 @@ def flood(mesh, depth, pressure, volume, steps):
 
 
 def test_buckley_leverett_linear():
+    """Upstream weighting moves a profile by half an element, so the mesh is fine at the inlet."""
+    lines = np.geomspace(0.03, 0.58, 201)
+    mesh = fem.grid(lines - lines[0], [0, 0.01])
+    state = flood(mesh, 0.01, 1e4, 0.05, 160)
+    found = place_of([(0.58938 + 0.02) / 2, 0.65, 0.7, 0.8], mesh, state)
+    exact = [0.50822, 0.27293, 0.15175, 0.03828]
+    print(found / exact - 1)
+    assert found == pytest.approx(exact, rel=0.03)
+
+
+def test_a_front_that_crosses_two_elements_in_a_step_does_not_overshoot():
+    """The second-order time scheme alone would leave a plateau at 0.66 behind a slow front."""
     mesh = fem.grid(np.linspace(0, 0.6, 121), [0, 0.01])
-    state = flood(mesh, 0.01, 1e4, 0.05, 120)
-    found = place_of([(0.58938 + 0.02) / 2, 0.65, 0.7], mesh, state)
-    print(found / [0.50822, 0.27293, 0.15175] - 1)
-    assert found == pytest.approx([0.50822, 0.27293, 0.15175], rel=0.03)
+    state = flood(mesh, 0.01, 1e4, 0.05, 60)
+    saturation = np.linspace(0.59, 0.7, 111)
+    s = (saturation - 0.02) / 0.979
+    water, oil = s ** (11 / 3) / 1e-3, (1 - s) ** 2 * (1 - s ** (5 / 3)) / 5e-3
+    x = 0.05 / 0.15 * np.gradient(water / (water + oil), saturation)
+    exact = np.interp([0.3, 0.4, 0.45], x[::-1], saturation[::-1])
+    assert state.saturation[[60, 80, 90], 0] == pytest.approx(exact, abs=0.01)
 
 
 @pytest.mark.parametrize("axisymmetric", [False, True])
@@ -127,6 +143,47 @@ def test_one_fluid_is_consolidation():
     assert pressure[at, 0] == pytest.approx([0.99687, 0.77231, 0.10798], abs=0.01)
     degree = (settlement[at] - 51.816e-6) / (83.333e-6 - 51.816e-6)
     assert degree == pytest.approx([0.25231, 0.50409, 0.93126], rel=0.01)
+
+
+def test_two_moving_fluids_consolidate_as_the_linearised_equations_say():
+    """Under a small load, u = (Δpw, Δpn) in a column obeys A ∂u/∂t = Λ ∂²u/∂y², with constant
+    2 × 2 matrices. Its solution is Terzaghi's series, with a matrix exponential in each term."""
+    load, confined, biot, porosity, grains = 0.01, 120, 0.8, 0.15, 500
+    shares, moduli, s = np.array([0.65, 0.35]), np.array([200, 50]), 0.63 / 0.979
+    capillary = 20 * s ** (-1 / 3)
+    capacity = 0.979 * 3 * s / capillary  # −dSw/dpc
+    mean = shares + capillary * capacity * np.array([-1, 1])  # Δp = mean @ u
+    storage = porosity * (capacity * np.array([[1, -1], [-1, 1]]) + np.diag(shares / moduli))
+    storage += (biot**2 / confined + (biot - porosity) / grains) * np.outer(shares, mean)
+    relative = np.array([s ** (11 / 3), (1 - s) ** 2 * (1 - s ** (5 / 3))])
+    rates = np.linalg.solve(storage, np.diag(1e-10 * relative / [1e-9, 5e-9]))
+    start = np.linalg.solve(storage, shares * biot * load / confined)
+
+    mesh = fem.grid([0, 0.1], np.linspace(0, 1, 21))
+    top = mesh.nodes(lambda x, y: y == 1)
+    given = {"entry_pressure": 20, "viscosities": (1e-9, 5e-9), "bulk_moduli": tuple(moduli)}
+    column = fem.TwoPhaseFlow(
+        mesh,
+        fem.Elastic(E=100, nu=0.25),
+        fem.TwoFluids(**SAND | given, biot=biot, grain_modulus=grains),
+        supports=[fem.Support(mesh.nodes(lambda x, y: True), x=0), fem.Support([0, 1, 2], y=0)],
+        initial_saturation=0.65,
+    )
+    rest = column.advance(0)
+    column.advance(0, loads=[fem.Pressure(mesh.edges(lambda x, y: y == 1), load)])
+    m = np.pi * (np.arange(50) + 0.5)
+    for k, time in enumerate(np.linspace(0, 1, 61)[1:] ** 2 * 2, 1):
+        state = column.advance(time, drains=[fem.Drain(top)] if k == 1 else None)
+        if k % 15:
+            continue
+        terms = np.array([2 / each * expm(-rates * each**2 * time) @ start for each in m])
+        wetting = state.wetting_pressure[0] - rest.wetting_pressure[0]
+        other = wetting + state.capillary_pressure[0] - rest.capillary_pressure[0]
+        settlement = (biot * mean @ (terms.T @ (1 / m)) - load) / confined
+        print(([wetting, other] - np.sin(m) @ terms) / start, np.sin(m) @ terms / start)
+        print(state.displacement[top[0], 1] / settlement - 1)
+        assert [wetting, other] == pytest.approx(np.sin(m) @ terms, abs=0.01 * start.min())
+        assert state.displacement[top[0], 1] == pytest.approx(settlement, rel=0.01)
 
 
 def random_block(saturation, **changes):
@@ -210,8 +267,8 @@ def test_a_swelling_core_feels_the_mean_pore_pressure():
     ]
     rock, fluids = fem.Elastic(E=1e8, nu=0.25), fem.TwoFluids(**SAND, biot=0.7)
     flow = fem.TwoPhaseFlow(mesh, rock, fluids, supports=supports)
-    state = flow.advance(1, drains=[fem.Bath(mesh.cells[0], 1000, saturation=0.5)])
-    change = 1000 + 0.5 * 6340.9
+    state = flow.advance(1, drains=[fem.Bath(mesh.cells[0], 1000, saturation=0.35)])
+    change = 1000 + 0.65 * 5000 * (0.33 / 0.979) ** (-1 / 3)
     assert state.pore_pressure == pytest.approx(change, rel=1e-4)
     assert state.displacement.max() / 0.1 == pytest.approx(0.7 * change * 0.5e-8 * 1.25, rel=1e-4)
     assert state.stress[..., :2] == pytest.approx(change, rel=1e-4)

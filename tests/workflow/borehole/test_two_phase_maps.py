@@ -42,8 +42,8 @@ def test_oil_that_cannot_enter_fractures_the_hole_as_behind_a_sealed_wall():
     """At Hubbert and Willis's pressure. Oil that enters raises the pore pressure, and lowers it."""
     model = sf.Borehole(**WELL | {"mesh_density": 1}, **OIL)
     tight, coarse = (
-        sf.mud_window(sf.Inputs({"entry_pressure": entry}), model, plastic_area=1, between=(40, 80))
-        for entry in (100, 0.1)
+        sf.mud_window(sf.Inputs({"entry_pressure": entry}), model, plastic_area=1, between=between)
+        for entry, between in ((100, (67, 75)), (0.1, (54, 62)))
     )
     assert tight.deterministic[1] == pytest.approx(2 * 45 - 20 + 2, rel=0.01)
     eta = (1 - 2 * 0.25) / (2 * (1 - 0.25))  # Haimson and Fairhurst's, for an open wall

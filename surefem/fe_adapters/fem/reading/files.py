@@ -17,30 +17,41 @@ from surefem.tables.decoding import decode
 
 
 def read_mesh(path: str | os.PathLike[str], *, axisymmetric: bool = False) -> Mesh:
-    """Reads a mesh in the xy plane, with its named groups.
+    r"""Reads a mesh in the xy plane from a file, with its named groups.
 
-    It may mix triangles and quadrilaterals, linear or quadratic, in either orientation. Each
+    The file may mix triangles and quadrilaterals, linear or quadratic, in either orientation. Each
     becomes one quadratic element, which does not lock in plastic flow. Nodes that no element uses
-    are left out. Anything else that cannot be used is refused, with its position.
+    are left out.
 
     Parameters
     ----------
-    path
+    path : str or path
         A Gmsh file of format 4.1 or 2.2, text or binary; an Abaqus or CalculiX ``.inp``; or any
         other file that meshio reads.
-    axisymmetric
-        Whether x is the radius and y the axis. By default the mesh is in plane strain.
+    axisymmetric : bool, default False
+        Whether x is the radius and y the axis. Otherwise the mesh is in plane strain.
 
     Returns
     -------
     Mesh
-        Its ``groups`` are the physical groups or the sets, each with ``elements``, ``edges`` and
-        ``nodes``. An element may be in several groups, or in none.
+        Its ``groups`` are the physical groups or the sets of the file. An element may be in several
+        groups, or in none.
+
+    Raises
+    ------
+    SurefemError
+        If the mesh cannot be used, as when its surfaces are not joined. The message gives the
+        position of the fault.
 
     Examples
     --------
-    >>> mesh = read_mesh("slope.msh")  # doctest: +SKIP
-    >>> base = Support(mesh.groups["base"].nodes, x=0, y=0)  # doctest: +SKIP
+    >>> from pathlib import Path
+    >>> from surefem.fe_adapters import fem
+    >>> nodes = ["*NODE", "1, 0, 0", "2, 1, 0", "3, 1, 1", "4, 0, 1"]
+    >>> elements = ["*ELEMENT, TYPE=CPE3, ELSET=clay", "1, 1, 2, 3", "2, 1, 3, 4"]
+    >>> _ = Path("block.inp").write_text("\n".join(nodes + elements))
+    >>> fem.read_mesh("block.inp").groups["clay"].elements.tolist()
+    [0, 1]
     """
     file = Path(path)
     try:

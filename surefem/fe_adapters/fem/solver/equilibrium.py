@@ -21,16 +21,16 @@ from surefem.fe_adapters.fem.solver.relaxation import Step, relax
 from surefem.fe_adapters.fem.solver.stiffness import Stiffness
 
 _DEPTH = 16
-_CHECK_EVERY = 30  # iterations between looks at the elements that are taken to be elastic
-_PATIENCE = 8  # give up after this many looks in a row at which the error has not halved
+_CHECK_EVERY = 30  # iterations between checks of the elements that are taken to be elastic
+_PATIENCE = 8  # give up after this many checks in a row at which the error has not halved
 
 
 class OnStall(Enum):
     """What to do when the iteration stalls."""
 
-    GIVE_UP = "a smaller step can stand in"
-    GIVE_UP_EARLY = "so too if the error is still above its first value after a few looks"
-    RELAX = "go on by relaxation, at the first look that shows a stall"
+    GIVE_UP = "give up, so that a smaller step is tried"
+    GIVE_UP_EARLY = "also give up if the error is still above its first value after a few checks"
+    RELAX = "go on by relaxation, at the first check that shows a stall"
 
 
 def equilibrate(

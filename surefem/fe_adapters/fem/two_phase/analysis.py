@@ -41,55 +41,125 @@ _MOST_TRIES = 200
 
 @dataclass(frozen=True)
 class TwoPhaseState(PorousState):
-    """The fields at one time. ``pore_pressure`` is the mean one, averaged around each node."""
+    """The fields at one time, as ``TwoPhaseFlow.advance`` returns them.
 
-    saturation: Array
-    """Of the wetting fluid, by (element, corner). It jumps where the permeability does."""
-    mean_pressure: Array
-    """Sw pw + Sn pn, by (element, corner)."""
-    wetting_pressure: Array
-    """By node."""
-    capillary_pressure: Array
-    """By node. In full rock it is the entry pressure."""
-    inflow: Array
-    """The volume that has entered since the start, by (node, phase), wetting first."""
-
-
-class TwoPhaseFlow:
-    """A model with two fluids in its pores, which goes through time like a ``Consolidation``.
-
-    Parameters
+    Attributes
     ----------
-    mesh, material, supports, springs
-        As for ``Consolidation``. Loads too are changes from the start.
-    fluids
-        A ``TwoFluids``.
-    initial_stress, initial_pressure
-        The effective stress and the mean pore pressure at the start, in rock of the reference
-        permeability. Other rock has the same total stress and the same wetting pressure.
-    initial_saturation
-        Of the wetting fluid. By default all rock is full. A number is that of the reference rock:
-        other rock has the same capillary pressure, so all is at rest. An array by element is
-        taken as it is.
-    tolerance
-        Of equilibrium, of the pressures relative to their change, and of the saturation.
+    displacement : numpy.ndarray
+        By (node, direction).
+    stress : numpy.ndarray
+        The effective stress σ + p I. By (element, Gauss point, component), with the components xx,
+        yy, zz (or hoop) and xy. Tension is positive.
+    usage : numpy.ndarray
+        The largest share of the strength used so far, by (element, Gauss point). It is 1 where the
+        point has yielded.
+    active : numpy.ndarray
+        A mask of the elements that are part of the model.
+    reactions : numpy.ndarray
+        The forces of the supports, by (node, direction). In axisymmetry they are per radian.
+    iterations : int
+        The iterations that it took to find equilibrium.
+    steps : int
+        The parts in which the time step was solved: 1, unless it had to be cut.
+    relaxed : bool
+        Whether the iteration has stalled, now or earlier, so that relaxation took over.
+    water_pressure : numpy.ndarray or None
+        Always None. See ``pore_pressure``.
+    time : float
+        The time of this state.
+    relief : numpy.ndarray
+        The stress that yielding took off during this step, laid out like ``stress``.
+    pore_pressure : numpy.ndarray
+        The mean pore pressure by node, averaged over the elements around the node.
+    saturation : numpy.ndarray
+        The saturation of the wetting fluid, by (element, corner). It jumps where the permeability
+        does.
+    mean_pressure : numpy.ndarray
+        The mean pore pressure Sw pw + Sn pn, by (element, corner).
+    wetting_pressure : numpy.ndarray
+        The pressure pw of the wetting fluid, by node.
+    capillary_pressure : numpy.ndarray
+        pn − pw, by node. In rock that is full of the wetting fluid it is the entry pressure.
+    inflow : numpy.ndarray
+        The volume that has entered since the start, by (node, phase), with the wetting fluid first.
+        It is per unit thickness, or per radian in axisymmetry.
 
     Examples
     --------
     >>> from surefem.fe_adapters import fem
-    >>> mesh = fem.grid(np.linspace(0, 1, 11), [0, 0.1])
-    >>> fluids = TwoFluids(
-    ...     permeability=1e-13, porosity=0.2, entry_pressure=2e4, pore_index=2,
+    >>> mesh = fem.grid([0, 0.5, 1], [0, 0.1])
+    >>> end = mesh.nodes(lambda x, y: x == 0)
+    >>> fluids = fem.TwoFluids(
+    ...     permeability=1e-11, porosity=0.2, entry_pressure=2e4, pore_index=2,
     ...     viscosities=(1e-3, 5e-3),
     ... )
-    >>> end = mesh.nodes(lambda x, y: x == 0)
-    >>> core = TwoPhaseFlow(
-    ...     mesh, Elastic(E=1e10, nu=0.25), fluids,
-    ...     supports=[Support(end, x=0, y=0)], initial_saturation=0.3,
+    >>> core = fem.TwoPhaseFlow(
+    ...     mesh, fem.Elastic(E=1e10, nu=0.25), fluids,
+    ...     supports=[fem.Support(end, x=0, y=0)], initial_saturation=0.25,
     ... )
-    >>> state = core.advance(600, drains=[Bath(end, 0)])
-    >>> float(state.saturation[0, 0])
-    1.0
+    >>> state = core.advance(0)
+    >>> print(state.saturation[0, 0].round(3), state.capillary_pressure[0].round())
+    0.25 40000.0
+    """
+
+    saturation: Array
+    mean_pressure: Array
+    wetting_pressure: Array
+    capillary_pressure: Array
+    inflow: Array
+
+
+class TwoPhaseFlow:
+    """Deformation and the flow of two immiscible liquids, solved together in time.
+
+    It is used like ``Consolidation``: the model starts at rest, and loads are changes from that
+    state. The rock feels the mean pore pressure p = Sw pw + Sn pn. There is no gravity.
+
+    Parameters
+    ----------
+    mesh : Mesh
+        The mesh. All its elements are active.
+    material : material
+        One material without bolts, with its drained properties. They may be arrays by element.
+    fluids : TwoFluids
+        The two fluids and the pores.
+    supports : list of Support, optional
+        The supports.
+    springs : list of Spring, optional
+        Elastic supports.
+    initial_stress : sequence or callable, default (0, 0, 0, 0)
+        The effective stress (xx, yy, zz, xy), tension positive, in rock of the reference
+        permeability. Other rock has the same total stress.
+    initial_pressure : float, default 0
+        The mean pore pressure in rock of the reference permeability. Other rock has the same
+        wetting pressure.
+    initial_saturation : float or array, optional
+        The saturation of the wetting fluid. By default the pores are full of it, apart from the
+        residual of the other fluid. A number applies to rock of the reference permeability, and
+        other rock gets the same capillary pressure, so that nothing flows. An array gives the
+        saturation of each element, and need not be at rest.
+    tolerance : float, default 1e-6
+        The error allowed in equilibrium, in the saturation, and in the pressures relative to their
+        change.
+
+    Examples
+    --------
+    A core soaks up water at one end, and gives up as much oil there:
+
+    >>> from surefem.fe_adapters import fem
+    >>> mesh = fem.grid([0, 0.5, 1], [0, 0.1])
+    >>> end = mesh.nodes(lambda x, y: x == 0)
+    >>> fluids = fem.TwoFluids(
+    ...     permeability=1e-11, porosity=0.2, entry_pressure=2e4, pore_index=2,
+    ...     viscosities=(1e-3, 5e-3),
+    ... )
+    >>> core = fem.TwoPhaseFlow(
+    ...     mesh, fem.Elastic(E=1e10, nu=0.25), fluids,
+    ...     supports=[fem.Support(end, x=0, y=0)], initial_saturation=0.25,
+    ... )
+    >>> state = core.advance(1e6, drains=[fem.Bath(end, 0, saturation=0.75)])
+    >>> state.inflow.sum(axis=0).round(3).tolist()
+    [0.01, -0.01]
     """
 
     def __init__(
@@ -134,23 +204,31 @@ class TwoPhaseFlow:
         loads: Sequence[Load] | None = None,
         drains: Sequence[Drain | Bath] | None = None,
     ) -> TwoPhaseState:
-        """One step, which is halved where it stalls.
+        """Takes one time step. If it stalls, it is solved in smaller parts.
+
+        A front of saturation is smeared by long steps, so halve the steps to check a result.
 
         Parameters
         ----------
-        time
-            Where the step ends. A step that takes no time is undrained.
-        loads
-            All loads from now on. None keeps the present ones.
-        drains
-            Likewise all open boundaries. A ``Drain`` holds the mean pore pressure of the reference
-            rock, and the first saturation. A ``Bath`` is one of the fluids.
+        time : float
+            The time at which the step ends. A step that takes no time is undrained.
+        loads : list, optional
+            All the loads from now on, as changes from the start. By default the present ones stay.
+        drains : list of Drain or Bath, optional
+            All the open boundaries from now on. By default the present ones stay. A ``Drain`` holds
+            the mean pore pressure of the reference rock and the initial saturation. A ``Bath`` is a
+            boundary in one of the fluids.
 
         Returns
         -------
         TwoPhaseState
-            The fields at ``time``. If there are none it raises ``RunFailed``, with the code
-            ``no_equilibrium`` or ``stalled``, which ends the analysis.
+            The fields at ``time``.
+
+        Raises
+        ------
+        RunFailed
+            If the step has no solution, which ends the analysis. The code is ``no_equilibrium`` or
+            ``stalled``.
         """
         if self._failure:
             raise RunFailed(str(self._failure), code=self._failure.code)
@@ -233,7 +311,7 @@ class TwoPhaseFlow:
 
 
 def _first_filling(pores: Pores, saturation: ArrayLike | None) -> tuple[Filling, float]:
-    """With a wetting pressure of 0; and the mean pore pressure of the reference rock then."""
+    """The fluids at a wetting pressure of 0, and the mean pore pressure of the reference rock."""
     name, fluids, zero = "initial_saturation", pores.fluids, np.zeros(len(pores.nodes))
     if saturation is not None and np.ndim(saturation):
         filling = Filling(pores, zero, pores.wetness_holding(name, saturation))

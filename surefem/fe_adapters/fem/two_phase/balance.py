@@ -71,11 +71,11 @@ class Period:
     """One step. Each link passes ``carried`` + ``durations`` × its flux at the end."""
 
     duration: float
-    """That of a link which follows the second-order scheme in full."""
+    """The weight of the final flux in a link that follows the second-order scheme in full."""
     durations: Array
     carried: Array
     content: Array
-    """At its start, by (phase, node)."""
+    """The volume of fluid at the start of the step, by (phase, node)."""
     openings: Openings
 
     def transfers(self, filling: Filling) -> Array:
@@ -104,7 +104,7 @@ class Balance:
         """The places of each node's own entries, by (equation, unknown, node)."""
 
     def content(self, filling: Filling, room: Room) -> Array:
-        """The volume of each phase at each node, as at its first pressure."""
+        """The volume of each phase at each node, measured at its initial pressure."""
         held = filling.saturations * self._space(filling, room)
         return np.array([self._pores.gather(each) for each in held])
 
@@ -114,14 +114,14 @@ class Balance:
         return self.content(filling, room) - period.content + np.array(outflow)
 
     def entered(self, filling: Filling, openings: Openings) -> Mask:
-        """The nodes whose non-wetting fluid is joined to a bath of it. Its others stay full."""
+        """The nodes at which a non-wetting bath has entered. Its other nodes stay full."""
         excess = filling.wetting + filling.capillary - openings.non_wetting
         return excess / self._modulus < 1 - filling.wetness
 
     def solve(
         self, filling: Filling, room: Room, period: Period, tolerance: float, stress: float
     ) -> Filling | None:
-        """From a first guess; None if it stalls. ``stress`` is the least scale of the pressures."""
+        """Newton's method from a guess; None if it stalls. ``stress`` scales the pressure error."""
         openings = period.openings
         is_held = ~np.isnan(openings.wetting)
         wetting = np.where(is_held, openings.wetting, filling.wetting)
@@ -145,7 +145,7 @@ class Balance:
         return None
 
     def _limited(self, wetness: Array, change: Array) -> Array:
-        """Short moves, and shorter towards dry rock, where the capillary curve is steep."""
+        """Limits a change of wetness, most near dry rock, where the capillary curve is steep."""
         fall = np.minimum(np.maximum(0.7 * wetness, DRY * self._pores.coarsest), _MOST_CHANGE)
         moved = wetness + np.clip(change, -fall, _MOST_CHANGE)
         return np.where(wetness < 1 - 1e-3, np.minimum(moved, 1), moved)
@@ -173,7 +173,7 @@ class Balance:
         return change * [[self._modulus], [1]] if np.isfinite(change).all() else None
 
     def _impose(self, values: Array, residual: Array, filling: Filling, openings: Openings) -> None:
-        """Puts the conditions of the boundary in place of the balances that they break."""
+        """Replaces the balance equations of the open nodes by their boundary conditions."""
         is_held, in_bath = ~np.isnan(openings.wetting), ~np.isnan(openings.non_wetting)
         entered = self.entered(filling, openings)
         replaced = np.array([is_held, is_held | in_bath])
@@ -187,7 +187,7 @@ class Balance:
         residual[1, entered] = (filling.wetting + filling.capillary - openings.non_wetting)[entered]
 
     def _slopes(self, filling: Filling, room: Room, durations: Array) -> Array:
-        """Of the inflow, by (phase, unknown, element, corner, corner of the unknown)."""
+        """The derivatives of the inflow, by (phase, unknown, element, corner, other corner)."""
         pores, saturations = self._pores, filling.saturations[..., None]
         drive, mobility, forward, mobility_slope = filling.links
         capillary_slope = filling.capillary_slope[pores.corners]

@@ -19,20 +19,36 @@ class Bath:
 
     Parameters
     ----------
-    nodes
-        Those of the boundary.
-    pressure
-        Of the bath: a number, or a function of the arrays (x, y).
-    phase
-        ``"wetting"``, the default, fills the rock at the boundary, and lets the other fluid leave.
-        ``"non-wetting"`` enters full rock only above the wetting pressure plus the entry pressure,
-        and lets no wetting fluid through.
-    saturation
-        For a wetting bath: holds this saturation, as of the reference rock, in place of a full one.
+    nodes : array of int, or mask
+        The nodes of the boundary.
+    pressure : float or callable
+        The pressure of the bath: a number, or a function of the arrays (x, y).
+    phase : {"wetting", "non-wetting"}, default "wetting"
+        A wetting bath fills the pores at the boundary, and lets the other fluid leave. A
+        non-wetting bath lets no wetting fluid through. It enters full rock only if its pressure
+        exceeds the wetting pressure plus the entry pressure.
+    saturation : float, optional
+        For a wetting bath: holds this saturation at the boundary, in place of full pores. It
+        applies to rock of the reference permeability.
 
     Examples
     --------
-    >>> oil = Bath([0, 1, 2], 25e6, phase="non-wetting")
+    Oil below the entry pressure does not enter a core that is full of water:
+
+    >>> from surefem.fe_adapters import fem
+    >>> mesh = fem.grid([0, 0.5, 1], [0, 0.1])
+    >>> end = mesh.nodes(lambda x, y: x == 0)
+    >>> fluids = fem.TwoFluids(
+    ...     permeability=1e-11, porosity=0.2, entry_pressure=2e4, pore_index=2,
+    ...     viscosities=(1e-3, 5e-3),
+    ... )
+    >>> core = fem.TwoPhaseFlow(
+    ...     mesh, fem.Elastic(E=1e10, nu=0.25), fluids,
+    ...     supports=[fem.Support(end, x=0, y=0)], initial_saturation=1,
+    ... )
+    >>> oil = fem.Bath(end, 1.5e4, phase="non-wetting")
+    >>> print(core.advance(600, drains=[oil]).saturation.min().round(6))
+    1.0
     """
 
     nodes: ArrayLike
@@ -51,7 +67,7 @@ class Bath:
 
 @dataclass(frozen=True)
 class Openings:
-    """What is held at each node, or NaN. Pressures count from the first wetting pressure."""
+    """The value held at each node, or NaN. Pressures count from the initial wetting pressure."""
 
     wetting: Array
     wetness: Array
@@ -66,7 +82,10 @@ def find_openings(
     datum: float,
     pore_pressure: float,
 ) -> Openings:
-    """``wetness``, the wetting pressure ``datum`` and ``pore_pressure`` are those of the start."""
+    """The boundary conditions that these drains and baths set.
+
+    ``wetness``, the wetting pressure ``datum`` and the mean ``pore_pressure`` are the initial ones.
+    """
     held = np.full((3, len(pores.nodes)), np.nan)
     for drain in drains:
         if not isinstance(drain, Drain | Bath):

@@ -20,12 +20,13 @@ from surefem.fe_adapters.fem.two_phase.skeleton import Deformation, Skeleton
 
 _MOST_TURNS = 30
 _MOST_GROWTH = 3  # a step that grows by more than this factor starts the time scheme afresh
+_FRONT = 0.1  # a saturation that changes by more than this in one step marks a passing front
 _ROUNDING = 1e-13  # a pressure below this share of the rock's modulus is rounding error
 
 
 @dataclass(frozen=True)
 class Moment:
-    """All that is known at one time."""
+    """The state of the rock and of both fluids at one time."""
 
     rock: Deformation
     filling: Filling
@@ -36,6 +37,8 @@ class Moment:
     """Since the start, by (phase, node)."""
     transfers: Array
     """Along each link, in the step that led here."""
+    gain: Array
+    """The change of the wetting saturation in that step, by (element, corner)."""
     duration: float = 0.0
     """Of that step, or 0 if the next must start afresh."""
     iterations: int = 0
@@ -43,7 +46,7 @@ class Moment:
 
 
 class Coupling:
-    """Takes a ``Moment`` to the next."""
+    """Solves one time step, from one ``Moment`` to the next."""
 
     def __init__(
         self, pores: Pores, skeleton: Skeleton, table: Array, start: Filling, tolerance: float
@@ -57,12 +60,20 @@ class Coupling:
         rigid = Room(fluids.porosity * pores.volumes, 0 * pores.mass)
         room = rigid.softer(self._grains * pores.mass, start.mean_pressure)
         content = self._balance.content(start, room)
-        self.rest = Moment(skeleton.rest, start, room, content, 0 * content, 0 * start.links[0])
+        self.rest = Moment(
+            rock=skeleton.rest,
+            filling=start,
+            room=room,
+            content=content,
+            inflow=np.zeros_like(content),
+            transfers=np.zeros_like(start.links[0]),
+            gain=np.zeros_like(start.effective),
+        )
 
     def step(
         self, old: Moment, duration: float, loads: Array, openings: Openings, on_stall: OnStall
     ) -> Moment | None:
-        """None if it stalls."""
+        """The state after ``duration`` under these loads, or None if the iteration stalls."""
         pores, skeleton, balance = self._pores, self._skeleton, self._balance
         period, datum = self._period(old, duration, openings), self.rest.filling.mean_pressure
         room = old.room.softer(self._lumping(old.filling, period), old.filling.mean_pressure)
@@ -83,9 +94,18 @@ class Coupling:
                 is_open = self._open(openings)
                 inflow = old.inflow + is_open * balance.inflow(filling, strained, period)
                 kept = room.softer(old.room.compliance - room.compliance, filling.mean_pressure)
-                content = balance.content(filling, strained)
-                history = inflow, period.transfers(filling), duration, iterations, relaxed
-                return Moment(rock, filling, kept, content, *history)
+                return Moment(
+                    rock=rock,
+                    filling=filling,
+                    room=kept,
+                    content=balance.content(filling, strained),
+                    inflow=inflow,
+                    transfers=period.transfers(filling),
+                    gain=filling.saturations[0] - old.filling.saturations[0],
+                    duration=duration,
+                    iterations=iterations,
+                    relaxed=relaxed,
+                )
 
             skeleton.factor(self._uptake(filling, room, period), self._held(filling, openings))
             shortage = self._shortage(filling, room, period, before, rock)
@@ -101,9 +121,14 @@ class Coupling:
         return None
 
     def _period(self, old: Moment, duration: float, openings: Openings) -> Period:
-        """The second-order backward difference carries on γ = w²/(1 + 2w) of the last transfers,
-        where w is the ratio of the steps. That could take more from a node than it has. So each
-        gives at most half of its mobile fluid in this way, and the rest is backward Euler."""
+        """The time scheme of each link for one step.
+
+        The second-order backward difference repeats the share γ = w²/(1 + 2w) of the last step's
+        transfers, where w is the ratio of the two steps. A link uses less of that share, and so
+        comes nearer to backward Euler, in two cases. First, a node may give at most half of its
+        mobile fluid in this way. Second, where a front has just passed, repeating its transfers
+        would make the saturation overshoot, and would slow the front.
+        """
         pores, fluids = self._pores, self._pores.fluids
         w = duration / old.duration if 0 < duration <= _MOST_GROWTH * old.duration else 0
         gamma = w * w / (1 + 2 * w)
@@ -117,6 +142,8 @@ class Coupling:
             spare = pores.gather(fluids.porosity * pores.volumes * mobile[phase].clip(0)) / 2
             is_short = (asked > spare) & ~is_open
             shares[phase] = np.divide(spare, asked, out=np.ones_like(spare), where=is_short)[source]
+        fastest = np.abs(old.gain)[:, LINKS].max(axis=2)
+        shares = np.minimum(shares, _FRONT / np.maximum(fastest, _FRONT))
         durations = duration - shares * gamma * old.duration
         carried = shares * gamma * old.transfers
         return Period(duration - gamma * old.duration, durations, carried, old.content, openings)

@@ -14,41 +14,59 @@ DRY = 0.01
 
 @dataclass(frozen=True, kw_only=True)
 class TwoFluids:
-    """Two immiscible liquids in the pores. Each pair is (wetting, non-wetting), as water and oil.
+    """Two immiscible liquids, such as water and oil, and the pores that hold them.
 
-    With the effective saturation Se = (Sw − Swr)/(1 − Swr − Snr), the capillary pressure is
-    pd Se^(−1/β), and the relative permeabilities are Se^(3 + 2/β) and
-    (1 − Se)² (1 − Se^(1 + 2/β)).
+    Each pair of values is (wetting, non-wetting). With the effective saturation Se = (Sw − Swr)/(1
+    − Swr − Snr), the capillary pressure is pd Se^(−1/β). The relative permeabilities are Se^(3 +
+    2/β) and (1 − Se)² (1 − Se^(1 + 2/β)).
 
     Parameters
     ----------
-    permeability
-        Intrinsic, an area: one number, or one for each element.
-    porosity
-        Between 0 and 1.
-    entry_pressure
+    permeability : float or array
+        The intrinsic permeability, an area: one number, or one for each element.
+    porosity : float
+        The porosity, between 0 and 1.
+    entry_pressure : float
         pd in rock of the reference permeability. Elsewhere it is pd √(reference/permeability).
-    pore_index
+    pore_index : float
         β, the index of the distribution of pore sizes.
-    viscosities
-        As stress times time.
-    residual_saturations
-        Swr and Snr, which cannot flow. Both are 0 by default.
-    bulk_moduli
-        Of the fluids. None, the default, is incompressible.
-    biot
-        Biot's coefficient, 1 by default.
-    grain_modulus
-        The bulk modulus of the grains. None, the default, is incompressible.
-    reference_permeability
-        By default the mean of ``permeability`` over the volume of the mesh.
+    viscosities : pair of float
+        The viscosities, as stress times time.
+    residual_saturations : pair of float, default (0, 0)
+        Swr and Snr, the saturations that cannot flow.
+    bulk_moduli : pair of float or None, default (None, None)
+        The bulk moduli of the fluids. None means incompressible.
+    biot : float, default 1
+        Biot's coefficient.
+    grain_modulus : float, optional
+        The bulk modulus of the grains. By default they are incompressible.
+    reference_permeability : float, optional
+        The permeability to which ``entry_pressure`` applies. By default it is the mean of
+        ``permeability`` over the volume of the mesh.
+
+    References
+    ----------
+    Brooks and Corey (1964), Hydraulic properties of porous media.
+
+    Leverett (1941), Capillary behavior in porous solids.
 
     Examples
     --------
-    >>> fluids = TwoFluids(
-    ...     permeability=1e-13, porosity=0.2, entry_pressure=2e4, pore_index=2,
+    At a saturation of a quarter, the capillary pressure is twice the entry pressure:
+
+    >>> from surefem.fe_adapters import fem
+    >>> mesh = fem.grid([0, 0.5, 1], [0, 0.1])
+    >>> end = mesh.nodes(lambda x, y: x == 0)
+    >>> fluids = fem.TwoFluids(
+    ...     permeability=1e-11, porosity=0.2, entry_pressure=2e4, pore_index=2,
     ...     viscosities=(1e-3, 5e-3),
     ... )
+    >>> core = fem.TwoPhaseFlow(
+    ...     mesh, fem.Elastic(E=1e10, nu=0.25), fluids,
+    ...     supports=[fem.Support(end, x=0, y=0)], initial_saturation=0.25,
+    ... )
+    >>> print(core.advance(0).capillary_pressure[0].round())
+    40000.0
     """
 
     permeability: ArrayLike

@@ -14,7 +14,7 @@ from surefem.core.columns import Array
 from surefem.fe_adapters.fem.element import Elements
 from surefem.fe_adapters.fem.materials import per_element, require
 from surefem.fe_adapters.fem.mesh import Mesh
-from surefem.fe_adapters.fem.porous import BILINEAR
+from surefem.fe_adapters.fem.porous import BILINEAR, shortest_sides
 from surefem.fe_adapters.fem.two_phase.fluids import (
     TwoFluids,
     capillary_pressure,
@@ -28,7 +28,7 @@ DIFFERENCE = np.eye(4)[LINKS[:, 0]] - np.eye(4)[LINKS[:, 1]]
 
 
 class Pores:
-    """Arrays are by (element, corner) or by node, where only corners count as nodes."""
+    """The control volumes. Arrays are by (element, corner) or by node; only corners are nodes."""
 
     def __init__(self, mesh: Mesh, solid: Elements, fluids: TwoFluids) -> None:
         permeability = per_element("permeability", fluids.permeability, len(mesh.cells))
@@ -40,9 +40,7 @@ class Pores:
         self.volumes = self.mass.sum(axis=2)
         self.permeability = permeability
         self.transmissibility = permeability[:, None] * _link_weights(mesh)
-        sides = np.diff(mesh.points[mesh.cells[:, [0, 1, 2, 3, 0]]], axis=1)
-        lengths = np.linalg.norm(sides, axis=2)
-        self.shortest = lengths.min(axis=1, where=lengths > 0, initial=np.inf)
+        self.shortest = shortest_sides(mesh)
 
         mean = np.average(permeability, weights=self.volumes.sum(axis=1))
         reference = fluids.reference_permeability or mean
@@ -73,9 +71,9 @@ class Pores:
         return pressure, slope / self.coarsest
 
     def wetness_at(self, name: str, saturation: float | None) -> Array:
-        """At the capillary pressure that gives the reference rock this saturation.
+        """The wetness at the capillary pressure that gives the reference rock this saturation.
 
-        None, or a full reference rock, is full everywhere.
+        If that is None, or fills the reference rock, all rock is full.
         """
         effective = 1 if saturation is None else effective_saturation(self.fluids, name, saturation)
         if effective == 1:
@@ -83,7 +81,7 @@ class Pores:
         return np.minimum(effective * self.coarsest, 1)
 
     def wetness_holding(self, name: str, saturation: ArrayLike) -> Array:
-        """That at which each node holds as much fluid as with this saturation by element."""
+        """The wetness at which each node holds the fluid of this saturation by element."""
         given = per_element(name, saturation, len(self.corners))
         wanted = self.average(effective_saturation(self.fluids, name, given)[:, None])
         low, high = np.zeros(len(self.nodes)), np.ones(len(self.nodes))

@@ -36,7 +36,7 @@ class Deformation:
 
 
 class Skeleton:
-    """Solves for the displacement and for one more pressure at each node, which both fluids get."""
+    """Solves for the displacement, and for a rise of pressure that is the same in both fluids."""
 
     def __init__(
         self,
