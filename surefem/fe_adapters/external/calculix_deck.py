@@ -32,7 +32,7 @@ _NONLINEAR = (
 
 @dataclass(frozen=True)
 class Card:
-    """In capitals and without blanks, as CalculiX sees it."""
+    """A keyword line with its data. It is in capitals and without blanks, as CalculiX sees it."""
 
     keyword: str
     options: tuple[str, ...]

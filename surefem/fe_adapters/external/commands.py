@@ -23,7 +23,7 @@ _IMPORT = re.compile(rb"^[ \t]*(?:from[ \t]+(\w+)|import[ \t]+([\w., \t]+))", re
 
 @dataclass(frozen=True)
 class _Named:
-    """A file in a command. It runs where it lies or, if it is not there as it was, as a copy."""
+    """A script or program in a command. If the original is missing or edited, a copy runs."""
 
     prefix: str
     name: str
@@ -49,7 +49,7 @@ class _Named:
 
 
 class Commands:
-    """``local`` are the names that belong to the folder of a run: its inputs and results.
+    """The commands of a model. ``local`` are the names of the input and result files of a run.
 
     An argument that is the absolute path of a data file may be an input, whose change outdates the
     runs, or a log that they add to. Each run records which it was, so it is not in the signature.
@@ -66,19 +66,24 @@ class Commands:
         self.lines: list[list[Template | _Named]] = []
         self._data: list[str] = []
         self._interpreter = sys.executable
+        self.programs_in_base: list[Path] = []
+        """Programs that are started through PATH, but lie in ``base``. Their edits count too."""
         for words in as_lines(command):
             line: list[Template | _Named] = []
             for i, word in enumerate(words):
                 text = template(word, f"the argument '{word}'")
                 named = None if text.markers else _find(word, i == 0, base, local, loader)
                 line.append(named or text)
+                is_bare = i == 0 and not named and word not in local and not os.path.dirname(word)
+                if is_bare and os.path.isfile(base / word):
+                    self.programs_in_base.append(base / word)
                 if i and not named and not text.markers and os.path.isabs(_split(word)[1]):
                     self._data.append(_split(word)[1])
             self.lines.append(line)
         self.digests = {p: Located.at(Path(p)).digest for p in self._data if os.path.isfile(p)}
-        words_ = [word for line in self.lines for word in line]
-        self.templates = [word for word in words_ if isinstance(word, Template)]
-        self.files = [word for word in words_ if isinstance(word, _Named)]
+        arguments = [word for line in self.lines for word in line]
+        self.templates = [word for word in arguments if isinstance(word, Template)]
+        self.files = [word for word in arguments if isinstance(word, _Named)]
         self.copied = {name for file in self.files for name in file.copies}
         pairs = (pair for words in as_lines(command) for pair in itertools.pairwise(words))
         self.modules = [name for option, name in pairs if option == "-m" and is_module_name(name)]

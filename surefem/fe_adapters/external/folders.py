@@ -31,13 +31,13 @@ def discard_folder(folder: Path) -> None:
 
 
 def mark_incomplete(folder: Path) -> None:
-    """What clean-up had to leave must not pass for a run that was solved elsewhere."""
+    """Marks a folder that could not be emptied, so that its files are not read as a result."""
     with suppress(OSError):
         (folder / RECORD).write_bytes(b"")
 
 
 def empty_but_for_logs(folder: Path, attempt: int) -> bool:
-    """Tells whether it could. A file that stays might be read as the next attempt's result."""
+    """Empties the folder for the next attempt, and keeps the logs. False if a file stays."""
     logs = (STDOUT, STDERR)
     earlier = {f"attempt-{i}-{log}" for i in range(1, attempt) for log in logs}
     others = [path for path in folder.iterdir() if path.name not in {*earlier, *logs}]

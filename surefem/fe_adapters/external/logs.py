@@ -13,7 +13,7 @@ _FULL = re.compile(r"No space left on device|Disk quota exceeded|not enough spac
 
 
 def steady(text: str, folder: Path) -> str:
-    """Without the folder, times and decimals, so that one cause has one wording."""
+    """The text without its folder, times and decimals, so that like failures read the same."""
     return _VARYING.sub("#", " ".join(text.replace(str(folder), ".").split()))
 
 
@@ -37,7 +37,7 @@ def matching(folder: Path, patterns: Iterable[str]) -> list[Path]:
 
 
 def lines_of(path: Path) -> Iterator[str]:
-    """One by one, since a log may be large. A missing log has none."""
+    """The lines of a log, one by one since it may be large. A missing log has none."""
     if path.is_file():
         with path.open(encoding="utf-8", errors="replace") as file:
             yield from file
@@ -64,7 +64,7 @@ def both_ends(path: Path, size: int) -> str:
 
 
 def check_disk(folder: Path) -> None:
-    """On a full disk neither a failure nor a result, which may be cut short, is the point's."""
+    """Raises ``OSError`` on a full disk, where neither a failure nor a result can be trusted."""
     usage = shutil.disk_usage(folder)
     said = any(_FULL.search(_end_of(folder / name)) for name in (STDERR, STDOUT))
     if said or usage.free < 65_536 < usage.total:

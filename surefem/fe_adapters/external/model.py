@@ -72,18 +72,76 @@ Paths = Mapping[str, PathLike] | Sequence[PathLike]
 
 
 class External(Model):
-    """Runs ``command``, a list of arguments or several such lists, in a fresh folder per point.
+    r"""Any program that reads and writes files, as a model.
 
-    ``templates`` maps each file to write to the path of its template, in which ``{{ formula }}``
-    or ``{{ formula : format }}`` is replaced; arguments take markers too. ``files`` are copied
-    and ``shared`` are linked. ``outputs`` maps names to readers. ``timeout`` is in seconds, for
-    all the commands of one attempt. Relative paths start at ``base``.
+    For each run surefem makes a new folder, fills in the templates there, runs the command and
+    reads the outputs. A marker in a template, such as ``{{ 1000 * E }}`` or ``{{ E : .5e }}``,
+    holds a formula of the inputs and, after a colon, a number format. The names in the markers are
+    the model's inputs.
+
+    Parameters
+    ----------
+    command : list
+        The program and its arguments, which may hold markers; or several such lists, to run in
+        turn. There is no shell. What they print goes to ``stdout.log`` and ``stderr.log``.
+    templates : list of paths, or dict, optional
+        The files whose markers are filled in. A dict maps each name in the run's folder to the path
+        of its template.
+    outputs : dict
+        A reader, such as ``Pattern`` or ``Column``, for each output name.
+    timeout : float, optional
+        Seconds for all the commands of one attempt. By default there is no limit.
+    files : list of paths, or dict, optional
+        Files and folders that are copied unchanged. With the templates they may hold 200 MB and
+        10,000 files.
+    shared : list of paths, or dict, optional
+        Large files that are linked, not copied. Every worker must see them, and the solver must not
+        write to them.
+    env : dict, optional
+        Environment variables to add.
+    delimiters : pair of str, default ("{{", "}}")
+        The start and the end of a marker.
+    format : str, optional
+        The number format of markers that state none. By default all digits are written.
+    exit_codes : list of int, default (0,)
+        The exit statuses that do not mean failure.
+    fail_on : list of str, or dict, optional
+        Regular expressions that fail the run if a line of either log matches. A dict maps the names
+        of other files to their expressions.
+    ignore_lines : list of str, optional
+        Regular expressions for lines of a log that look like failure, but do no harm.
+    retries : int, default 0
+        Further attempts after a failure.
+    keep : {"all", "outputs", "failed", "none"}, default "all"
+        Which files stay. "outputs" keeps only the logs, the filled templates and the files read of
+        a good run. "failed" keeps only the folders of failed runs.
+    noise : float, default 0
+        The relative precision of the outputs. FORM chooses its finite differences by it.
+    base : path, default "."
+        The folder from which relative paths start.
+
+    Examples
+    --------
+    >>> import sys
+    >>> from pathlib import Path
+    >>> import surefem as sf
+    >>> _ = Path("beam.tpl").write_text("{{ F }} {{ 1000 * E }}")
+    >>> _ = Path("solver.py").write_text(
+    ...     "F, E = map(float, open('beam.in').read().split()); print('w =', F / E)"
+    ... )
+    >>> beam = sf.External(
+    ...     [sys.executable, "solver.py"],
+    ...     templates={"beam.in": "beam.tpl"},
+    ...     outputs={"w": sf.Pattern("stdout.log", r"w = (\S+)")},
+    ... )
+    >>> beam.run({"F": 60, "E": 30})
+    {'w': 0.002}
     """
 
     vectorised = False
     concurrent = False
     _kind = ""
-    """The solver whose statements of failure a recipe judges for itself."""
+    """The solver that a recipe checks itself, so that the general checks of logs skip it."""
 
     def __init__(
         self,
@@ -108,7 +166,9 @@ class External(Model):
         self.timeout = None if timeout is None else check_number("timeout", timeout, above=0)
         self.retries = check_count("retries", retries, least=0, most=100)
         self.keep = check_choice("keep", keep, ("all", "outputs", "failed", "none"))
-        self.noise = check_number("noise", noise, below=1) and check_number("noise", noise, above=0)
+        self.noise = check_number("noise", noise, below=1)
+        if self.noise != 0:
+            check_number("noise", noise, above=0)
         self._outputs = check_outputs(outputs)
         self.output_names = tuple(outputs)
         self._codes = sorted(check_count("exit_codes", c, least=0) for c in several(exit_codes))
@@ -238,7 +298,7 @@ class External(Model):
         return [misreads.doubt(self._outputs, *run, keywords) for run in runs]
 
     def _keywords(self) -> set[str]:
-        """Those of CalculiX in the input files."""
+        """The CalculiX keywords that occur in the input files."""
         texts = [file.data for file in self._copies.values()]
         for template, _, _ in self._templates.values():
             parts = (part for part in template.parts if isinstance(part, str))
@@ -258,14 +318,15 @@ class External(Model):
         for named in self._commands.files:
             loaded += named.originals.values()
             for name, file in named.originals.items():
-                is_module = name in named.unsigned
-                digest = source_digest(named.copies[name].data) if is_module else file.digest
-                parts[f"the file {name} of {named.name}" if is_module else f"the file {name}"] = (
-                    digest
-                )
+                if name in named.unsigned:
+                    digest = source_digest(named.copies[name].data)
+                    parts[f"the file {name} of {named.name}"] = digest
+                else:
+                    parts[f"the file {name}"] = file.digest
         scripts = [file.path for named in self._commands.files for file in named.originals.values()]
         local = {*self._templates, *self._results(), *self._generated()}
-        used = files_used(scripts, self._python, self._commands.modules, self._env, local)
+        programs, modules = self._commands.programs_in_base, self._commands.modules
+        used = programs + files_used(scripts + programs, self._python, modules, self._env, local)
         edited = [
             str(file.path) for file in loaded if file.path.exists() and not file.is_unchanged()
         ]
@@ -278,7 +339,7 @@ class External(Model):
             command_files=self._commands.digests,
         )
 
-    # What a preset adds to.
+    # The methods that a recipe for one solver extends.
 
     def _generated(self) -> list[str]:
         """The input files that ``_render`` makes without a template."""

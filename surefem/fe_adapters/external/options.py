@@ -60,7 +60,7 @@ def check_env(env: Any) -> dict[str, str]:
 
 
 def check_names(inputs: list[str], scripts: set[str], results: set[str]) -> None:
-    """Case does not count, since some disks ignore it."""
+    """Refuses files of a run that have the same name. Case is ignored, as on some disks."""
     seen = {RECORD, COMMANDS}
     for name in inputs:
         if name.casefold() in seen:

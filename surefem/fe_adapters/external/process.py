@@ -26,7 +26,7 @@ _GRACE = 1.0
 
 
 class _Tree:
-    """The processes of one command. Orphans are known by a variable that they inherit."""
+    """The processes of one command. An environment variable marks those that lose their parent."""
 
     def __init__(self) -> None:
         self.mark = f"SUREFEM_RUN_{uuid.uuid4().hex.upper()}"
@@ -59,7 +59,7 @@ class _Tree:
         return True
 
     def end(self) -> None:
-        """Asks first, so that a solver can hand back its licence."""
+        """Ends all the processes: first by request, so that a solver can release its licence."""
         try:
             for process in self.alive():
                 with suppress(psutil.Error):

@@ -120,7 +120,7 @@ def _fitted(value: float, spec: str, width: int) -> str:
 
 
 class Template:
-    """A marker lies on one line and holds no brace, so Tcl's nested lists are none."""
+    """Text with markers. A marker is on one line and holds no brace, unlike a nested Tcl list."""
 
     def __init__(self, text: str, where: str, delimiters: tuple[str, str], spec: str) -> None:
         self.where = where

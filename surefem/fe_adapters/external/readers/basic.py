@@ -42,10 +42,28 @@ _REDUCTIONS: dict[str, Callable[[list[float]], float]] = {
 
 
 class Reader:
+    """Takes one number from one file of a run."""
+
     file: str
 
     def read(self, path: Path) -> float:
-        """The number in the file at ``path``, which exists, or ``RunFailed``."""
+        """Reads the number from a file.
+
+        Parameters
+        ----------
+        path : pathlib.Path
+            The file, which must exist.
+
+        Returns
+        -------
+        float
+            A finite number.
+
+        Raises
+        ------
+        RunFailed
+            If the file does not hold the number, or leaves a doubt about which one is meant.
+        """
         raise NotImplementedError
 
     def _needs(self, name: str) -> bool:
@@ -123,10 +141,34 @@ def pick(values: Sequence[Any], take: str | None) -> float:
 
 @dataclass(frozen=True)
 class Column(Reader):
-    """A column of a table, by its header. ``row`` maps other headers to the values to look for.
+    r"""Reads a cell or a column of a table, such as a CSV file or an OpenSees recorder's file.
 
-    ``column`` may be a number, from 1, and the keys of ``row`` are then numbers of columns too.
-    A header above the rows, if there is one, and lines that start with ``#`` are passed over.
+    Parameters
+    ----------
+    file : str
+        The file in the run's folder. With ``*`` or ``?`` it stands for several files.
+    column : str or int
+        The header of the column, or its number from 1. With a number, a header above the rows and
+        lines that start with ``#`` are skipped.
+    row : dict, optional
+        Chooses rows by the values in other columns, as in ``{"Node": 12}``. If ``column`` is a
+        number, the keys are numbers of columns too. By default all rows count.
+    take : {"first", "last", "min", "max", "absmax", "mean", "sum"}, optional
+        How to get one number from several. Without it, values that differ fail the run.
+    encoding : str, optional
+        The encoding of the file, if it is not found rightly. It is used only with a header's name.
+    decimal : {".", ","}, optional
+        The decimal mark, if the file leaves it in doubt.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import surefem as sf
+    >>> _ = Path("moves.csv").write_text("Node,U2\n11,-0.5\n12,-1.25\n")
+    >>> sf.Column("moves.csv", "U2", row={"Node": 12}).read(Path("moves.csv"))
+    -1.25
+    >>> sf.Column("moves.csv", 2, take="absmax").read(Path("moves.csv"))
+    1.25
     """
 
     file: str
@@ -196,7 +238,7 @@ class Column(Reader):
 
 
 def _check_notes(path: Path, skipped: Sequence[int]) -> None:
-    """A line that starts with a number is a damaged row, and no note."""
+    """Fails the run if a skipped line starts with a number: it is a damaged row, not a note."""
     lines = [] if path.suffix.lower() == ".xlsx" else read_text(path).split("\n")
     for line in skipped:
         if line <= len(lines) and re.match(r"\s*[-+]?\.?\d", lines[line - 1]):
@@ -222,7 +264,26 @@ def _is_key(cell: Any, key: Any) -> bool:
 
 @dataclass(frozen=True)
 class Json(Reader):
-    """The value at ``key``, such as ``"steps.-1.u"`` or ``["steps", -1, "u"]``."""
+    """Reads a number, or a list of numbers, from a JSON file.
+
+    Parameters
+    ----------
+    file : str
+        The file in the run's folder. With ``*`` or ``?`` it stands for several files.
+    key : str or list
+        The way to the value, such as ``"steps.-1.u"`` or ``["steps", -1, "u"]``. A number picks an
+        item of a list: 0 is the first and -1 the last.
+    take : {"first", "last", "min", "max", "absmax", "mean", "sum"}, optional
+        How to get one number from several. Without it, values that differ fail the run.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import surefem as sf
+    >>> _ = Path("out.json").write_text('{"steps": [{"u": 0.5}, {"u": 1.25}]}')
+    >>> sf.Json("out.json", "steps.-1.u").read(Path("out.json"))
+    1.25
+    """
 
     file: str
     key: str | Sequence[str | int]
@@ -253,7 +314,27 @@ class Json(Reader):
 
 @dataclass(frozen=True)
 class Parser(Reader):
-    """Your own function, which takes the path of ``file`` and returns a number."""
+    """Reads a file with your own function.
+
+    An exception in the function, or a result that is not a finite number, fails the run.
+
+    Parameters
+    ----------
+    file : str
+        The file in the run's folder.
+    function : callable
+        Takes the ``pathlib.Path`` of the file, and returns a number.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import surefem as sf
+    >>> def last_word(path):
+    ...     return float(path.read_text().split()[-1])
+    >>> _ = Path("result.txt").write_text("the crown settles by 12.5")
+    >>> sf.Parser("result.txt", last_word).read(Path("result.txt"))
+    12.5
+    """
 
     file: str
     function: Callable[[Path], float]

@@ -67,9 +67,8 @@ def blocks_in(text: str) -> list[_Block]:
     mode: dict[tuple[str, str], float] | None = None
     for head in _HEAD.finditer(text):
         if head[1] is None:
-            mode = (
-                None if mode == {} else {}
-            )  # no block since the last mode: shapes are not printed
+            # If no block came since the last mode, the deck does not print mode shapes.
+            mode = None if mode == {} else {}
             continue
         name = head[3] or ""
         key, time = (head[1], name), number(head[4])
@@ -85,16 +84,40 @@ def blocks_in(text: str) -> list[_Block]:
 
 @dataclass(frozen=True)
 class CalculiXDat(Reader):
-    """A value from ``*NODE PRINT`` or ``*EL PRINT``, at the end of the last step or at ``time``.
+    r"""Reads a result that CalculiX prints, as with ``*NODE PRINT`` or ``*EL PRINT``.
 
-    ``quantity`` and ``component`` are spelt as in the file ("displacements", "vz"); "magnitude"
-    and "mises" are components too. ``id`` picks a node or element. The quantities "frequency"
-    (cycles per time) and "buckling factor" need no set, and ``id`` is their mode. The quantity
-    "statistics" holds the section forces of ``*SECTION PRINT``.
+    Parameters
+    ----------
+    quantity : str
+        As the file spells it, such as "displacements" or "stresses". "frequency" (cycles per unit
+        of time) and "buckling factor" need no set. "statistics" holds the section forces of
+        ``*SECTION PRINT``.
+    set : str, optional
+        The set of nodes or elements. It is needed if the quantity is printed for several.
+    component : str, optional
+        As the file spells it, such as "vz"; or "magnitude" or "mises". In a harmonic step it gives
+        the amplitude, and "vy.real" and "vy.imag" give the two parts.
+    id : int, optional
+        The number of a node or an element; of a frequency or a buckling factor, the mode. By
+        default all count.
+    time : float or {"last", "all"}, optional
+        A total time, the last time that was printed, or all times together with ``take``. In a
+        harmonic step it is the frequency. By default it is the end of the last step of the deck.
+    take : {"first", "last", "min", "max", "absmax", "mean", "sum"}, optional
+        How to get one number from several. Without it, values that differ fail the run.
+    file : str, default "job.dat"
+        The file in the run's folder.
 
-    ``time`` is a total time, "last" for the last one printed, or "all", with which ``take`` covers
-    every time. In a harmonic step it is the frequency, and a component is its amplitude, unless
-    it is written as "vy.real" or "vy.imag".
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import surefem as sf
+    >>> _ = Path("job.dat").write_text(
+    ...     " displacements (vx,vy,vz) for set TIP and time  0.1000000E+01\n\n"
+    ...     "        12  3.000000E-03 -4.000000E-03  0.000000E+00\n"
+    ... )
+    >>> sf.CalculiXDat("displacements", "TIP", "vy", time=1).read(Path("job.dat"))
+    -0.004
     """
 
     quantity: str
@@ -141,7 +164,7 @@ class CalculiXDat(Reader):
         return pick(values, self.take)
 
     def _of_one_time(self, blocks: list[_Block], cards: list[deck.Card]) -> list[_Block]:
-        """A time has seven digits, so a short step after a very long one prints the same time."""
+        """Chooses among blocks of one printed time, as of a short step after a very long one."""
         is_timed = bool(deck.end_time(cards)) and not deck.has(cards, "FREQUENCY", "BUCKLE")
         if is_timed and isinstance(self.time, str | None):
             return blocks if self.time == "all" else blocks[-1:]

@@ -52,27 +52,33 @@ def blocks_in(text: str) -> list[_Block]:
 
 @dataclass(frozen=True)
 class Frd(Reader):
-    """A value at the nodes, from ``*NODE FILE`` or ``*EL FILE`` of CalculiX.
+    """Reads a result at the nodes from the .frd file of CalculiX.
+
+    ``*NODE FILE`` and ``*EL FILE`` write these results. Mode shapes are skipped. Binary files and
+    harmonic results are refused.
 
     Parameters
     ----------
-    field
+    field : str
         As the file spells it, such as "DISP" or "STRESS".
-    component
-        Such as "D2" or "SXX", or "magnitude" or "mises". A scalar needs none.
-    node
-        The node's number; all nodes by default.
-    time
-        A total time, "last" or "all". By default, the end of the last step.
-    take
-        Chooses among values that differ, such as "absmax".
-    file
+    component : str, optional
+        Such as "D2" or "SXX"; or "magnitude" or "mises". A scalar needs none.
+    node : int, optional
+        The number of a node. By default all nodes count.
+    time : float or {"last", "all"}, optional
+        A total time, the last time that was written, or all times together with ``take``. By
+        default it is the end of the last step of the deck.
+    take : {"first", "last", "min", "max", "absmax", "mean", "sum"}, optional
+        How to get one number from several. Without it, values that differ fail the run.
+    file : str, default "job.frd"
         The file in the run's folder.
 
     Examples
     --------
     >>> import surefem as sf
     >>> peak = sf.Frd("STRESS", "mises", take="max")
+    >>> peak.file
+    'job.frd'
     """
 
     field: str

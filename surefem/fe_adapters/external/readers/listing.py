@@ -18,28 +18,37 @@ _MOST_OFFSET = 3
 
 @dataclass(frozen=True)
 class Listing(Reader):
-    """The numbers that stand under a heading, on every page of a table in a listing.
+    r"""Reads a table in a printed listing, as Abaqus, ANSYS and Nastran write them.
+
+    It takes the numbers that stand under a heading, on every page of the table.
 
     Parameters
     ----------
-    file
-        The file in the run's folder.
-    heading
-        The column's heading, such as "U.U2", "UY" or "T2".
-    row
-        The number in the first column, such as a node; all rows by default.
-    title
-        Text above the table, to choose among several. Blanks and case do not count.
-    time
-        Where the table with this ``title`` is printed for each step: "last", or "all" with
-        ``take``.
-    take
-        Chooses among values that differ, such as "absmax".
+    file : str
+        The file in the run's folder. With ``*`` or ``?`` it stands for several files.
+    heading : str
+        The heading of the column, such as "U.U2", "UY" or "T2".
+    row : float, optional
+        The number in the first column, such as a node. By default all rows count.
+    title : str, optional
+        Text above the table, to choose among several tables. Blanks and case are ignored.
+    time : {"last", "all"}, optional
+        For a table with this ``title`` that is printed for each step: the last one, or all of them
+        together with ``take``.
+    take : {"first", "last", "min", "max", "absmax", "mean", "sum"}, optional
+        How to get one number from several. Without it, values that differ fail the run.
 
     Examples
     --------
+    >>> from pathlib import Path
     >>> import surefem as sf
-    >>> sag = sf.Listing("job.f06", "T2", row=12, title="displacement vector")
+    >>> _ = Path("job.lis").write_text(
+    ...     "  NODE      UX        UY\n"
+    ...     "    11  0.10E-01 -0.25E-01\n"
+    ...     "    12  0.20E-01 -0.50E-01\n"
+    ... )
+    >>> sf.Listing("job.lis", "UY", row=12).read(Path("job.lis"))
+    -0.05
     """
 
     file: str
@@ -139,7 +148,7 @@ def headings_in(text: str) -> Iterator[tuple[str, list[str]]]:
 
 
 def _gap_to_nearest(word: re.Match[str], cells: list[re.Match[str]]) -> float:
-    """In lengths of the word, so that it is -1 for any word that stands wholly over a cell."""
+    """The gap to the nearest cell over the word's length. It is -1 if the word is over a cell."""
     return min((_gap(word, cell) for cell in cells), default=0) / len(word[0])
 
 
@@ -148,7 +157,7 @@ def _is_row(line: str) -> bool:
 
 
 def _title_regex(title: str) -> re.Pattern[str]:
-    """A number in it must be whole: "step 1" is in "STEP 1.00", but not in "STEP 10"."""
+    """A pattern for the title that cuts no number: "step 1" fits "STEP 1.00", not "STEP 10"."""
     text = "".join(title.split())
     regex = r"\s*".join(map(re.escape, text))
     if text[:1].isdigit():
@@ -165,7 +174,7 @@ def _gap(a: re.Match[str], b: re.Match[str]) -> int:
 
 
 def _cells_of(heading: re.Match[str], row: list[re.Match[str]]) -> list[re.Match[str]]:
-    """Those under the heading or, as for Nastran's short 0.0, beside it and nearer to no other."""
+    """The cells under a heading. If there is none, as for Nastran's 0.0, those just beside it."""
     if under := [cell for cell in row if _gap(cell, heading) < 0]:
         return under
     others = [word for word in re.finditer(r"\S+", heading.string) if _gap(word, heading) >= 0]

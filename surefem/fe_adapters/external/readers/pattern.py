@@ -25,7 +25,30 @@ def compile_regex(regex: object) -> re.Pattern[str]:
 
 @dataclass(frozen=True)
 class Pattern(Reader):
-    """The number in the one group of ``regex``. Matches that differ need ``take``."""
+    r"""Reads a number from a text file by a regular expression.
+
+    The run fails if the expression captures only a part of a number, or skips a line that it should
+    have matched, such as one with NaN.
+
+    Parameters
+    ----------
+    file : str
+        The file in the run's folder. With ``*`` or ``?`` it stands for several files. What the
+        commands print is in ``stdout.log``.
+    regex : str
+        A regular expression with exactly one group, around the number. ``^`` and ``$`` match at
+        each line.
+    take : {"first", "last", "min", "max", "absmax", "mean", "sum"}, optional
+        How to get one number from several. Without it, values that differ fail the run.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import surefem as sf
+    >>> _ = Path("stdout.log").write_text("step 1: u = 0.5\nstep 2: u = 1.25D+00\n")
+    >>> sf.Pattern("stdout.log", r"u = (\S+)", take="last").read(Path("stdout.log"))
+    1.25
+    """
 
     file: str
     regex: str

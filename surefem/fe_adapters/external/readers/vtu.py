@@ -28,29 +28,39 @@ _LISTENING = threading.Lock()
 
 @dataclass(frozen=True)
 class Vtu(Reader):
-    """A field at the nodes or in the cells of a mesh file that meshio reads.
+    """Reads a field at the nodes or in the cells of a VTU file, or of another mesh file.
+
+    It takes any format that meshio reads. Nothing is interpolated.
 
     Parameters
     ----------
-    file
+    file : str
         The file in the run's folder, a pattern such as "clay_ts_*.vtu", or a .pvd collection.
-    array
+    array : str
         The name of the field.
-    component
-        Its number, from 1, or "magnitude" for a vector. A scalar needs none.
-    at
-        The coordinates of a node. Nothing is interpolated.
-    box
-        The lower and upper corner of a region. A cell counts if its centre is inside.
-    time
-        Chooses among several files: "last", "all" with ``take``, or a time that a .pvd lists.
-    take
-        Chooses among values that differ, such as "max". "mean" is not weighted by size.
+    component : int or "magnitude", optional
+        The number of the component, from 1; or the length of a vector. A scalar needs none.
+    at : sequence of float, optional
+        The coordinates of a node.
+    box : pair of points, optional
+        The lower and the upper corner of a region. A cell counts if its centre is inside. Without
+        ``at`` or ``box``, the whole mesh counts.
+    time : float or {"last", "all"}, optional
+        Chooses among several files: a time that a .pvd lists, the last file, or all files together
+        with ``take``.
+    take : {"first", "last", "min", "max", "absmax", "mean", "sum"}, optional
+        How to get one number from several. Without it, values that differ fail the run. "mean" is
+        not weighted by size.
 
     Examples
     --------
+    >>> from pathlib import Path
+    >>> import meshio
     >>> import surefem as sf
-    >>> peak = sf.Vtu("clay_ts_*.vtu", "pressure", time="all", take="max")
+    >>> points, cells = [[0, 0, 0], [5, 0, 0]], [("line", [[0, 1]])]
+    >>> meshio.Mesh(points, cells, point_data={"pressure": [0.0, 49.0]}).write("clay.vtu")
+    >>> sf.Vtu("clay.vtu", "pressure", at=(5, 0, 0)).read(Path("clay.vtu"))
+    49.0
     """
 
     file: str

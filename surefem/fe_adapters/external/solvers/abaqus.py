@@ -27,32 +27,42 @@ _OURS = re.compile(r"(?:job|input)=|(?:background|datacheck|syntaxcheck)$|queue=
 
 
 class Abaqus(External):
-    """Runs ``abaqus job=job interactive``, and takes a run as done only if job.sta says so.
+    r"""An Abaqus input file as a model.
 
-    It is tested on a mock of Abaqus, and has not been run with the real program.
+    It runs ``abaqus job=job interactive``. The run counts only if ``job.sta`` says that the
+    analysis completed. This recipe is tested on a mock of Abaqus, and has not been run with the
+    real program.
 
     Parameters
     ----------
     deck : path
         The input file, which runs as ``job.inp``. It and the files that it names with ``INPUT=``
         are templates.
-    outputs : mapping of str to reader
-        Where each output is: in ``job.dat``, or in a file that ``post`` writes.
+    outputs : dict
+        A reader for each output name. It reads ``job.dat``, or a file that ``post`` writes.
     post : list, optional
-        A command, or a list of them, to run after the analysis, such as
-        ``["abaqus", "python", "report.py"]``.
-    command : list, default ``["abaqus"]``
+        A command, or a list of commands, to run after the analysis, such as ``["abaqus", "python",
+        "report.py"]``.
+    command : list, default ("abaqus",)
         The launcher and its options, such as ``["abq2024", "cpus=4"]``.
     **options
-        Those of :class:`External`. By default ``format`` is ``".12g"``, which fits the 20
+        Any option of ``External``: ``templates``, ``files``, ``shared``, ``timeout``, ``env``,
+        ``delimiters``, ``format``, ``exit_codes``, ``fail_on``, ``ignore_lines``, ``retries``,
+        ``keep``, ``noise`` and ``base``. By default ``format`` is ".12g", which fits the 20
         characters of a number, and ``noise`` is 5e-6, for reports with six digits.
 
     Examples
     --------
+    ``prepare`` writes the files of a run without solving it. This deck is only a sketch.
+
+    >>> from pathlib import Path
     >>> import surefem as sf
-    >>> tip = sf.Column("report.csv", "U2", row={"node": 12})
-    >>> post = ["abaqus", "python", "report.py"]
-    >>> wall = sf.Abaqus("wall.inp", post=post, outputs={"u": tip})  # doctest: +SKIP
+    >>> _ = Path("wall.inp").write_text("*Elastic\n{{ 1000 * E }}, 0.2")
+    >>> wall = sf.Abaqus("wall.inp", outputs={"u": sf.Listing("job.dat", "U2", row=12)})
+    >>> wall.prepare({"E": 30}, Path("wall"))
+    >>> print(Path("wall/job.inp").read_text())
+    *Elastic
+    30000, 0.2
     """
 
     _kind = "abaqus"
@@ -99,7 +109,7 @@ class Abaqus(External):
                     raise FailureInLog(f"{name} says: {said:.200}{logs.tail(folder)}")
 
     def _suspect_lines(self, folder: Path) -> list[Notice]:
-        """job.msg tells of each increment that was cut back, and job.sta has the last word."""
+        """None: job.msg also reports harmless cut-backs, and job.sta already decides the run."""
         return []
 
 

@@ -48,7 +48,7 @@ _NEGATIVE = Notice(
 
 
 def printed_factors(path: Path) -> list[float]:
-    """Those of the last ``*BUCKLE`` step; none if the file lists none that can be read."""
+    """The buckling factors of the last ``*BUCKLE`` step; empty if they cannot be read."""
     try:
         return [number(value) for _, value in modes_in(read_text(path), BUCKLING)]
     except (RunFailed, OSError):
@@ -62,8 +62,8 @@ def is_at_risk(factors: list[float]) -> bool:
 def check_factors(folder: Path, solve: Callable[[Path], bool]) -> None:
     """Scales the load down until two solves agree on the lowest factor, and notes the result.
 
-    A load that is not scaled, such as a displacement of an earlier step, keeps them from agreeing.
-    Nothing is noted then. ``solve`` runs a folder's job.inp, and tells whether it ended well.
+    If a load cannot be scaled, such as a displacement of an earlier step, the solves never agree
+    and nothing is noted. ``solve`` runs a folder's job.inp, and tells whether it ended well.
     """
     printed = printed_factors(folder / "job.dat")
     if not is_at_risk(printed):

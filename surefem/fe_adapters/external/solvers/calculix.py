@@ -32,11 +32,42 @@ _GUARDS = ("buckling", "end_time", "errors", "ignored_cards", "staging", "unknow
 
 
 class CalculiX(External):
-    """Runs ``ccx -i job`` on ``deck``, a template, and checks that the whole analysis was done.
+    r"""A CalculiX deck as a model.
 
-    Files that the deck includes are templates too. ``command`` replaces ``["ccx"]``.
-    ``accept`` lists the guards to turn off: "buckling", "end_time", "errors", "ignored_cards",
-    "staging" and "unknown_sets". The other options are those of ``External``.
+    It runs ``ccx -i job``. CalculiX can exit with status 0 after an error, so the run counts only
+    if the log shows no error and the analysis reached the end of its last step. Decks that CalculiX
+    is known to solve wrongly are refused.
+
+    Parameters
+    ----------
+    deck : path
+        The input file, which runs as ``job.inp``. It and the files that it includes are templates.
+    outputs : dict
+        A reader for each output name. ``CalculiXDat`` and ``Frd`` read the files of CalculiX.
+    command : list, default ("ccx",)
+        The program. ``-i job`` is added to it.
+    accept : list of str, optional
+        The checks to turn off: "buckling", "end_time", "errors", "ignored_cards", "staging" and
+        "unknown_sets".
+    **options
+        Any option of ``External``: ``templates``, ``files``, ``shared``, ``timeout``, ``env``,
+        ``delimiters``, ``format``, ``exit_codes``, ``fail_on``, ``ignore_lines``, ``retries``,
+        ``keep``, ``noise`` and ``base``. By default ``format`` is ".12g", which fits the 20
+        characters that CalculiX reads, and ``noise`` is 5e-7.
+
+    Examples
+    --------
+    ``prepare`` writes the files of a run without solving it. This deck is only a sketch.
+
+    >>> from pathlib import Path
+    >>> import surefem as sf
+    >>> deck = ["*ELASTIC", "{{ 1000 * E }}, 0.3", "*STEP", "*STATIC", "*END STEP"]
+    >>> _ = Path("pipe.inp").write_text("\n".join(deck))
+    >>> u = sf.CalculiXDat("displacements", "BORE", "vx", id=1)
+    >>> pipe = sf.CalculiX("pipe.inp", outputs={"u": u})
+    >>> pipe.prepare({"E": 210}, Path("pipe"))
+    >>> Path("pipe/job.inp").read_text().splitlines()[1]
+    '210000, 0.3'
     """
 
     def __init__(

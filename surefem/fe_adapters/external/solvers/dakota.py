@@ -29,10 +29,12 @@ _VALUE = re.compile(r"[-+]?(?:\.?\d[-+.\deEdD]*|nan|inf(?:inity)?)|\*+", re.I)
 
 
 class Dakota(External):
-    """Calls ``command`` with the names of a parameters file and a results file added.
+    """An analysis driver that was written for Dakota, as a model.
 
-    As under Dakota, the names are also in ``DAKOTA_PARAMETERS_FILE`` and ``DAKOTA_RESULTS_FILE``,
-    and PATH starts with the folder of the run and ``base``. Dakota itself is not needed.
+    surefem writes Dakota's parameters file, and calls the driver with the names of the parameters
+    file and the results file as its last arguments. As under Dakota, these names are also in
+    ``DAKOTA_PARAMETERS_FILE`` and ``DAKOTA_RESULTS_FILE``, and PATH starts with the folder of the
+    run and ``base``. Dakota itself is not needed.
 
     Parameters
     ----------
@@ -48,7 +50,20 @@ class Dakota(External):
     analysis_components : list of str, optional
         Texts that the parameters file passes on to the driver.
     **options
-        Those of :class:`External`.
+        Any option of ``External``: ``templates``, ``files``, ``shared``, ``timeout``, ``env``,
+        ``delimiters``, ``format``, ``exit_codes``, ``fail_on``, ``ignore_lines``, ``retries``,
+        ``keep``, ``noise`` and ``base``.
+
+    Examples
+    --------
+    ``prepare`` writes the files of a run without calling the driver.
+
+    >>> from pathlib import Path
+    >>> import surefem as sf
+    >>> beam = sf.Dakota(["driver.sh"], inputs=["w", "t"], outputs=["area"])
+    >>> beam.prepare({"w": 2.5, "t": 4}, Path("beam"))
+    >>> Path("beam/params.in").read_text().split()[:4]
+    ['2', 'variables', '2.500000000000000e+00', 'w']
     """
 
     def __init__(
@@ -132,7 +147,7 @@ class Dakota(External):
 
 @dataclass(frozen=True)
 class _Response(Reader):
-    """Values count by position, as in Dakota, unless their labels are the outputs' names."""
+    """Reads a results file by position, as Dakota does, or by label if all outputs have one."""
 
     file: str
     name: str
@@ -161,7 +176,7 @@ class _Response(Reader):
 
 
 def _quoted(text: str) -> str:
-    """Dakota aligns the opening quote, not the closing one."""
+    """The text in quotes, as Dakota writes it: with the opening quote at a fixed column."""
     return '"'.rjust(22) + f'{text}"'
 
 

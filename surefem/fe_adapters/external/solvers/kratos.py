@@ -21,7 +21,11 @@ RUNNER = "surefem-kratos.py"
 
 
 class Kratos(External):
-    """Runs the stages of a Kratos GeoMechanics model, and checks their settings and their end.
+    """The stages of a Kratos GeoMechanics analysis, as a model.
+
+    The stages run in turn on one Kratos model. A stage that does not converge fails the run.
+    Settings that are known to give a wrong result without an error are refused. Install Kratos with
+    ``pip install KratosGeoMechanicsApplication``.
 
     Parameters
     ----------
@@ -29,28 +33,35 @@ class Kratos(External):
         The project parameters of each stage, as named in the run's folder. The files that match a
         pattern, such as ``stage_*.json``, run in the order of their numbers. List them, the mesh
         and the materials under ``templates`` or ``files``, unless ``prepare`` writes them.
-    outputs : mapping of str to reader
-        Where each output is.
-    points : mapping of str to (x, y, z), optional
-        Places whose total displacement is written to ``points.json``, under keys such as
-        ``last.crown.z`` and ``last.crown.magnitude``.
+    outputs : dict
+        A reader for each output name.
+    points : dict, optional
+        Places (x, y, z) by name. Their total displacement is written to ``points.json``, under keys
+        such as ``last.crown.z`` and ``last.crown.magnitude``.
     prepare : list, optional
         A Python script and its arguments, which runs first in the run's folder.
     command : list, optional
-        A Python that has Kratos. By default this one.
+        A Python that has Kratos. By default it is the one that runs surefem.
     **options
-        Those of :class:`External`.
+        Any option of ``External``: ``templates``, ``files``, ``shared``, ``timeout``, ``env``,
+        ``delimiters``, ``format``, ``exit_codes``, ``fail_on``, ``ignore_lines``, ``retries``,
+        ``keep``, ``noise`` and ``base``.
 
     Examples
     --------
+    This only builds the model. A real one also lists its mesh and stages under ``files``.
+
+    >>> from pathlib import Path
     >>> import surefem as sf
+    >>> _ = Path("materials.json").write_text('{"GEO_COHESION": {{ 1000 * c }} }')
     >>> dig = sf.Kratos(
     ...     "stage_*.json",
     ...     templates=["materials.json"],
-    ...     files=["site.mdpa", "stage_1.json", "stage_2.json"],
     ...     points={"top": (0, 0, 0)},
     ...     outputs={"uz": sf.Json("points.json", "last.top.z")},
-    ... )  # doctest: +SKIP
+    ... )
+    >>> dig.input_names
+    ('c',)
     """
 
     _kind = "kratos"

@@ -33,7 +33,7 @@ def say(text: str) -> None:
 
 
 def read(name: str) -> Any:
-    """Kratos allows comments in its JSON."""
+    """The contents of a JSON file, in which Kratos allows comments."""
     try:
         text = Path(name).read_text(encoding="utf-8")
         return json.loads(_STRING_OR_COMMENT.sub(lambda found: found[1] or "", text))
@@ -42,21 +42,41 @@ def read(name: str) -> Any:
 
 
 def stage_files(patterns: list[str]) -> list[str]:
-    """The files of one pattern come in the order of their numbers."""
+    """The stages in order. The files that fit one pattern are sorted by their numbers."""
     names: list[str] = []
     for pattern in patterns:
         found = [str(path) for path in Path().glob(pattern)]
         if not found:
             raise Refused(f"No stage is called {pattern}. List it in 'templates' or 'files'.")
-        names += sorted(found, key=lambda name: [int(n) for n in re.findall(r"\d+", name)])
+        found.sort(key=lambda name: (numbers_in(name), name))
+        for one, other in itertools.pairwise(found):
+            if numbers_in(one) == numbers_in(other):
+                raise Refused(
+                    f"{pattern} fits {one} and {other}, and their numbers do not tell which comes "
+                    "first. Number the stages, or list their names in order."
+                )
+        for name in found:
+            if name in names:
+                raise Refused(f"The stage {name} is listed twice. List each stage once.")
+        names += found
     return names
 
 
+def numbers_in(name: str) -> list[int]:
+    return [int(digits) for digits in re.findall(r"\d+", name)]
+
+
 def processes(stage: Any) -> Iterator[tuple[str, Any]]:
-    """The module and the settings of each."""
+    """The kind and the settings of each process of a stage.
+
+    Kratos names a process by its module or by its class. So that both are known, the kind is that
+    name in lower case and without underscores, such as "jsonoutputprocess".
+    """
     for group in ("processes", "output_processes"):
         for process in itertools.chain(*stage.get(group, {}).values()):
-            yield process.get("python_module", ""), process.get("Parameters", {})
+            kind = process.get("name", process.get("python_module", ""))
+            settings = process.get("parameters", process.get("Parameters", {}))
+            yield kind.lower().replace("_", ""), settings
 
 
 def listed_words(settings: Any) -> Iterator[str]:
@@ -98,9 +118,9 @@ def check_materials(name: str) -> None:
 
 
 def check_outputs(name: str, stage: Any) -> None:
-    for module, settings in processes(stage):
+    for kind, settings in processes(stage):
         words = {re.sub(r"_[XYZ]$", "", word) for word in listed_words(settings)}
-        if "output" in module and "DISPLACEMENT" in words and "TOTAL_DISPLACEMENT" not in words:
+        if "output" in kind and "DISPLACEMENT" in words and "TOTAL_DISPLACEMENT" not in words:
             raise Refused(
                 f"{name} writes DISPLACEMENT, which starts again at each stage. Write "
                 "TOTAL_DISPLACEMENT, or both if you want the stage's own."
@@ -118,7 +138,7 @@ def check_resets(stages: list[tuple[str, Any]]) -> None:
             f"{resets[0]} and {resets[1]} both have reset_totals, which discards the displacements "
             "so far. Keep it in the one stage from which they count."
         )
-    has_k0 = any("k0_procedure" in module for module, _ in processes(stages[0][1]))
+    has_k0 = any("k0procedure" in kind for kind, _ in processes(stages[0][1]))
     if has_k0 and len(stages) > 1 and not resets:
         raise Refused(
             "TOTAL_DISPLACEMENT would include the settlement of the K0 stage. Give "
@@ -127,7 +147,7 @@ def check_resets(stages: list[tuple[str, Any]]) -> None:
 
 
 def check_loads(name: str, stage: Any, nodes_of: Callable[[str], set[int]]) -> None:
-    """A node holds one value of a load, so the later process overwrites the earlier."""
+    """Refuses different loads on one node: Kratos would keep only the later one."""
     loads = [each for _, each in processes(stage) if each.get("variable_name") in _NODAL_LOADS]
     for one, other in itertools.combinations(loads, 2):
         first, second = one.get("model_part_name"), other.get("model_part_name")
@@ -148,13 +168,13 @@ def has_empty_list(value: Any) -> bool:
 
 
 def check_written(stage: Any) -> None:
-    for module, settings in processes(stage):
+    for kind, settings in processes(stage):
         file = settings.get("output_file_name")
-        if module.endswith("json_output_process") and file and has_empty_list(read(file)):
+        if kind.endswith("jsonoutputprocess") and file and has_empty_list(read(file)):
             raise Refused(f"{file} has empty lists. Lower time_frequency to the stage's length.")
 
 
-def elements_round(part: Any, points: dict[str, list[float]]) -> dict[str, list[Any]]:
+def elements_around(part: Any, points: dict[str, list[float]]) -> dict[str, list[Any]]:
     """For each point, the elements with an area or a volume whose bounding boxes hold it."""
     found: dict[str, list[Any]] = {name: [] for name in points}
     for element in part.Elements:
@@ -194,8 +214,8 @@ def solve(stages: list[tuple[str, Any]], points: dict[str, list[float]]) -> None
         )
     except ImportError as error:
         raise Refused(
-            f"Cannot import Kratos: {error}. Run pip install 'surefem[kratos]', or name a Python "
-            "that has KratosGeoMechanicsApplication in 'command'."
+            f"Cannot import Kratos: {error}. Run pip install KratosGeoMechanicsApplication, or "
+            "give a Python that has it as 'command'."
         ) from None
     version = kratos.Kernel.Version().replace('"', "")
     say(f"surefem: Kratos {version}")
@@ -213,7 +233,8 @@ def solve(stages: list[tuple[str, Any]], points: dict[str, list[float]]) -> None
             say(f"{FAILED}{name}: {' '.join(str(error).split())}")
             raise
         check_written(stage)
-        near = near or elements_round(model[stage["solver_settings"]["model_part_name"]], points)
+        if points and not near:
+            near = elements_around(model[stage["solver_settings"]["model_part_name"]], points)
         history[name] = {
             key: displacement_at(kratos, near[key], key, place) for key, place in points.items()
         }

@@ -36,25 +36,37 @@ _COMPLETED = re.compile(r"OGS (?:completed|terminated) on")
 
 
 class OpenGeoSys(External):
-    """Runs ``ogs`` on a project file, and checks that the simulation reached its end.
+    """An OpenGeoSys 6 project as a model.
+
+    OpenGeoSys writes a result file even for the step on which it fails. So the run counts only if
+    the log says that the simulation completed, and its last step reached ``t_end``.
 
     Parameters
     ----------
     project : path
         The ``.prj`` file. It and the files that it includes are templates. The meshes, geometry,
         rasters and Python script that it names are copied from beside it.
-    outputs : mapping of str to reader
-        Where each output is, as a rule in a :class:`Vtu` file.
-    command : list, default ``["ogs"]``
+    outputs : dict
+        A reader for each output name. ``Vtu`` reads the results of OpenGeoSys.
+    command : list, default ("ogs",)
         The program and its options. The project's name is added to it.
     **options
-        Those of :class:`External`.
+        Any option of ``External``: ``templates``, ``files``, ``shared``, ``timeout``, ``env``,
+        ``delimiters``, ``format``, ``exit_codes``, ``fail_on``, ``ignore_lines``, ``retries``,
+        ``keep``, ``noise`` and ``base``.
 
     Examples
     --------
+    ``prepare`` writes the files of a run without solving it. This project is only a sketch.
+
+    >>> from pathlib import Path
     >>> import surefem as sf
+    >>> _ = Path("clay.prj").write_text("<value>{{ 1e6 * E }}</value>")
     >>> peak = sf.Vtu("clay.pvd", "pressure", time="all", take="max")
-    >>> clay = sf.OpenGeoSys("clay.prj", outputs={"p": peak})  # doctest: +SKIP
+    >>> clay = sf.OpenGeoSys("clay.prj", outputs={"p": peak})
+    >>> clay.prepare({"E": 5}, Path("clay"))
+    >>> Path("clay/clay.prj").read_text()
+    '<value>5000000.0</value>'
     """
 
     _kind = "opengeosys"
@@ -106,7 +118,7 @@ class OpenGeoSys(External):
         return [float(time) for time in _END_TIME.findall(_COMMENT.sub("", text))]
 
     def _suspect_lines(self, folder: Path) -> list[Notice]:
-        """Each error has been judged. Those that remain are of steps that were repeated."""
+        """None: any error that is left in the log of a good run is of a step that was repeated."""
         return []
 
 

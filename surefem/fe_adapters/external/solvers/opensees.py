@@ -35,35 +35,48 @@ _WRONG_MODEL = re.compile(
     r"|could not open file"
     r"|^surefem: a recorder has"
 )
-"""After these OpenSees goes on: out of equilibrium, or without a load, an element or a column."""
+"""Messages after which OpenSees carries on with a wrong model or out of equilibrium."""
 
 
 class OpenSees(External):
-    """Runs an OpenSees script, and checks that it ended and that every analysis converged.
+    """An OpenSees script as a model.
+
+    OpenSees exits with status 0 after a failed analysis. So the run counts only if the script
+    reached its end, and every ``analyze`` converged.
 
     Parameters
     ----------
     script : path
         An OpenSeesPy script, or a Tcl script whose name ends in ``.tcl``. It is a template. The
         Python modules beside it that it imports are copied with it.
-    outputs : mapping of str to reader
-        Where each output is. A recorder's file has no header, so use ``Column(file, 2)``.
+    outputs : dict
+        A reader for each output name. A recorder's file has no header, so use ``Column(file, 2)``.
     arguments : list, optional
         The script's arguments, which may hold markers.
     done_when : str, optional
-        A regular expression for a line that the script prints only when its results hold. With
-        it, a failed ``analyze`` is the script's to handle, as by a smaller step; without it, one
-        fails the run. A Tcl script needs it.
+        A regular expression for a line that the script prints only when its results are valid. With
+        it, the script may recover from a failed ``analyze``, as by a smaller step. A Tcl script
+        needs it.
     command : list, optional
-        The interpreter. By default this Python, or ``["OpenSees"]`` for Tcl.
+        The interpreter. By default it is the Python that runs surefem, or ``["OpenSees"]`` for Tcl.
     **options
-        Those of :class:`External`. ``noise`` is 5e-6 by default, as recorders write six digits.
+        Any option of ``External``: ``templates``, ``files``, ``shared``, ``timeout``, ``env``,
+        ``delimiters``, ``format``, ``exit_codes``, ``fail_on``, ``ignore_lines``, ``retries``,
+        ``keep``, ``noise`` and ``base``. ``noise`` is 5e-6 by default, as recorders write six
+        digits.
 
     Examples
     --------
+    ``prepare`` writes the files of a run without solving it. This script is only a sketch.
+
+    >>> from pathlib import Path
     >>> import surefem as sf
+    >>> _ = Path("truss.py").write_text("ops.load(2, 0, {{ -P }})")
     >>> sag = sf.Column("sag.out", 2, take="last")
-    >>> truss = sf.OpenSees("truss.py", outputs={"sag": sag})  # doctest: +SKIP
+    >>> truss = sf.OpenSees("truss.py", outputs={"sag": sag})
+    >>> truss.prepare({"P": 50}, Path("truss"))
+    >>> Path("truss/truss.py").read_text()
+    'ops.load(2, 0, -50.0)'
     """
 
     _kind = "opensees"

@@ -57,9 +57,10 @@ _MOST_BYTES = 1_000_000
 def check_statements(
     folder: Path, ignored: Sequence[str], scripts: Sequence[bytes], *, but: str = ""
 ) -> None:
-    """Fails a run whose solver says that it failed. ``but`` is a kind that judges for itself.
+    """Fails a run whose solver says that it failed. The solver ``but`` is skipped.
 
-    If one of the ``scripts``, or of those in the folder, may have recovered, the run only warns.
+    If one of the ``scripts``, or a script in the folder, may have recovered from the failure, the
+    run only gets a warning.
     """
     for statement in (each for each in STATEMENTS if each.kind != but):
         said = next(_statements_in(folder, statement, ignored), None)

@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
 
 import surefem as sf
@@ -96,3 +97,15 @@ def test_the_commands_of_an_exported_run_set_the_same(driver, tmp_path):
     subprocess.run(["sh", "surefem-commands.txt"], cwd=tmp_path / "r", check=True)
     assert (tmp_path / "r/results.out").read_text() == "3 4"
     assert (tmp_path / "r/seen.txt").read_text().endswith("copied\nbeside\n")
+
+
+@pytest.mark.filterwarnings("ignore:The model has changed")
+def test_an_edit_of_a_driver_that_is_also_on_path_is_seen(tmp_path, monkeypatch):
+    """Dakota's users often have the study's folder on PATH."""
+    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+    for answer in (3, 4):
+        (tmp_path / "driver.sh").write_text(f'#!/bin/sh\necho {answer} > "$2"\n')
+        (tmp_path / "driver.sh").chmod(0o755)
+        model = sf.Dakota(["driver.sh"], inputs=["w"], outputs=["f"], base=tmp_path)
+        runs = sf.Campaign(model, tmp_path / "runs", jobs=1).run(pd.DataFrame({"w": [1.0]}))
+        assert runs.table["f"].tolist() == [answer]

@@ -11,6 +11,7 @@ from surefem.fe_adapters.external.solvers import kratos_runner as runner
 OUTPUTS = {"uz": sf.Json("points.json", "last.top.z")}
 WITHOUT_PACKAGES = [sys.executable, "-S"]
 K0 = {"python_module": "apply_k0_procedure_process"}
+BY_CLASS = {"name": "Processes.VtkOutputProcess", "parameters": {"nodal": ["DISPLACEMENT"]}}
 
 
 def stage(*processes, **solver):
@@ -54,13 +55,15 @@ def model(tmp_path):
         ([stage(), stage(output("DISPLACEMENT_Z"))], {}, "stage_10.json writes DISPLACEMENT"),
         ([stage(), *[stage(reset_totals=True)] * 2], {}, "both have reset_totals"),
         ([stage(K0), stage()], {}, "settlement of the K0 stage"),
+        ([stage({"name": "Processes.ApplyK0ProcedureProcess"}), stage()], {}, "the K0 stage"),
+        ([stage(), stage(BY_CLASS)], {}, "writes DISPLACEMENT"),
         ([stage()], {"GEO_TENSILE_STRENGTH": 0}, "fill the log"),
         # Sound models get as far as the import.
-        ([stage(output("DISPLACEMENT"))], {}, r"surefem\[kratos\]"),
+        ([stage(output("DISPLACEMENT"))], {}, "pip install KratosGeo"),
         (
             [stage(K0), stage(output("DISPLACEMENT", "TOTAL_DISPLACEMENT"), reset_totals=True)],
             {"GEO_TENSILE_STRENGTH": 0, "GEO_ENABLE_TENSION_CUT_OFF": True},
-            r"surefem\[kratos\]",
+            "pip install KratosGeo",
         ),
     ],
 )
@@ -68,6 +71,17 @@ def test_a_fault_of_the_model_is_no_failed_run(model, tmp_path, stages, variable
     with pytest.raises(sf.SurefemError, match=reason) as caught:
         model(*stages, variables=variables).run({"c": 10}, tmp_path / "run")
     assert not isinstance(caught.value, sf.RunFailed)
+
+
+def test_stages_need_a_clear_order(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("s_10.json", "s_9.json", "t_dig.json", "t_line.json"):
+        (tmp_path / name).touch()
+    assert runner.stage_files(["t_dig.json", "s_*"]) == ["t_dig.json", "s_9.json", "s_10.json"]
+    with pytest.raises(runner.Refused, match="which comes first"):
+        runner.stage_files(["t_*"])
+    with pytest.raises(runner.Refused, match="listed twice"):
+        runner.stage_files(["s_9.json", "s_*"])
 
 
 def test_unlike_loads_may_not_share_a_node():
