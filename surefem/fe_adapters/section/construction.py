@@ -21,11 +21,11 @@ from surefem.fe_adapters.section.plan import Phase, Plan
 
 class _Analysis(fem.Analysis):
     def _cuts_first(self) -> bool:
-        """Only for associated flow. Other flow is relaxed at once, which is much faster."""
+        """Smaller steps are tried only with associated flow. Other flow relaxes much faster."""
         return bool((self._table[:, FRICTION] == self._table[:, DILATION]).all())
 
     def past(self, stages: Iterable[fem.Stage]) -> Self:
-        """A copy with the changes of these stages, as if none of them had to stand."""
+        """A copy with the changes of these stages made, but not brought to equilibrium."""
         trial = copy.copy(self)
         for stage in stages:
             trial._change(stage)

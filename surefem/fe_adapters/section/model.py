@@ -28,47 +28,50 @@ _LARGE_STRAIN = 0.1
 
 
 class Section(Model):
-    """A staged plane-strain or axisymmetric model on your own mesh.
+    """A staged model in plane strain or axisymmetry, on your own mesh.
 
-    The arguments are the tables of a study file's ``[model]``, and the manual's page on sections
-    lists their keys. A value in them is a number, or text with the name of an input or a formula.
-    Materials and loads may also use ``x``, ``y`` and random fields. Tension is positive, the
-    weight acts along −y, and any consistent units will do.
+    The arguments are the tables of a study file's ``[model]``. The manual's page "Your own section"
+    lists all their keys. A value in them is a number, or text with the name of an input or a
+    formula. Materials and loads may also use ``x``, ``y`` and random fields. Tension is positive,
+    the weight acts along −y, and any consistent units will do.
 
     Parameters
     ----------
-    mesh
-        A file for ``fem.read_mesh``, or a ``fem.Mesh`` with groups.
-    materials
-        By name: ``criterion``, ``E``, ``nu``, the strength, ``unit_weight``, ``k0``, and the
-        ``groups`` that it starts in, which is by default the group of its own name.
-    supports
+    mesh : path or fem.Mesh
+        A file for ``fem.read_mesh``, or a mesh with groups.
+    materials : dict
+        For each material's name: its ``criterion``, ``E``, ``nu``, strength, ``unit_weight`` and
+        ``k0``, and the ``groups`` that it starts in. By default that is the group of its own name.
+    supports : list of dict
         Each has a ``group``, and the displacement ``x``, ``y`` or both.
-    outputs
-        By name: a ``quantity``, a point ``at`` or a ``group``, and a ``stage`` if not the last.
-    loads
+    outputs : dict
+        For each output's name: a ``quantity``, a point ``at`` or a ``group``, and a ``stage`` if it
+        is not the last.
+    loads : list of dict, optional
         Each has a ``group``, and a ``pressure`` or the forces ``x`` and ``y``.
-    stages
+    stages : list of dict, optional
         Each has a ``name``, and any of ``remove``, ``activate``, ``change``, ``release``,
         ``loads``, ``supports``, ``water`` and ``steps``. They follow the stage "initial".
-    water
+    water : dict, optional
         A ``table`` and a ``unit_weight``, or a ``pressure``; and which openings are ``dry`` or
         ``flooded``. Stresses are then effective.
-    initial_stress
+    initial_stress : dict, optional
         ``xx``, ``yy``, ``zz`` and ``xy``, in place of the materials' ``k0``.
-    axisymmetric
+    axisymmetric : bool, default False
         Whether x is the radius and y the axis.
 
     Examples
     --------
     An unconfined block of clay, under half of the pressure 2c that it can carry:
 
+    >>> import surefem as sf
+    >>> from surefem.fe_adapters import fem
     >>> mesh = fem.grid([0, 1], [0, 1])
     >>> mesh.add_group("clay", elements=[0])
     >>> mesh.add_group("base", edges=mesh.edges(lambda x, y: y == 0))
     >>> mesh.add_group("left", edges=mesh.edges(lambda x, y: x == 0))
     >>> mesh.add_group("top", edges=mesh.edges(lambda x, y: y == 1))
-    >>> block = Section(
+    >>> block = sf.Section(
     ...     mesh,
     ...     materials={"clay": {"criterion": "tresca", "E": "200 * c", "nu": 0.3, "c": "c"}},
     ...     supports=[{"group": "base", "y": 0}, {"group": "left", "x": 0}],
@@ -176,12 +179,13 @@ class Section(Model):
 
         Parameters
         ----------
-        ax
-            The matplotlib axes to draw on. By default, those of a new figure.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
 
         Returns
         -------
         matplotlib.figure.Figure
+            The figure that holds the plot.
         """
         return draw_section(self._plan, self._outputs, ax)
 
@@ -223,7 +227,7 @@ class Section(Model):
                     raise SurefemError(str(error)) from None
 
     def _doubts(self, built: Construction) -> list[str]:
-        """Worded without a run's own figures, so that a campaign can count them."""
+        """The warnings of a run. They hold none of its figures, so a campaign can count them."""
         read = [each.stage for each in self._outputs.values() if each.quantity != SAFETY]
         size = np.ptp(self.mesh.points, axis=0).max()
         states = built.states[: max(read, default=-1) + 1]
@@ -263,7 +267,7 @@ def _own_mesh(mesh: Any, axisymmetric: Any) -> fem.Mesh:
 
 
 def _digest(mesh: fem.Mesh) -> str:
-    """Of what the mesh holds, and not of its file or of the order of its groups."""
+    """A digest of the mesh, which does not depend on its file or on the order of its groups."""
     digest = hashlib.sha256(str(mesh.axisymmetric).encode())
     corner, size = mesh.points.min(axis=0), np.ptp(mesh.points, axis=0).max()
     digest.update(f"{corner[0]:.12g} {corner[1]:.12g} {size:.12g}".encode())

@@ -48,7 +48,7 @@ class Output:
     """The stage at whose end a displacement is zero."""
 
     def read(self, states: list[fem.State]) -> float:
-        """Any but a factor of safety, which the states do not hold."""
+        """The value of this output. A factor of safety is not read from the states."""
         state = states[self.stage]
         if self.quantity in _REACTIONS:
             return float(state.reactions[self.where, _REACTIONS.index(self.quantity)].sum())
@@ -117,7 +117,9 @@ def _output(reader: Reader, given: Any, plan: Plan, cuts: dict[bytes, Cuts]) -> 
 
 def _movement(reader: Reader, keys: Table, plan: Plan, stage: int) -> Output:
     mesh, phase, quantity = plan.mesh, plan.phases[stage], keys["quantity"]
-    since = plan.number_of(keys["since"]) if "since" in keys else 0 if stage else None
+    since = 0 if stage else None
+    if "since" in keys:
+        since = plan.number_of(keys["since"])
     if since is not None and since >= stage:
         raise SurefemError(f"'since' must name a stage before '{phase.name}'.")
     if "at" in keys:

@@ -169,14 +169,12 @@ def _following(reader: Reader, name: str, keys: Table, before: Phase, known: lis
 
 
 def _assign(reader: Reader, given: Any, known: list[str], materials: Indices) -> Mask:
-    """Writes into ``materials``, and returns where."""
+    """Gives the groups their materials in ``materials``, and returns a mask of those elements."""
     chosen = np.zeros(len(materials), dtype=bool)
     pairs = {} if given is None else named(given, '{ group = "material" }')
     for group, material in pairs.items():
-        region, number = (
-            reader.region(group),
-            known.index(check_choice("material", material, known)),
-        )
+        region = reader.region(group)
+        number = known.index(check_choice("material", material, known))
         twice = region & chosen & (materials != number)
         if twice.any():
             raise SurefemError(f"{describe(reader.mesh, twice)} get two materials.")

@@ -34,31 +34,83 @@ FILES = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SectionSolution:
-    """One run of a section in full, as ``Section.solve`` returns it."""
+    """One run of a section in full, as ``Section.solve`` returns it.
+
+    Attributes
+    ----------
+    outputs : dict
+        The outputs of the model. Those of a stage that collapsed or stalled are NaN.
+    warnings : tuple of str
+        Doubts about the run.
+    failure : RunFailed or None
+        The reason why an output is NaN.
+    mesh : fem.Mesh
+        The mesh, with its groups.
+    stages : dict of fem.State
+        The fields after each stage that reached equilibrium, by its name. After the stage
+        "initial", displacements count from the end of that stage.
+    mechanisms : dict of fem.FactorOfSafety
+        The mechanism of each factor of safety, by the name of its output. That of a stage which
+        collapsed without such an output is under "collapse".
+    linings : dict of pandas.DataFrame
+        The forces on each cut along a lining, by the name of the first output that uses them.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> from surefem.fe_adapters import fem
+    >>> mesh = fem.grid([0, 1], [0, 1])
+    >>> mesh.add_group("clay", elements=[0])
+    >>> mesh.add_group("base", edges=mesh.edges(lambda x, y: y == 0))
+    >>> mesh.add_group("left", edges=mesh.edges(lambda x, y: x == 0))
+    >>> mesh.add_group("top", edges=mesh.edges(lambda x, y: y == 1))
+    >>> block = sf.Section(
+    ...     mesh,
+    ...     materials={"clay": {"criterion": "elastic", "E": 1000, "nu": 0}},
+    ...     supports=[{"group": "base", "y": 0}, {"group": "left", "x": 0}],
+    ...     stages=[{"name": "load", "loads": [{"group": "top", "pressure": "q"}]}],
+    ...     outputs={"sag": {"quantity": "uy", "at": [0, 1]}},
+    ... )
+    >>> solution = block.solve(q=10)
+    >>> list(solution.stages), round(solution.outputs["sag"], 4)
+    (['initial', 'load'], -0.01)
+    """
 
     outputs: dict[str, float]
-    """NaN for those of a stage that did not stand."""
     warnings: tuple[str, ...]
     failure: RunFailed | None
-    """Why an output is NaN."""
     mesh: fem.Mesh
     stages: dict[str, fem.State]
-    """The fields after each stage that stood. Displacements count from the end of "initial"."""
     mechanisms: dict[str, fem.FactorOfSafety]
-    """By output; or under "collapse", for a stage that collapsed where no factor was asked for."""
     linings: dict[str, pd.DataFrame]
-    """The forces on each cut along a lining, by the first output that searches it."""
     _plan: Plan
 
     def plot(self, stage: str | None = None) -> Any:
-        """Draws the displacement and the plastic zone after ``stage``, by default the last."""
+        """Draws the displacement and the plastic zone after a stage.
+
+        Parameters
+        ----------
+        stage : str, optional
+            The name of the stage. By default the last that reached equilibrium.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the plot.
+        """
         if not self.stages:
             raise SurefemError("No stage stood. Plot one of the mechanisms.")
         name = check_choice("stage", list(self.stages)[-1] if stage is None else stage, self.stages)
         return draw_stage(self._plan, self._plan.number_of(name), self.stages[name])
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Writes a picture of each stage, mechanism and lining, each with a VTU or CSV file."""
+        """Writes a picture of each stage, mechanism and lining, each with a VTU or CSV file.
+
+        Parameters
+        ----------
+        folder : str or path
+            The folder to write to.
+        """
         figures = {}
         for number, (name, state) in enumerate(self.stages.items()):
             stem = _stem(f"stage-{number}-{name}")

@@ -56,7 +56,7 @@ class Layout:
         return sizes * near[:, None]
 
     def one_round_back(self) -> Indices:
-        """For each node, its like one round behind (itself in the first round), or −1."""
+        """For each node, the matching node one round behind (itself in the first round), or −1."""
         source = np.full(self.nodes.shape, -1)
         shift, end = 2 * self.round_rows, 2 * self.regular_rows + 1
         source[:shift] = self.nodes[:shift]
@@ -81,7 +81,7 @@ def lay_out(
     ground = radius * OUTER ** _graded(count(10), 9)
     r = np.concatenate([core[:-1], lining[:-1], ground])
 
-    # A span of n rounds and a bit ends each ring that bit short of a former face.
+    # If the span is not a whole number of rounds, each ring ends between two former faces.
     whole = math.floor(span / round_length + 1e-9)
     bit = span / round_length - whole
     per_round = max(2, 6 * round_length / radius)

@@ -35,15 +35,77 @@ _LINING = ("lining_thickness", "lining_E", "lining_nu")
 
 
 class Tunnel(MeshedModel):
-    """A deep circular tunnel in isotropic stress, dug and lined round by round (axisymmetric FE).
+    """A deep circular tunnel, dug and lined round by round in an axisymmetric model.
 
-    Give each of ``Tunnel.parameters`` here or as an input, in any consistent units. ``criterion``
-    is ``"mohr-coulomb"``, ``"tresca"``, ``"von-mises"``, ``"elastic"``, ``"hoek-brown"`` or
-    ``"drucker-prager"``, whose ``cone`` is ``"inner"`` (the default) or ``"outer"``.
-    ``mesh_density`` scales the number of elements in each direction.
+    The initial stress is isotropic, and the ground has no weight. Give each numeric parameter here,
+    to fix it, or as an input of the same name. Any consistent units will do. The properties of the
+    ground can be random fields over (r, z); each value then holds for a whole ring around the
+    tunnel.
 
-    The ground's properties, ``Tunnel.fields``, can be random fields over (r, z). Being
-    axisymmetric, they vary in r and z only: each value holds for a whole ring around the tunnel.
+    The outputs are the displacements towards the opening ``u_wall`` (far behind the face),
+    ``u_install`` (when the lining is placed) and ``u_face``; ``plastic_radius``; and
+    ``lining_pressure`` and ``lining_stress`` (the mean hoop stress, compression positive).
+
+    Parameters
+    ----------
+    criterion : str, default "mohr-coulomb"
+        The yield criterion: "mohr-coulomb", "drucker-prager", "tresca", "von-mises", "hoek-brown"
+        or "elastic". A parameter that it does not use is refused.
+    cone : {"inner", "outer"}, optional
+        For Drucker-Prager only. By default the inner cone.
+    mesh_density : float, default 1
+        Scales the number of elements in each direction, from 0.5 to 4.
+    radius : float
+        The excavated radius R.
+    p0 : float
+        The initial stress, compression positive.
+    E, nu : float
+        Young's modulus and Poisson's ratio of the ground.
+    c, phi : float
+        The cohesion, and the friction angle in degrees. For von Mises, ``c`` is the strength in
+        pure shear.
+    psi : float, optional
+        The dilation angle in degrees. By default it is ``phi``, or 0 for Hoek-Brown.
+    sigma_ci : float
+        For Hoek-Brown: the compressive strength of the intact rock.
+    mb, s, a : float
+        For Hoek-Brown: the constants of the rock mass. ``a`` is 0.5 by default.
+    GSI, mi, D : float
+        For Hoek-Brown, in place of ``mb``, ``s`` and ``a``: the geological strength index, the
+        constant of the intact rock, and the disturbance factor, which is 0 by default.
+    tensile_strength : float, optional
+        A cap on the principal stresses of the ground. By default there is none.
+    lining_thickness : float, optional
+        The thickness of the elastic lining, inside R. Leave it out, or give 0, for no lining.
+    lining_E, lining_nu : float
+        Young's modulus and Poisson's ratio of the lining.
+    span : float, optional
+        The unlined length behind the face just after a round is dug, from one round (the default)
+        to 10 R.
+    round_length : float, optional
+        The length dug in one stage, from R/20 to 4 R. By default R/3.
+    radial_density, face_density : float, optional
+        The number of bolts per unit area of the wall, and of the face. Leave it out, or give 0, for
+        no bolts.
+    radial_area, face_area : float
+        The cross-section of one bolt.
+    radial_E, face_E : float
+        Young's modulus of the bolts.
+    radial_strength, face_strength : float
+        The tensile strength of the bolts, as a stress.
+    radial_length : float, optional
+        The length of the radial bolts. By default 3 R, which stands for long bolts.
+    face_length : float, optional
+        The bolted length ahead of the face just after a round is dug. By default 2 R.
+
+    Examples
+    --------
+    In elastic ground the wall moves by p0 R (1 + ν)/E:
+
+    >>> import surefem as sf
+    >>> tunnel = sf.Tunnel(criterion="elastic", mesh_density=0.5, radius=5, nu=0.2)
+    >>> round(tunnel.run({"p0": 4, "E": 500})["u_wall"], 3)
+    0.048
     """
 
     parameters: ClassVar[Mapping[str, str]] = {
@@ -104,19 +166,66 @@ class Tunnel(MeshedModel):
         return super().reads(hoek_brown.readable(self.options["criterion"], available))
 
     def solve(self, **parameters: Any) -> TunnelSolution:
-        """The full solution, for the parameters that the constructor left open."""
+        """Solves one run, and keeps its fields.
+
+        Parameters
+        ----------
+        **parameters
+            A number, or a realisation of a random field, for each parameter that the constructor
+            left open.
+
+        Returns
+        -------
+        TunnelSolution
+            The outputs, fields and plots.
+
+        Raises
+        ------
+        RunFailed
+            If the tunnel collapses, or the solver stalls.
+        """
         return self._solve(self._complete(parameters))
 
     def mesh_study(
         self, densities: Iterable[float] = (0.5, 1, 2), **parameters: Any
     ) -> pd.DataFrame:
-        """By mesh density: elements, outputs, their change from the next finer mesh, seconds."""
+        """Solves the tunnel on several meshes, to show how much the mesh matters.
+
+        Parameters
+        ----------
+        densities : list of float, default (0.5, 1, 2)
+            From 2 to 20 values of ``mesh_density``.
+        **parameters
+            The parameters that the constructor left open.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each density, from coarse to fine, with the number of ``elements``, the
+            outputs and the ``seconds`` of the solve. The column ``<output>_change`` is (value −
+            finer value) / |finer value|.
+        """
         self._complete(parameters)
         given = {**self.options, **self.fixed}
         return study_meshes(lambda d: Tunnel(**{**given, "mesh_density": d}), densities, parameters)
 
     def to_calculix(self, path: str | os.PathLike[str], **parameters: float) -> Path:
-        """Writes an elastic or von Mises tunnel as a CalculiX deck: same grid, same stages."""
+        """Writes the tunnel as a CalculiX deck, with the same grid and stages.
+
+        The ground must be elastic or von Mises, and uniform, without bolts or a tension cut-off.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write. Its name must end in ``.inp``.
+        **parameters
+            The parameters that the constructor left open.
+
+        Returns
+        -------
+        pathlib.Path
+            The deck. The comments at its top tell how to get ``u_wall`` from the results.
+        """
         p = self._complete(parameters)
         if any(map(callable, p.values())):
             raise SurefemError("to_calculix writes uniform ground. Give numbers, not fields.")
@@ -236,7 +345,7 @@ class Tunnel(MeshedModel):
 
 
 def _modelled_span(span: float, round_length: float) -> tuple[float, list[str]]:
-    """The span as given, or the whole number of rounds that it is a typed form of, with a note."""
+    """The span to model. One that is nearly a whole number of rounds is rounded, with a note."""
     rounds = round(span / round_length)
     gap = abs(span / round_length - rounds)
     if gap > NEAR_WHOLE:

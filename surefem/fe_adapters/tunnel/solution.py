@@ -19,15 +19,39 @@ _SECTION = (9.0, 3.2)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TunnelSolution(Solution):
-    """One run of a tunnel. Displacements ``u`` are positive towards the opening."""
+    """One run of a tunnel in full, as ``Tunnel.solve`` returns it.
+
+    The displacements ``u`` of the profiles are positive towards the opening.
+
+    Attributes
+    ----------
+    outputs : dict
+        The outputs of the model.
+    warnings : tuple of str
+        Doubts about the run.
+    mesh : fem.Mesh
+        The mesh. x is the radius, y runs along the axis in the direction of advance, and z is the
+        hoop direction.
+    fields : fem.State
+        The displacement, the stress (tension positive) and the strength used, after the last round.
+    wall_profile : pandas.DataFrame
+        ``u`` at the excavated radius, by ``distance`` behind the face. Ahead of the face the
+        distance is negative.
+    face_profile : pandas.DataFrame
+        ``u`` of the face along the axis, by radius ``r``.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> tunnel = sf.Tunnel(criterion="elastic", mesh_density=0.5, radius=5, nu=0.2)
+    >>> solution = tunnel.solve(p0=4, E=500)
+    >>> print(solution.wall_profile["u"].max().round(3))
+    0.048
+    """
 
     wall_profile: pd.DataFrame
-    """``u`` at the excavated radius, by ``distance`` behind the face (negative ahead of it)."""
     face_profile: pd.DataFrame
-    """``u`` of the face along the axis, by radius ``r``."""
     mesh: Mesh
-    """x is the radius and y the distance along the axis, in the direction of advance.
-    z is the hoop direction."""
     _layout: Layout
 
     tables = ("wall_profile", "face_profile")
@@ -41,7 +65,13 @@ class TunnelSolution(Solution):
     }
 
     def plot(self) -> Any:
-        """One figure with the mesh, the plastic zone, the displacement and both profiles."""
+        """Draws the mesh, the plastic zone, the displacement and both profiles in one figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the plot.
+        """
         figure = new_figure((13, 8.5))
         rows: Any = [
             [self.plot_mesh, self.plot_plastic_zone, self.plot_plastic_zone],
@@ -53,7 +83,18 @@ class TunnelSolution(Solution):
         return figure
 
     def plot_mesh(self, ax: Any = None) -> Any:
-        """The whole mesh after the last round, with the lining in black."""
+        """Draws the whole mesh after the last round, with the lining in black.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the plot.
+        """
         ax = axes_for(ax, (7.0, 5.5))
         draw_mesh(self.mesh, self.fields.active, ax=ax, turned=True)
         ax.set_title(f"Mesh of {len(self.mesh.cells):,} elements, after the last round")
@@ -61,7 +102,18 @@ class TunnelSolution(Solution):
         return self._finish_section(ax, layout.z[-1], layout.r[-1])
 
     def plot_plastic_zone(self, ax: Any = None) -> Any:
-        """The ground that has yielded at any time, and the share of its strength the rest used."""
+        """Draws the ground that has yielded at any time, and elsewhere the share of strength used.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the plot.
+        """
         ax, layout = axes_for(ax, _SECTION), self._layout
         draw_plastic_zone(self.mesh, self.fields, ax=ax, turned=True)
         reach = self.outputs["plastic_radius"]
@@ -72,14 +124,36 @@ class TunnelSolution(Solution):
         return self._finish_section(ax, *self._near_field())
 
     def plot_displacement(self, ax: Any = None) -> Any:
-        """Contours of the size of the displacement near the tunnel."""
+        """Draws contours of the size of the displacement near the tunnel.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the plot.
+        """
         ax = axes_for(ax, _SECTION)
         draw_displacement(self.mesh, self.fields, ax=ax, turned=True)
         ax.set_title("Displacement")
         return self._finish_section(ax, *self._near_field())
 
     def plot_profile(self, ax: Any = None) -> Any:
-        """The displacement along the wall, with ``u_wall`` over the window that it averages."""
+        """Draws the displacement along the wall, and ``u_wall`` over the window that it averages.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the plot.
+        """
         ax, layout, wall = axes_for(ax), self._layout, self.wall_profile
         face, mean = layout.z[layout.faces[-1]], self.outputs["u_wall"]
         window = face - layout.z[[layout.window.start, layout.window.stop]]
@@ -92,7 +166,18 @@ class TunnelSolution(Solution):
         return label(ax, "distance behind the face", "inward displacement")
 
     def plot_face(self, ax: Any = None) -> Any:
-        """The displacement of the face, from the axis to the wall."""
+        """Draws the displacement of the face, from the axis to the wall.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the plot.
+        """
         ax, face, centre = axes_for(ax), self.face_profile, self.outputs["u_face"]
         ax.axhline(0, color=GREY, lw=0.8, ls=":")
         ax.plot(face["r"], face["u"], color=BLUE)

@@ -17,14 +17,15 @@ AWKWARD = {"radius": 4321.0987654321, "p0": 4e-5 / 3, "E": 5e-3 / 3, "nu": 0.3}
 @pytest.mark.parametrize(
     ("tunnel", "parameters"),
     [
-        (MISES, GROUND),
-        (ELASTIC, {**GROUND, **LINING}),
-        (MISES, {**GROUND, **LINING, "round_length": 1.3, "span": 1.9}),
+        (MISES, {**GROUND, "round_length": 2}),
+        (ELASTIC, {**GROUND, **LINING, "round_length": 2}),
+        (MISES, {**GROUND, **LINING, "round_length": 2, "span": 2.9}),
         (ELASTIC, {**AWKWARD, "round_length": 9000}),
     ],
     ids=["von Mises unlined", "elastic lined", "broken span", "awkward units"],
 )
 def test_calculix_agrees(ccx, tmp_path, tunnel, parameters):
+    """Long rounds keep this quick. tests/slow/test_calculix_tunnel.py has the default ones."""
     deck = tunnel.to_calculix(tmp_path / "job.inp", **parameters)
     done = subprocess.run(
         [ccx, "-i", "job"], cwd=tmp_path, capture_output=True, text=True, timeout=300, check=True

@@ -135,7 +135,7 @@ def test_outer_cone_is_stronger_than_the_inner():
 
 
 def test_nearly_incompressible_plastic_ground_does_not_lock():
-    tunnel = sf.Tunnel(criterion="tresca", radius=1, p0=4, E=500, c=2)
+    tunnel = sf.Tunnel(criterion="tresca", radius=1, p0=4, E=500, c=2, round_length=1)
     outputs = tunnel.solve(nu=0.499).outputs
     assert outputs["u_wall"] == pytest.approx(1.5 * 2 / 500 * np.e, rel=0.03)
     assert outputs["u_face"] == pytest.approx(tunnel.solve(nu=0.49).outputs["u_face"], rel=0.01)
