@@ -70,12 +70,24 @@ def bar_of_ten_elements(k):
     return {"y": np.mean((1 - PLACES[2::5]) / k[..., 2::5], axis=-1)}
 
 
+def tie_at_every_third_section(f):
+    """Too coarse to find the weakest one."""
+    return {"y": f[..., 1::3].min(axis=-1)}
+
+
+def sum_with_wrong_weights(**x):
+    """Each term is off by up to a tenth."""
+    return {"y": sum((1 + 0.1 * np.sin(i)) * term for i, term in enumerate(x.values()))}
+
+
 GOOD = {
     "field_rough": bar_of_ten_elements,
     "damped27": damped_with_less_coupling,
     "layers34": raft_of_five_layers,
     "wall_least": wall_by_hand,
     "frame21": frame_as_a_shear_building,
+    "sum100": sum_with_wrong_weights,
+    "field_tie": tie_at_every_third_section,
 }
 
 

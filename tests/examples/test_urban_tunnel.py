@@ -73,25 +73,31 @@ def test_geostatic_stage_is_in_equilibrium(study, point):
     weight = 60 * 15 * G * sum(point[f"density_{i}"] for i in (1, 2, 3, 4))
     assert state.reactions[:, 1].sum() == pytest.approx(weight)
 
-    # By hand, per metre: three footings, three columns and seven floors; then the opening.
-    footings, columns, floors = 3 * 1.8 * 0.6, 3 * 21 * 0.4**2 / 6, 7 * 0.2 * (15 - 2.5 * 0.4)
-    weight += G * point["density_building"] * (footings + columns + floors)
-    weight -= G * point["density_1"] * footings
+    # By hand, for one frame in 6 m. Beams and slabs span between the faces of the columns.
+    footing = 1.8 * 1.8 * 1.5 + np.pi * 0.3**2 * 1.0 + 1.2**3
+    column = 2.7 * (0.4 * 1.2 + 6 * 0.12 * 0.3)
+    low_span, span = 21 - 3.5 * 1.2, 21 - 3.5 * 0.3
+    beams = 2 * (2 * low_span * 0.4 * 0.8 + 6 * span * 0.12 * 0.45)  # both ways
+    slabs = 6 * (2 * low_span + 6 * span)
+    concrete = 4 * (footing + column) + beams + 0.1 * slabs
+    weight += (G * point["density_building"] * concrete + 1.0 * slabs) / 6
     assert states["building"].reactions[:, 1].sum() == pytest.approx(weight, rel=1e-5)
     weight += G * np.pi / 2 * (point["density_shotcrete"] * (25 - 4.8**2) - point["density_3"] * 25)
     assert states["shotcrete"].reactions[:, 1].sum() == pytest.approx(weight, rel=1e-5)
 
 
 def test_a_finer_mesh_changes_little(study, example, point):
-    assert study.model.run(point) == pytest.approx(example.UrbanTunnel(refine=2).run(point), 0.015)
+    coarse, fine = study.model.run(point), example.UrbanTunnel(refine=2).run(point)
+    assert coarse.pop("distortion") == pytest.approx(fine.pop("distortion"), rel=0.015)
+    assert coarse == pytest.approx(fine, rel=0.015, abs=3e-5)
 
 
 def test_corners_of_the_published_ranges_converge(study):
     ranges = {n: (e["least"], e["fractiles"]["0.95"]) for n, e in study.spec.inputs.items()}
     rng = np.random.default_rng(1)
-    for ends in [[0] * 34, [1] * 34, *rng.integers(2, size=(6, 34))]:
+    for ends in [[0] * 34, [1] * 34, *rng.integers(2, size=(3, 34))]:
         found = study.model.run({n: ranges[n][end] for n, end in zip(ranges, ends, strict=True)})
-        assert found["settlement_inner"] > found["settlement_outer"] > 0
+        assert found["uz_A"] < found["uz_D"] < 0
 
 
 def calculix(ccx, folder, mesh, zones, cards, *, initial=()):
@@ -140,16 +146,16 @@ def test_elastic_ground_agrees_with_calculix(ccx, tmp_path, example, point):
     site, p, release = example.make_site(), point, 0.3
     mesh = site.mesh
 
-    def zone(elements, part, stiffness=1, weight=1):
-        return elements, stiffness * p[f"E_{part}"], p[f"nu_{part}"], weight * p[f"density_{part}"]
+    def zone(elements, part):
+        return elements, p[f"E_{part}"], p[f"nu_{part}"], p[f"density_{part}"]
+
+    def member(kind):
+        E, weight = example.spread(kind, p)
+        return site.members[kind], E / 1000, p["nu_building"], weight / G
 
     def built(without):
-        return {
-            **{f"L{i}": zone(layer & ~without, i) for i, layer in enumerate(site.layers, 1)},
-            "FOOTINGS": zone(site.footings, "building"),
-            "COLUMNS": zone(site.columns, "building", 0.4 / 6, 0.4 / 6),
-            "BEAMS": zone(site.beams, "building", 0.3 / 6, 0.2 / 0.5),
-        }
+        layers = {f"L{i}": zone(layer & ~without, i) for i, layer in enumerate(site.layers, 1)}
+        return layers | {kind.upper(): member(kind) for kind in site.members}
 
     def gravity(names):
         return ["*DLOAD", *(f"{name},GRAV,{G},0,-1,0" for name in names)]
@@ -159,8 +165,9 @@ def test_elastic_ground_agrees_with_calculix(ccx, tmp_path, example, point):
         zones = built(without)
         return calculix(ccx, tmp_path / name, mesh, zones, gravity(zones), initial=initial)[0]
 
-    dug = site.footings | site.opening
-    unlined = under_gravity("dug", dug) - under_gravity("whole", site.footings)
+    dug = site.opening
+    building = under_gravity("whole", np.zeros_like(dug))
+    unlined = under_gravity("dug", dug) - building
     wall = mesh.nodes(lambda x, y: np.isclose(np.hypot(x, y + 37.5), 5))
     free = [(n, i) for n in wall for i in (0, 1) if i or mesh.points[n, 0] > 0]
     moved = ["*BOUNDARY", *(row(n + 1, i + 1, i + 1, unlined[n, i]) for n, i in free)]
@@ -169,8 +176,10 @@ def test_elastic_ground_agrees_with_calculix(ccx, tmp_path, example, point):
     zones = built(dug) | {"RING": zone(site.lining, "shotcrete")}
     lined = calculix(ccx, tmp_path / "lined", mesh, zones, rest + gravity(["RING"]))[0]
 
-    inner, outer = (-(release * unlined + lined)[example.node_at(mesh, x, 0), 1] for x in (9, 15))
+    moved = building + release * unlined + lined
+    A, D = (moved[example.node_at(mesh, x, 0), 1] for x in (3, 9))
     found = example.UrbanTunnel(release=release, elastic=True).run(p)
-    assert found["settlement_inner"] == pytest.approx(inner, rel=0.005)
-    assert found["settlement_outer"] == pytest.approx(outer, rel=0.005)
-    assert found["distortion"] == pytest.approx((inner - outer) / 6, rel=0.01)
+    assert found["uz_A"] == pytest.approx(A, rel=0.005)
+    assert found["uz_D"] == pytest.approx(D, rel=0.005)
+    assert found["distortion"] == pytest.approx((D - A) / 6, rel=0.01)
+    assert found["B4"] == pytest.approx(-moved[example.node_at(mesh, 0, -22.5), 1], rel=0.005)

@@ -3,7 +3,6 @@
 import json
 import subprocess
 import sys
-import tomllib
 
 import numpy as np
 import pytest
@@ -26,15 +25,19 @@ def rows(text, title):
     return np.loadtxt(text.split(f"Begin {title}\n")[1].split("End")[0].splitlines())
 
 
-def test_the_inputs_are_those_of_the_section(root, study):
-    section = tomllib.loads((root / "examples/urban_tunnel/study.toml").read_text())
-    assert tomllib.loads(study.text)["inputs"] == section["inputs"]
-    assert set(study.model.input_names) == set(section["inputs"])
+def test_the_section_has_the_same_inputs_outputs_and_plan(study):
+    assert set(study.model.input_names) == set(study.cheap.input_names) == set(study.inputs.names)
+    assert set(study.model.output_names) == set(study.cheap.output_names) - {"distortion"}
+    section, points = study.cheap.run.__globals__, study.spec.model["points"]
+    assert {name: tuple(points[name][::2]) for name in section["POINTS"]} == section["POINTS"]
+    assert (points["A"][0], points["D"][0]) == section["COLUMNS"][:2]
 
 
 @pytest.mark.parametrize(("refine", "shortfall"), [(1, 0.025), (2, 0.007)])
 def test_the_cells_fill_the_ground_and_the_tunnel(study, tmp_path, refine, shortfall):
-    build(study, tmp_path, "--rounds", "11", "--refine", str(refine)).check_returncode()
+    build(
+        study, tmp_path, "--rounds", "11", "--refine", str(refine), "--slices", str(refine)
+    ).check_returncode()
     text = (tmp_path / "site.mdpa").read_text()
     cells = rows(text, "Elements UPwSmallStrainElement3D8N")[:, 2:].astype(int)
     x, y, z = rows(text, "Nodes")[cells - 1, 1:].T
@@ -68,6 +71,6 @@ def test_the_published_order_of_the_cuts(study, tmp_path):
     assert len(parts(18) - parts(2)) == 5 * 11
 
 
-@pytest.mark.parametrize("options", [("--rounds", "12"), ("--rounds", "9"), ("--refine", "0")])
+@pytest.mark.parametrize("options", [("--rounds", "12"), ("--rounds", "9"), ("--slices", "0")])
 def test_a_mesh_that_cannot_be_built(study, tmp_path, options):
     assert f"{options[0]} must be" in build(study, tmp_path, *options).stderr

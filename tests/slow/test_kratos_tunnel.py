@@ -6,7 +6,6 @@ KRATOS_PYTHON names a Python that has Kratos, if this one has not. CI does not n
 import importlib.util
 import json
 import os
-import shutil
 import subprocess
 import sys
 import tomllib
@@ -15,6 +14,7 @@ import numpy as np
 import pytest
 
 import surefem as sf
+from surefem.workflow.cli.init import write_starter
 from surefem.workflow.pipeline.load import load_study
 
 PYTHON = os.environ.get("KRATOS_PYTHON", sys.executable)
@@ -26,8 +26,9 @@ K0 = np.array([0.45, 0.5, 0.6, 0.7])
 
 
 @pytest.fixture
-def study(root, tmp_path):
-    folder = shutil.copytree(root / "examples/urban_tunnel_3d", tmp_path / "example")
+def study(tmp_path):
+    folder = tmp_path / "example"
+    write_starter(folder / "study.toml", "urban_tunnel_3d")
     text = (folder / "study.toml").read_text().replace('"--rounds", "23"', '"--rounds", "11"')
     text = text.replace("[model]\n", f"[model]\ncommand = [{json.dumps(PYTHON)}]\n")
     (folder / "study.toml").write_text(text)

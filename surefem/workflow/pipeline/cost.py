@@ -5,6 +5,7 @@ import statistics
 
 from surefem.workflow.campaign.inventory import has_run, run_times
 from surefem.workflow.campaign.status import duration
+from surefem.workflow.learning.cheap import needs_runs
 from surefem.workflow.pipeline.learning import learning_budget, learning_campaign
 from surefem.workflow.study import Context, Study
 
@@ -24,6 +25,8 @@ def describe_cost(study: Study, context: Context) -> str | None:
         budget = learning_budget(study, context)
         count = budget if section.budget else budget + count
         text = f"This may take up to {count:,} solver runs"
+        if study.cheap is not None and needs_runs(study.cheap):
+            text += ", after those of the cheap model"
     if not count:
         return f"{text}."
     seconds = run_times(campaign)

@@ -41,6 +41,12 @@ def learning_blocks(result: Result) -> Iterator[Block]:
         tests = [(text, bool(shown[key])) for key, text in _TESTS.items()]
         yield grid(pd.DataFrame(tests, columns=["To confirm the answer", "met"], dtype=object))
         table = pd.DataFrame.from_dict(details["surrogates"], orient="index")
+        if "uses_cheap_model" in table:
+            table["uses_cheap_model"] = table["uses_cheap_model"].notna()
+            yield Words(
+                "A cheap model guided the surrogate. Its runs are not counted here, and they "
+                "confirm nothing."
+            )
         yield grid(
             table.rename(columns={"sd_factor": "factor on the sd"}).reset_index(names="output"),
             "The Gaussian processes. The factor comes from their errors at the added runs.",
