@@ -64,6 +64,14 @@ def learn(
         If it has not converged, ``pf`` is None and ``interval`` and ``best_guess`` tell what is
         known. ``calls`` counts the true runs.
 
+    References
+    ----------
+    Echard, Gayton and Lemaire (2011). AK-MCS: an active learning reliability method combining
+    Kriging and Monte Carlo simulation. Structural Safety 33(2), 145-154.
+
+    Perdikaris and others (2017). Nonlinear information fusion algorithms for data-efficient
+    multi-fidelity modelling. Proceedings of the Royal Society A 473, 20160751. For ``cheap``.
+
     Examples
     --------
     >>> import surefem as sf
