@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: solvers demo test test-slow lint bench
+.PHONY: solvers demo test test-slow lint docs bench
 
 demo: $(VENV)/.has-run
 	$(BIN)/surefem run examples/tunnel_a.toml --out out/tunnel_a
@@ -20,6 +20,10 @@ lint: $(VENV)/.has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.has-docs
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
+	@echo "The manual is site/index.html"
 
 bench: $(VENV)/.has-bench
 	@printf "| Case | Measured | Target |\n| --- | --- | --- |\n"
