@@ -1,14 +1,17 @@
 """One parsed formula, evaluated on arrays."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from surefem.errors import SurefemError, suggest
 from surefem.formula.operations import CONDITIONS, CONSTANTS, SWITCHES
-from surefem.formula.parser import Call, parse
+from surefem.formula.parser import Call, Step, parse
 from surefem.formula.spelling import respell
+
+_MANY_STEPS, _MANY_ROWS = 20, 16_384
+"""From this size on, a formula is worth the compiled loop of ``arithmetic``."""
 
 
 class Expression:
@@ -52,20 +55,21 @@ class Expression:
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
         """The value, NaN where it is undefined."""
-        stack: list[Any] = []
-        spare: list[bool] = []  # whether an entry is an array of our own, free to be overwritten
-        with np.errstate(all="ignore"):
-            for step in self._steps:
-                if isinstance(step, Call):
-                    top = slice(-step.arguments, None)
-                    stack[top], spare[top] = [_apply(step, stack[top], spare[top])], [True]
-                elif isinstance(step, str):
-                    stack.append(values[step] if step in values else CONSTANTS[step])
-                    spare.append(False)
-                else:
-                    stack.append(step)
-                    spare.append(False)
-        return stack[0]
+        rows = self._common_length(values) if len(self._steps) >= _MANY_STEPS else 0
+        if rows >= _MANY_ROWS:
+            from surefem.formula.arithmetic import program_for
+
+            if program := program_for(self.text):
+                return program([_evaluate(steps, values) for steps in program.operands], rows)
+        return _evaluate(self._steps, values)
+
+    def _common_length(self, values: Mapping[str, Any]) -> int:
+        """The length of the columns that it uses; 0 unless all are plain float arrays alike."""
+        columns = [values[name] for name in self.names if name in values]
+        if not all(type(each) is np.ndarray and each.dtype == float for each in columns):
+            return 0
+        shapes = {each.shape for each in columns}
+        return len(columns[0]) if len(shapes) == 1 and columns[0].ndim == 1 else 0
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Expression, (self.text,)
@@ -74,8 +78,26 @@ class Expression:
         return f"Expression({self.text!r})"
 
 
+def _evaluate(steps: Sequence[Step], values: Mapping[str, Any]) -> Any:
+    """Runs postfix steps with NumPy."""
+    stack: list[Any] = []
+    spare: list[bool] = []  # whether an entry is an array of our own, free to be overwritten
+    with np.errstate(all="ignore"):
+        for step in steps:
+            if isinstance(step, Call):
+                top = slice(-step.arguments, None)
+                stack[top], spare[top] = [_apply(step, stack[top], spare[top])], [True]
+            elif isinstance(step, str):
+                stack.append(values[step] if step in values else CONSTANTS[step])
+                spare.append(False)
+            else:
+                stack.append(step)
+                spare.append(False)
+    return stack[0]
+
+
 def _apply(call: Call, arguments: list[Any], spare: list[bool]) -> Any:
-    """In place where it can be, which keeps a long formula within the processor's cache."""
+    """Applies one operation. It overwrites a spare argument where it can, to save memory."""
     if isinstance(call.operation, np.ufunc):
         for target, free in zip(arguments, spare, strict=True):
             if free and type(target) is np.ndarray and target.size > 1000 and target.dtype == float:

@@ -62,7 +62,8 @@ class Copula:
             )
         return points
 
-    def to_physical(self, u: Array) -> dict[str, Array]:
+    def to_physical(self, u: Array, *, central: bool = False) -> dict[str, Array]:
+        """The random inputs at the rows of u. ``central`` is that of ``FastMap``."""
         columns: dict[str, Array] = {}
         if len(self._single) < len(self.random):
             columns = dict(zip(self.random, np.array(u.T, order="C"), strict=True))
@@ -75,7 +76,7 @@ class Copula:
             from surefem.sampling.distributions.piecewise_map import FastMap
 
             self._fast = FastMap(list(self._single.values()), self.cholesky)
-        return columns | dict(zip(self._single, self._fast(u), strict=True))
+        return columns | dict(zip(self._single, self._fast(u, central=central), strict=True))
 
     def to_standard(self, columns: Columns) -> Array:
         z = np.empty((len(next(iter(columns.values()), ())), len(self.random)))

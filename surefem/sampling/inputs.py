@@ -187,8 +187,11 @@ class Inputs(Shown):
 
         A large batch goes through tables that agree with the exact map to a relative 1e-12.
         """
-        points = self.copula.check_points(u)
-        columns = self.copula.to_physical(points)
+        return self._to_physical(self.copula.check_points(u), central=False)
+
+    def _to_physical(self, points: Array, *, central: bool) -> dict[str, Array]:
+        """With ``central`` it is quicker, and differs in the last digits: see ``FastMap``."""
+        columns = self.copula.to_physical(points, central=central)
         return {
             name: np.broadcast_to(each, len(points)) if isinstance(each, float) else columns[name]
             for name, each in self._variables.items()

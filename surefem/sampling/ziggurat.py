@@ -63,26 +63,39 @@ def _uniform(state: Any) -> Any:
 
 
 @kernel()
+def _tail(state: Any, start: float) -> Any:
+    """A value from the normal tail beyond ``start``, and the next state."""
+    while True:
+        first, state = _uniform(state)
+        second, state = _uniform(state)
+        beyond = -math.log(first) / start
+        if -2 * math.log(second) > beyond * beyond:
+            return start + beyond, state
+
+
+@kernel()
 def _fill(seed: Any, edges: Array, heights: Array, out: Array) -> None:
     state = (seed[0], seed[1], seed[2], seed[3])
-    for i in range(len(out)):
+    one, count, filled = np.uint64(1), np.uint64(len(out)), np.uint64(0)
+    while filled < count:
+        # Nearly every point lies well inside its layer. This loop takes those. It calls no
+        # library function, so the state stays in the processor's registers.
         while True:
             bits, state = _next(state)
             layer = bits & np.uint64(_LAYERS - 1)
-            above = layer + np.uint64(1)
             x = (np.int64(bits) >> 11) * 2.0**-52 * edges[layer]
-            if abs(x) < edges[above]:
+            out[filled] = x
+            if abs(x) >= edges[layer + one]:
                 break
-            if layer == 0:
-                while True:
-                    first, state = _uniform(state)
-                    second, state = _uniform(state)
-                    beyond = -math.log(first) / edges[1]
-                    if -2 * math.log(second) > beyond * beyond:
-                        break
-                x = math.copysign(edges[1] + beyond, x)
-                break
+            filled += one
+            if filled == count:
+                return
+        if layer == 0:
+            size, state = _tail(state, edges[1])
+            out[filled] = math.copysign(size, x)
+            filled += one
+        else:
             share, state = _uniform(state)
-            if heights[layer] + share * (heights[above] - heights[layer]) < math.exp(-0.5 * x * x):
-                break
-        out[i] = x
+            height = heights[layer] + share * (heights[layer + one] - heights[layer])
+            if height < math.exp(-0.5 * x * x):
+                filled += one

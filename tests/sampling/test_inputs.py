@@ -19,10 +19,11 @@ from surefem.sampling import (
     Inputs,
     Lognormal,
     Normal,
+    Triangular,
     Uniform,
     Weibull,
 )
-from surefem.sampling.distributions.piecewise_map import tabulate
+from surefem.sampling.distributions.piecewise_map import central_polynomial, tabulate
 
 UNIT = Normal(0, sd=1)
 
@@ -124,6 +125,18 @@ def test_large_batches_match_the_exact_map_from_any_thread():
         assert np.array_equal(x[name], again[name])
         assert np.isnan(tabulate(each)[64:-64]).mean() < 0.15, f"{name} mostly misses its table"
     assert np.array_equal(pickle.loads(pickle.dumps(inputs)).to_physical(u)["beta"], x["beta"])
+
+
+def test_the_central_polynomials_match_the_exact_map():
+    inputs = mixed()
+    u = np.random.default_rng(0).uniform(-4, 4, (5000, inputs.dimension))
+    z = u @ inputs.cholesky.T
+    x = inputs._to_physical(u, central=True)
+    for j, (name, each) in enumerate(inputs.distributions.items()):
+        floor = 1e-13 * each.sd if each.lower < 0 else 0
+        np.testing.assert_allclose(x[name], each.from_standard(z[:, j]), rtol=2e-12, atol=floor)
+    assert np.isfinite(central_polynomial(Gumbel(10, cov=0.2))).all()
+    assert np.isnan(central_polynomial(Triangular(1, 2, 5))).all()  # it has a corner
 
 
 def test_histograms_with_equal_moments_keep_their_own_tables():

@@ -1,9 +1,15 @@
-"""The map from u to x for large batches: piecewise polynomials, evaluated without the GIL."""
+"""The map from u to x for large batches: piecewise polynomials, evaluated without the GIL.
+
+Where x(u) is smooth enough, one long polynomial serves for all |u| < 3. It needs no look-up, so the
+processor can work on several values with one instruction. Its last digits differ from those of the
+pieces. A campaign finds stored runs by those digits, so a solver's points never come from it.
+"""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
+from numpy.polynomial import chebyshev, polynomial
 
 from surefem.sampling.distributions.distribution import Array, Distribution
 from surefem.support.jit import kernel
@@ -13,7 +19,11 @@ _PER_UNIT = 32
 _PIECES = 2 * _REACH * _PER_UNIT
 _TERMS = 8
 _TOLERANCE = 1e-12
-_BLOCK = 1024
+_BLOCK = 512
+_CENTRE = 3
+_CENTRE_TERMS = 32
+_POINTS = 0.5 * np.cos(np.pi * np.arange(2 * _TERMS + 1) / (2 * _TERMS))
+"""In a piece from -1/2 to 1/2: its ends, the Chebyshev nodes, and the points between those."""
 
 
 @lru_cache(maxsize=256)
@@ -23,17 +33,41 @@ def tabulate(variable: Distribution) -> Array:
     A piece interpolates at Chebyshev nodes. It is checked at its ends and between the nodes,
     where the error peaks, relative to |x| (or, next to x = 0, to the change of x across it).
     """
-    points = 0.5 * np.cos(np.pi * np.arange(2 * _TERMS + 1) / (2 * _TERMS))
-    x = variable.from_standard((np.arange(_PIECES)[:, None] + 0.5 + points) / _PER_UNIT - _REACH)
+    x = variable.from_standard(_check_points(_REACH))
     middle = x[:, _TERMS]
     with np.errstate(all="ignore"):
-        basis = np.vander(points[1::2], increasing=True)
+        basis = np.vander(_POINTS[1::2], increasing=True)
         table = np.linalg.solve(basis, (x[:, 1::2] - middle[:, None]).T).T.copy()
         table[:, 0] += middle
-        error = np.abs(np.polynomial.polynomial.polyval(points, table.T) - x)
-        scale = np.maximum(np.abs(x), np.abs(x[:, :1] - x[:, -1:]))
-        table[~(error <= _TOLERANCE * scale).all(axis=1)] = np.nan
+        table[~_agrees(polynomial.polyval(_POINTS, table.T), x)] = np.nan
     return table
+
+
+@lru_cache(maxsize=256)
+def central_polynomial(variable: Distribution) -> Array:
+    """Coefficients of x(u) for |u| < 3; NaN unless they pass the same check as the pieces."""
+    u = _check_points(_CENTRE)
+    coefficients = np.zeros(_CENTRE_TERMS)
+    with np.errstate(all="ignore"):
+        series = chebyshev.chebinterpolate(
+            lambda t: variable.from_standard(_CENTRE * t), _CENTRE_TERMS - 1
+        )
+        powers = chebyshev.cheb2poly(series)
+        coefficients[: len(powers)] = powers / float(_CENTRE) ** np.arange(len(powers))
+        if not _agrees(polynomial.polyval(u, coefficients), variable.from_standard(u)).all():
+            coefficients[:] = np.nan
+    return coefficients
+
+
+def _check_points(reach: int) -> Array:
+    """u by (piece, point), for the pieces from -reach to reach."""
+    return (np.arange(2 * reach * _PER_UNIT)[:, None] + 0.5 + _POINTS) / _PER_UNIT - reach
+
+
+def _agrees(approximate: Array, exact: Array) -> Array:
+    """For each piece, whether the values at its check points are within the tolerance."""
+    scale = np.maximum(np.abs(exact), np.abs(exact[:, :1] - exact[:, -1:]))
+    return np.asarray((np.abs(approximate - exact) <= _TOLERANCE * scale).all(axis=1))
 
 
 class FastMap:
@@ -52,13 +86,22 @@ class FastMap:
             else:
                 self.slots[j] = curved.setdefault(each, len(curved))
         self.tables = np.array([tabulate(each) for each in curved]).reshape(-1, _PIECES, _TERMS)
+        self._curved = list(curved)
 
-    def __call__(self, u: Array) -> Array:
-        """x of shape (dimension, n) for u of shape (n, dimension)."""
+    @cached_property
+    def _centres(self) -> Array:
+        return np.array([central_polynomial(e) for e in self._curved]).reshape(-1, _CENTRE_TERMS)
+
+    def __call__(self, u: Array, *, central: bool = False) -> Array:
+        """x of shape (dimension, n) for u of shape (n, dimension).
+
+        With ``central`` the long polynomials are used where they are accurate.
+        """
         rows = np.ascontiguousarray(u.T)
         x = np.empty_like(rows)
+        centres = self._centres if central else np.full((len(self.tables), _CENTRE_TERMS), np.nan)
         missed = _transform(
-            rows, self.cholesky, self.slots, self.lines, self.tables, self.bounds, x
+            rows, self.cholesky, self.slots, self.lines, self.tables, centres, self.bounds, x
         )
         for j in np.flatnonzero(missed):
             where = np.flatnonzero(np.isnan(x[j]))
@@ -68,39 +111,63 @@ class FastMap:
         return x
 
 
+@kernel(fastmath={"contract"}, forceinline=True)
+def _look_up(table: Array, z: float) -> float:
+    """x from the piece that holds z, or NaN where the table has no answer."""
+    s = z * _PER_UNIT
+    if not abs(s) < _PIECES // 2:
+        return np.nan
+    piece = np.floor(s)
+    row = np.uint64(np.int64(piece) + _PIECES // 2)
+    t = s - piece - 0.5
+    t2 = t * t  # Estrin's scheme: a shorter chain of dependent steps than Horner's
+    low = (table[row, 0] + table[row, 1] * t) + (table[row, 2] + table[row, 3] * t) * t2
+    high = (table[row, 4] + table[row, 5] * t) + (table[row, 6] + table[row, 7] * t) * t2
+    return low + high * (t2 * t2)
+
+
 @kernel(fastmath={"contract"})
-def _look_up(table: Array, lower: float, upper: float, values: Array) -> int:
-    """Turns z into x in place, or into NaN where the table has no answer. Counts those."""
-    missed = 0
-    for i in range(len(values)):
-        s = values[i] * _PER_UNIT
-        x = np.nan
-        if abs(s) < _PIECES // 2:
-            piece = np.floor(s)
-            c = table[np.uint64(np.int64(piece) + _PIECES // 2)]
-            t = s - piece - 0.5
-            t2 = t * t  # Estrin's scheme: a shorter chain of dependent steps than Horner's
-            low = (c[0] + c[1] * t) + (c[2] + c[3] * t) * t2
-            high = (c[4] + c[5] * t) + (c[6] + c[7] * t) * t2
-            x = low + high * (t2 * t2)
-        values[i] = x
-    for i in range(len(values)):
-        x = values[i]
-        missed += np.isnan(x)
-        values[i] = lower if x < lower else upper if x > upper else x
+def _map_curved(table: Array, centre: Array, bounds: Array, z: Array, x: Array) -> int:
+    """Writes x(z), or NaN where the table has no answer. Counts those."""
+    if np.isnan(centre[0]):
+        for i in range(len(z)):
+            x[i] = _look_up(table, z[i])
+    else:
+        for i in range(len(z)):
+            square, even, odd = z[i] * z[i], 0.0, 0.0
+            for k in range(_CENTRE_TERMS - 2, -1, -2):
+                even = even * square + centre[k]
+                odd = odd * square + centre[k + 1]
+            x[i] = even + odd * z[i]
+        for i in range(len(z)):
+            if not abs(z[i]) < _CENTRE:
+                x[i] = _look_up(table, z[i])
+    missed, lower, upper = 0, bounds[0], bounds[1]
+    for i in range(len(x)):
+        value = x[i]
+        missed += np.isnan(value)
+        x[i] = lower if value < lower else upper if value > upper else value
     return missed
 
 
 @kernel(fastmath={"contract"})
 def _transform(
-    u: Array, cholesky: Array, slots: Array, lines: Array, tables: Array, bounds: Array, x: Array
+    u: Array,
+    cholesky: Array,
+    slots: Array,
+    lines: Array,
+    tables: Array,
+    centres: Array,
+    bounds: Array,
+    x: Array,
 ) -> Array:
+    """Writes x by (variable, row). Returns how many values of each variable it left as NaN."""
     dimension, n = u.shape
-    missed = np.zeros(dimension)
+    missed, buffer = np.zeros(dimension), np.empty(_BLOCK)
     for start in range(0, n, _BLOCK):
         stop = min(start + _BLOCK, n)
         for j in range(dimension):
-            z, source, weight = x[j, start:stop], u[j, start:stop], cholesky[j, j]
+            z, source, weight = buffer[: stop - start], u[j, start:stop], cholesky[j, j]
             for i in range(len(z)):
                 z[i] = weight * source[i]
             for k in range(j):
@@ -109,10 +176,11 @@ def _transform(
                     source = u[k, start:stop]
                     for i in range(len(z)):
                         z[i] += weight * source[i]
-            if slots[j] < 0:
+            slot, target = slots[j], x[j, start:stop]
+            if slot < 0:
                 mean, sd = lines[j, 0], lines[j, 1]
                 for i in range(len(z)):
-                    z[i] = mean + sd * z[i]
+                    target[i] = mean + sd * z[i]
             else:
-                missed[j] += _look_up(tables[slots[j]], bounds[j, 0], bounds[j, 1], z)
+                missed[j] += _map_curved(tables[slot], centres[slot], bounds[j], z, target)
     return missed
