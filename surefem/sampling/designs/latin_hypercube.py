@@ -81,7 +81,8 @@ def lhs(
         new[np.argsort(z, kind="stable"), j] = _free_strata(taken[:, j], n, centred, rng)
 
     added = {name: np.full(len(new), value) for name, value in inputs.constants.items()}
-    added |= {name: each.ppf(p) for (name, each), p in zip(variables.items(), new.T, strict=True)}
+    for (name, each), p in zip(variables.items(), new.T, strict=True):
+        added[name] = each._design_values(p)
     return as_frame({name: np.concatenate([old[name], added[name]]) for name in inputs.names})
 
 
@@ -134,7 +135,9 @@ def _free_strata(taken: Array, n: int, centred: bool, rng: np.random.Generator) 
     """Rising probabilities that bring ``taken`` up to n, each in an empty stratum of its own."""
     count = n - len(taken)
     # A centred point lies on the border of two finer strata; rounding must not choose between them.
-    empty = np.setdiff1d(np.arange(n), np.minimum(np.floor(taken * n + 1e-7), n - 1))
+    is_empty = np.ones(n, dtype=bool)
+    is_empty[np.minimum(np.floor(taken * n + 1e-7), n - 1).astype(int)] = False
+    empty = np.flatnonzero(is_empty)
     if len(empty) > count:
         empty = empty[((np.arange(count) + rng.random()) * len(empty) / max(count, 1)).astype(int)]
     return (empty + (0.5 if centred else rng.uniform(1e-6, 1 - 1e-6, count))) / n

@@ -233,6 +233,10 @@ class Distribution:
     def _steps(self) -> tuple[Step, ...]:
         return ()
 
+    def _design_values(self, p: ArrayLike) -> Any:
+        """The quantiles for a design. Their last digits must stay, or stored runs are not found."""
+        return self.ppf(p)
+
     # A family defines these four for its parent. x lies within the parent's range.
 
     def _from_moments(self, mean: float, sd: float) -> tuple[float, ...]:

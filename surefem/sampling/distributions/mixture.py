@@ -13,6 +13,7 @@ from scipy import special
 from surefem.errors import SurefemError, check_number
 from surefem.sampling.distributions.derived import Derived, read_probabilities, shown
 from surefem.sampling.distributions.distribution import U_LIMIT, Array, Distribution, Step
+from surefem.sampling.distributions.inversion import finite_level, invert
 from surefem.sampling.distributions.scipy_wrapper import as_distribution
 
 Component = Distribution | float
@@ -86,32 +87,10 @@ class Mixture(Derived):
         at_steps = np.array([step.value for step in self._steps])
         x = np.unique(np.concatenate([*quantiles, at_steps, np.nextafter(at_steps, -np.inf)]))
         x = x[np.isfinite(x)]
-        return x, np.maximum.accumulate(self._finite_u(x))
-
-    def _finite_u(self, x: Array) -> Array:
-        return np.clip(self._u(x), -U_LIMIT - 1, U_LIMIT + 1)
+        return x, np.maximum.accumulate(finite_level(self._u(x)))
 
     def _x(self, u: Array) -> Array:
-        """By false position between two marks, with the Illinois rule."""
-        marks, levels = self._marks
-        wanted = np.clip(u, levels[0], levels[-1])
-        right = np.clip(np.searchsorted(levels, wanted), 1, len(marks) - 1)
-        old, new = marks[right - 1], marks[right]
-        old_miss, new_miss = levels[right - 1] - wanted, levels[right] - wanted
-        rows = np.arange(len(u))
-        for _ in range(100):
-            is_wide = np.abs(new[rows] - old[rows]) > 2 * np.abs(np.spacing(new[rows]))
-            rows = rows[is_wide & (np.abs(new_miss[rows]) > 1e-14)]
-            if not len(rows):
-                break
-            share = new_miss[rows] / (new_miss[rows] - old_miss[rows])
-            x = new[rows] - share * (new[rows] - old[rows])
-            miss = self._finite_u(x) - wanted[rows]
-            crossed = miss * new_miss[rows] < 0
-            old[rows] = np.where(crossed, new[rows], old[rows])
-            old_miss[rows] = np.where(crossed, new_miss[rows], old_miss[rows] / 2)
-            new[rows], new_miss[rows] = x, miss
-        return np.where(np.isnan(u), np.nan, new)
+        return invert(self._u, *self._marks, u)
 
     def _u(self, x: Array) -> Array:
         log_below, log_above = np.full((2, len(x)), -np.inf)

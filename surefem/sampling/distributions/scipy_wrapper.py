@@ -2,21 +2,24 @@
 
 import math
 import warnings
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from surefem.errors import SurefemError
 from surefem.sampling.distributions.distribution import U_LIMIT, Array, Distribution
 from surefem.sampling.distributions.families import by_tail, from_tails
+from surefem.sampling.distributions.own_family import FromCdf, FromDensity, is_stock, own_family
 
 
 class Scipy(Distribution):
     """X = offset + factor Y, for a frozen continuous Y. Its tails are as accurate as scipy's.
 
-    ``replace`` shifts and stretches it, support included.
+    ``replace`` shifts and stretches it, support included. For a user's own family without a
+    quantile function, see ``own_family``.
     """
 
     kind = "scipy"
@@ -29,8 +32,8 @@ class Scipy(Distribution):
             raise SurefemError(f"{self!r} needs valid parameters, each a single number.")
         lower, upper = (offset + factor * ends).tolist()
         vars(self).update(lower=lower, upper=upper, _range=(lower, upper))
-        mean, sd = offset + factor * float(frozen.mean()), factor * float(frozen.std())
-        vars(self).update(parent_mean=mean, parent_sd=sd)
+        mean, sd = _moments_of(frozen)
+        vars(self).update(parent_mean=offset + factor * mean, parent_sd=factor * sd)
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -45,12 +48,9 @@ class Scipy(Distribution):
         return text if (offset, factor) == (0, 1) else f"{offset:.10g} + {factor:.10g} * {text}"
 
     def _key(self) -> tuple[object, ...]:
-        from scipy import stats
-
         # The name and arguments do not identify a histogram or a user's own class.
-        family = self.frozen.dist
-        stock = type(family) is type(getattr(stats, family.name, None))
-        return repr(self), self._native, self._range, None if stock else id(self.frozen)
+        identity = None if is_stock(self.frozen.dist) else id(self.frozen)
+        return repr(self), self._native, self._range, identity
 
     def _with_moments(self, mean: float, sd: float) -> Self:
         (offset, factor), stretch = self._native, sd / self.parent_sd
@@ -79,18 +79,41 @@ class Scipy(Distribution):
 
     def _x(self, u: Array) -> Array:
         offset, factor = self._native
+        if own := own_family(self.frozen):
+            return offset + factor * own.physical(u)
         if (np.abs(u) > 5).any():
             u = np.clip(u, *self._reach)
         return offset + factor * by_tail(u, self.frozen.ppf, self.frozen.isf)
 
+    def _design_values(self, p: ArrayLike) -> Any:
+        if not isinstance(own_family(self.frozen), FromCdf):
+            return self.ppf(p)
+        # scipy's own search is slow, but its digits are those of the runs that release 1 stored.
+        offset, factor = self._native
+        return offset + factor * by_tail(special.ndtri(p), self.frozen.ppf, self.frozen.isf)
+
     def _u(self, x: Array) -> Array:
         offset, factor = self._native
         y = (x - offset) / factor
+        if own := own_family(self.frozen):
+            return own.standard(y)
         return from_tails(self.frozen.cdf(y), self.frozen.sf(y))
 
     def _log_pdf(self, x: Array) -> Array:
         offset, factor = self._native
-        return self.frozen.logpdf((x - offset) / factor) - math.log(factor)
+        y, own = (x - offset) / factor, own_family(self.frozen)
+        log = np.log(own.density(y)) if isinstance(own, FromDensity) else self.frozen.logpdf(y)
+        return log - math.log(factor)
+
+
+@lru_cache(maxsize=64)
+def _moments_of(frozen: Any) -> tuple[float, float]:
+    """The mean and sd. They are remembered, since scipy may take seconds to integrate them."""
+    own = own_family(frozen)
+    if isinstance(own, FromDensity):
+        return own.mean, own.sd
+    mean, variance = frozen.stats("mv")
+    return float(mean), float(np.sqrt(variance))
 
 
 def as_distribution(value: object) -> Distribution:

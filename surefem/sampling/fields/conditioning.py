@@ -14,7 +14,7 @@ from scipy import linalg, special
 
 from surefem.core.columns import Array
 from surefem.errors import Notice, SurefemError, listing
-from surefem.sampling.fields.generators import Waves
+from surefem.sampling.fields.generators import Waves, blocks
 from surefem.sampling.fields.normal_field import NormalField, as_points
 
 MOST_DATA = 3000
@@ -76,7 +76,7 @@ def measured_alike(a: FieldData | None, b: FieldData | None) -> bool:
 
 
 class Kriging:
-    """``measured`` is z at the points of ``data``."""
+    """Conditions a normal field on ``measured``, its values z at the points of ``data``."""
 
     def __init__(self, normal: NormalField, data: FieldData, measured: Array) -> None:
         wrong = ~(np.abs(measured) < 8)
@@ -91,7 +91,7 @@ class Kriging:
         matrix = normal.structure.covariance.between(self._places, self._places)
         factor = linalg.cholesky(matrix + _JITTER * np.eye(len(matrix)), lower=True)
         self._whitened = linalg.solve_triangular(factor, measured, lower=True)
-        self._check(linalg.cho_solve((factor, True), self._covariance(normal.points)), data)
+        self._check(factor, data)
         # Waves keep all the variance, so their coordinates stay, and kriging does the whole work.
         self._is_truncated = not isinstance(normal.generator, Waves)
         if self._is_truncated:
@@ -124,7 +124,15 @@ class Kriging:
         return np.asarray(xi - along @ self._directions + self._shift)
 
     def correction(self, coordinates: Array, x: Array) -> Array:
-        """What z gains beside its modes, by (row of ``coordinates``, point)."""
+        """What must be added to the modes to meet the data, by (row of ``coordinates``, point)."""
+        misses = self._measured - coordinates @ self._basis.T
+        correction = np.empty((len(coordinates), len(x)))
+        for part in self._normal.parts(len(x), len(self._places)):
+            correction[:, part] = misses @ self._weights(x[part])
+        return correction
+
+    def _weights(self, x: Array) -> Array:
+        """The kriging weights, by (measured point, point)."""
         key, weights = self._last
         if key != x.tobytes():  # a model asks for the same points again and again
             near = self._covariance(x)
@@ -132,19 +140,27 @@ class Kriging:
                 near -= self._basis @ self._normal.basis(x)[0].T
             weights = self._inverse @ near
             self._last = x.tobytes(), weights
-        return np.asarray((self._measured - coordinates @ self._basis.T) @ weights)
+        return weights
 
     def _covariance(self, x: Array) -> Array:
         return self._normal.structure.covariance.between(self._places, self._normal._scaled(x))
 
-    def _check(self, weights: Array, data: FieldData) -> None:
-        """``weights`` are those of the measured values at the field's own points."""
-        if np.abs(weights).max() < 0.01:
+    def _check(self, factor: Array, data: FieldData) -> None:
+        """Refuses data that have no effect on the field, or a wild one.
+
+        ``factor`` is the Cholesky factor of the covariance of the measured points.
+        """
+        points, largest_weight, largest_value = self._normal.points, 0.0, 0.0
+        for part in blocks(len(points), len(factor)):
+            weights = linalg.cho_solve((factor, True), self._covariance(points[part]))
+            largest_weight = max(largest_weight, np.abs(weights).max())
+            largest_value = max(largest_value, np.abs(self._measured @ weights).max())
+        if largest_weight < 0.01:
             raise SurefemError(
                 f"The measured points, such as {data.points[0].tolist()}, all lie too far from the "
                 "field to bear on it. Check their units, and the sign of the depth."
             )
-        if np.abs(self._measured @ weights).max() > np.abs(self._measured).max() + 4:
+        if largest_value > np.abs(self._measured).max() + 4:
             raise SurefemError(
                 "The measured values differ too much over short distances for this covariance, so "
                 'the field would swing wildly between them. Use "exponential", or a shorter length.'

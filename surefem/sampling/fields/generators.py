@@ -5,6 +5,7 @@ a stored run names its ξ, which must mean the same ground in every process.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,13 @@ MOST_NODES = 1600
 MOST_MODES = 20_000
 _WAVE_MODES = 2000
 _GOLDEN = (math.sqrt(5) - 1) / 2
+_VALUES_AT_ONCE = 4_000_000
+
+
+def blocks(points: int, width: int) -> Iterator[slice]:
+    """Splits the points, so that a matrix with ``width`` values for each point stays small."""
+    step = max(1, _VALUES_AT_ONCE // width)
+    return (slice(start, start + step) for start in range(0, points, step))
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +65,11 @@ class Modes:
         return self.vectors.shape[1]
 
     def basis(self, x: Array) -> Array:
-        return self.covariance.between(x, self.nodes) @ self.vectors
+        """b by (point, coordinate)."""
+        basis = np.empty((len(x), self.size))
+        for part in blocks(len(x), len(self.nodes)):
+            basis[part] = self.covariance.between(x[part], self.nodes) @ self.vectors
+        return basis
 
 
 @dataclass(frozen=True, eq=False)

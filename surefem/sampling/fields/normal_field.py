@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from surefem.core.columns import Array
 from surefem.errors import Notice, SurefemError, warn_of_run
 from surefem.sampling.fields.covariances import Covariance
-from surefem.sampling.fields.generators import MOST_NODES, Cholesky, choose, spread_evenly
+from surefem.sampling.fields.generators import MOST_NODES, Cholesky, blocks, choose, spread_evenly
 
 _MOST_CACHED = 25_000_000
 _MOST_PROBES = 2000
@@ -96,16 +96,23 @@ class NormalField:
 
     def values(self, xi: Array, x: Array, sizes: ArrayLike | None, label: str) -> Array:
         """z by (row of ``xi``, point). Warns of points that the field does not serve well."""
-        step = max(1, _MOST_CACHED // self.generator.size)
         if isinstance(self.generator, Cholesky) and x is self.points:
             return xi @ self.generator.factor.T
         z, variances = np.empty((len(xi), len(x))), np.empty(len(x))
-        for start in range(0, len(x), step):
-            basis, variances[start : start + step] = self.basis(x[start : start + step])
-            z[:, start : start + step] = xi @ basis.T
+        for part in self.parts(len(x)):
+            basis, variances[part] = self.basis(x[part])
+            z[:, part] = xi @ basis.T
         if x is not self.points:
             self.judge(variances, sizes, label)
         return z
+
+    def parts(self, points: int, width: int = 1) -> list[slice]:
+        """The points as one part if their basis is small enough to keep, and else in blocks.
+
+        ``width`` is the number of any other values that the caller needs for each point.
+        """
+        width = max(width, self.generator.size)
+        return [slice(None)] if points * width <= _MOST_CACHED else list(blocks(points, width))
 
     def basis(self, x: Array) -> tuple[Array, Array]:
         """b by (point, coordinate), and the variance at each point. The last one is kept."""
@@ -117,7 +124,10 @@ class NormalField:
         return found
 
     def judge(self, variances: Array, sizes: ArrayLike | None, label: str) -> None:
-        """Worded without a run's own figures, so that a campaign can count the warnings."""
+        """Warns of a coarse mesh, and of points outside the field.
+
+        The texts hold no figures of one run, so that a campaign can count equal warnings.
+        """
         if sizes is not None:
             given, per_unit = np.asarray(sizes), np.linalg.norm(self.structure.scaling, axis=1)
             if given.ndim < 2:

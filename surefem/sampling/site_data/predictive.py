@@ -167,7 +167,7 @@ def from_tests(
     y = np.log(x) if is_log else x
     known = _Knowledge(y.mean(), len(y), y.std(ddof=1) if len(y) > 1 else 0.0, len(y) - 1)
     if prior is not None:
-        known = _pooled(known, _read_prior(prior, is_log, has_cov=cov is not None))
+        known = _pooled(known, _read_prior(prior, is_log, cov))
     if cov is not None:
         sd = spread("from_tests", 1.0 if is_log else known.mean, None, cov)
         sd = math.sqrt(math.log1p(sd**2)) if is_log else sd
@@ -179,7 +179,9 @@ def from_tests(
     return Predictive(parent, width, known.freedom, lower=lower, upper=upper)
 
 
-def _read_prior(prior: Any, is_log: bool, *, has_cov: bool) -> _Knowledge:
+def _read_prior(prior: Any, is_log: bool, cov: float | None) -> _Knowledge:
+    """The prior's mean is the arithmetic one. ``cov`` is the known CoV, if there is one."""
+    has_cov = cov is not None
     if not isinstance(prior, Mapping) or not {"mean", "n"} <= prior.keys():
         raise SurefemError(
             'prior needs a mean, and the number of tests that it is worth: {"mean": 55, '
@@ -189,7 +191,10 @@ def _read_prior(prior: Any, is_log: bool, *, has_cov: bool) -> _Knowledge:
         check_choice("key of prior", key, ("mean", "n") if has_cov else ("mean", "n", "sd", "cov"))
     mean = check_number("The mean of the prior", prior["mean"], above=0 if is_log else None)
     count = check_number("n of the prior", prior["n"], above=0)
-    sd = 0.0 if has_cov else spread("The prior", mean, prior.get("sd"), prior.get("cov"))
+    if has_cov:
+        sd = check_number("The cov of from_tests", cov, above=0) * abs(mean)
+    else:
+        sd = spread("The prior", mean, prior.get("sd"), prior.get("cov"))
     if is_log:
         variance = math.log1p((sd / mean) ** 2)
         mean, sd = math.log(mean) - variance / 2, math.sqrt(variance)

@@ -55,6 +55,14 @@ def test_the_next_value_falls_below_the_characteristic_one_in_five_of_a_hundred(
     assert np.mean(below) == pytest.approx(0.05, abs=0.015)
 
 
+def test_the_mean_of_a_lognormal_prior_is_the_arithmetic_one_with_any_cov():
+    median = sf.Lognormal(60, cov=0.4).ppf(0.5)
+    known = sf.from_tests([50], family="lognormal", cov=0.4, prior={"mean": 60, "n": 4})
+    unknown = sf.from_tests([50], family="lognormal", prior={"mean": 60, "cov": 0.4, "n": 4})
+    for each in (known, unknown):
+        assert each.ppf(0.5) == pytest.approx(50**0.2 * median**0.8)
+
+
 def test_a_prior_counts_as_so_many_earlier_tests():
     earlier = np.array([50.0, 70, 62])
     prior = {"mean": earlier.mean(), "sd": earlier.std(ddof=1), "n": 3}
