@@ -12,7 +12,7 @@ from contextvars import ContextVar
 
 
 class Notice(str):
-    """A warning or a reason. It is its own text, and has a ``code`` for programs to test."""
+    """The text of a warning or of a reason: a ``str`` with a ``code`` for programs to test."""
 
     code: str
     subject: str = ""
@@ -67,11 +67,44 @@ def caught_warnings() -> Iterator[list[str]]:
 
 
 class SurefemError(ValueError):
-    """Bad input. The message names the variable, file or line, and says what to do."""
+    """The error for bad input. Its message names the cause and says what to do.
+
+    It is a subclass of `ValueError`.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> try:
+    ...     sf.Normal(10, sd=-1)
+    ... except sf.SurefemError as error:
+    ...     print(error)
+    The sd of Normal must be greater than 0, not -1.
+    """
 
 
 class RunFailed(SurefemError):
-    """One model run gave no usable result. The message is the reason, and ``code`` its kind."""
+    """One run of a model gave no usable result.
+
+    Raise it in your own function or model, for example when a solver does not converge. A campaign
+    stores the reason and goes on with the other runs.
+
+    Parameters
+    ----------
+    *args : str
+        The reason, as for any exception.
+    code : str, optional
+        A short word for the kind of failure, for programs to test; "other" by default.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> def settlement(E):
+    ...     if E <= 0:
+    ...         raise sf.RunFailed("The modulus is not positive.")
+    ...     return 420 / E
+    >>> sf.Function(settlement).predict({"E": [21000, -5]})["settlement"].tolist()
+    [0.02, nan]
+    """
 
     code = "other"
 

@@ -1,7 +1,7 @@
 """A digest of everything that decides a result, the same in every process.
 
-It errs towards seeing a change: working again costs time, and a stale result costs the answer.
-The runs of a model are found by ``Campaign.fingerprint``, which also knows the files they read.
+In doubt it reports a change, since a needless run costs only time and a stale one gives a wrong
+answer. The runs of a model are found by ``Campaign.fingerprint``, which also covers their files.
 """
 
 import types

@@ -44,10 +44,11 @@ class Function(Model):
         returns a dict of outputs, or one value that takes the function's name (``y`` for a
         lambda). A whole number arrives as a float that ``range`` and an index also take.
     vectorised : bool or None, default None
-        With None the result is what one call for each row gives. Many rows share a call only
-        where none of them can affect another. With False there is always one call for each row.
-        With True ``f`` gets plain arrays, on your word that it keeps their rows apart; a random
-        field then comes by (row, point). No choice makes the function count as a costly solver.
+        With None, the result is what one call for each row would give. Many rows share a call only
+        where none of them can affect another. With False, there is always one call for each row.
+        With True, ``f`` gets plain arrays, and you must see to it that no row affects another. A
+        random field is then an array by (row, point). In all three cases the methods treat the
+        function as cheap, and not as a solver.
 
     Examples
     --------
@@ -93,7 +94,7 @@ class Function(Model):
 
     @property
     def warnings(self) -> tuple[str, ...]:  # type: ignore[override]
-        """What the calls so far have shown that the user should know."""
+        """Warnings from the calls so far, such as that no call has given a result."""
         if self._caller.failure and not self._caller.gave_result:
             return (nothing_succeeded(repr(self), self._caller.failure),)
         return (self._chunks.notice,) if self._chunks.notice else ()
@@ -112,7 +113,13 @@ class Function(Model):
         return (*required, *(name for name in self.optional_names if name in available))
 
     def check_field(self, name: str) -> None:
-        """Any argument can be a field, and is then its values at the field's own points."""
+        """Accepts a random field for any input. The function gets its values at its own points.
+
+        Parameters
+        ----------
+        name : str
+            The name of the input.
+        """
 
     def evaluate(self, columns: Columns) -> dict[str, Array]:
         arrays = {name: np.asarray(values, dtype=float) for name, values in columns.items()}
@@ -155,7 +162,10 @@ class LimitStateFunction(Function):
 
 
 class Given(Model):
-    """Outputs that are at hand, from a ``rule`` on whole columns. By default it only names them."""
+    """A model whose outputs come from ``rule``, a function of whole columns.
+
+    Without a rule it only declares the names of its outputs.
+    """
 
     def __init__(
         self,

@@ -141,7 +141,7 @@ class Caller:
         return names, lambda *row: function(**dict(zip(names, row)))  # noqa: B905 (speed)
 
     def _recover(self, point: Mapping[str, Any], error: Exception) -> Any:
-        """What stands for the value of a row whose call raised ``error``."""
+        """The value of a row whose call raised ``error``: from a call on arrays, or empty."""
         may_need_arrays = isinstance(error, _MAYBE_WRONG_SHAPE) and not _means_undefined(error)
         if may_need_arrays and not self.arrays_only:
             try:
@@ -216,7 +216,10 @@ class _Table:
         self.count += 1
 
     def add_plain(self, values: Iterator[Any]) -> Any:
-        """The hot loop. It adds plain numbers under the known names, and gives any other value."""
+        """Adds values while they are plain numbers under the known names. This is the hot loop.
+
+        It returns the first value that is not, or ``_END`` if there are no more.
+        """
         columns, width = self._columns, len(self._columns)
         if not columns:
             return next(values, _END)

@@ -1,6 +1,6 @@
 """Evaluates a function on many rows: in one call where that is safe, and else row by row.
 
-Every chunk stands on its own trace, so nothing that was returned ever has to be taken back.
+Each chunk is traced anew. So a result that was returned for an earlier chunk is never in doubt.
 """
 
 import math
@@ -73,7 +73,7 @@ class ChunkEvaluator:
             return self._caller.row_by_row(columns)
 
     def _as_declared(self, columns: Columns) -> dict[str, Array]:
-        """Plain arrays, on the user's word. Single rows find the one that raises."""
+        """Calls with plain arrays, as the user declared. If that raises, it calls row by row."""
         try:
             returned = self._caller.on_arrays(columns)
             outputs = one_for_each_row(returned, columns)

@@ -23,12 +23,15 @@ _Model = TypeVar("_Model", bound="ModelHooks")
 
 @dataclass(frozen=True)
 class VersionParts:
-    """What one of our models tells a campaign beside its signature, which is release 1's key."""
+    """What a built-in model tells a campaign about its version, besides its signature.
+
+    The signature cannot hold it, since release 1's stores find their runs by the signature.
+    """
 
     parts: Mapping[str, Any] = field(default_factory=dict)
     """Values that decide its results, each under the words that name it to the user."""
     is_fixed: bool = True
-    """Whether another signature is another model, whatever version the user declares."""
+    """Whether a change of the signature makes a new version, even if the user names the version."""
     folder: str = ""
     """For a model with a command, where its relative paths start."""
     named_files: tuple[str, ...] = ()
@@ -36,7 +39,7 @@ class VersionParts:
     outdated: tuple[str, ...] = ()
     """Files that were edited after the model had read them."""
     command_files: Mapping[str, str] = field(default_factory=dict)
-    """The digests of the data files in its command, which count among its readers."""
+    """The digests of the data files named in its command. They are part of ``readers``."""
 
 
 class ModelHooks:
@@ -52,10 +55,26 @@ class ModelHooks:
     staircases: Mapping[str, tuple[float, float]] = {}
     """The outputs that come in flat steps, as from trees, with the range that each can reach."""
     warnings: tuple[str, ...] = ()
-    """Doubts that every result on this model repeats."""
+    """Warnings that every result on this model repeats."""
 
     def reads(self, available: Collection[str]) -> tuple[str, ...]:
-        """Which of the available columns the model takes. Refuses a set that will not do."""
+        """Chooses the columns that the model takes.
+
+        Parameters
+        ----------
+        available : collection of str
+            The names of the columns on offer.
+
+        Returns
+        -------
+        tuple of str
+            The names of those that it reads.
+
+        Raises
+        ------
+        SurefemError
+            If an input that it needs is missing.
+        """
         check_inputs("The model", self.input_names, available)
         return self.input_names
 
@@ -68,7 +87,13 @@ class ModelHooks:
     # For a model that takes random fields.
 
     def check_field(self, name: str) -> None:
-        """Refuses a random field for this input, unless the model can take one."""
+        """Raises `SurefemError` unless this input may be a random field.
+
+        Parameters
+        ----------
+        name : str
+            The name of the input.
+        """
         if name not in self.fields:
             others = (
                 f"Only {listing(self.fields)} can." if self.fields else "It takes numbers only."
@@ -78,31 +103,105 @@ class ModelHooks:
             )
 
     def bound(self, fields: Any, available: Collection[str], *, again: bool) -> Any:
-        """The model on the coordinates of ``fields``. With ``again`` they replace earlier ones."""
+        """Connects the model to random fields. Users call `Inputs.bind` instead.
+
+        Parameters
+        ----------
+        fields : FieldSet
+            The random fields of the inputs.
+        available : collection of str
+            The names of the columns on offer, with the coordinates of the fields.
+        again : bool
+            Whether these fields replace any that the model is already connected to.
+
+        Returns
+        -------
+        Model
+            A model that reads the coordinates, or this one if it takes no field.
+        """
         return fields.wrap(self, available) if fields.fields else self
 
     # For a fitted model.
 
     def only(self, outputs: Collection[str]) -> Any:
-        """A model that gives at least these outputs, and may save the work of the others."""
+        """Gives a model that may skip the work for outputs that are not needed.
+
+        Parameters
+        ----------
+        outputs : collection of str
+            The names of the outputs that are needed.
+
+        Returns
+        -------
+        Model
+            A model with at least these outputs. By default it is this one.
+        """
         return self
 
     def variants(self, columns: Columns) -> Iterator[tuple[str, dict[str, Array]]]:
-        """For a fitted model, the labelled outputs of other models that fit its runs as well."""
+        """Gives the outputs of other surrogates that fit the same runs about as well.
+
+        The methods use them to estimate the error of a surrogate. Other models have none.
+
+        Parameters
+        ----------
+        columns : dict of ndarray
+            The inputs, as for `evaluate`.
+
+        Returns
+        -------
+        iterator of (str, dict of ndarray)
+            The label and the outputs of each variant.
+        """
         return iter(())
 
     # For a model that works through files.
 
     def prepare(self, point: Mapping[str, float], folder: Path) -> None:
-        """Creates ``folder`` with the input files of one run, to be solved elsewhere."""
+        """Writes the input files of one run, so that it can be solved elsewhere.
+
+        Parameters
+        ----------
+        point : dict of float
+            The value of each input.
+        folder : Path
+            The folder to create for the files.
+
+        Raises
+        ------
+        SurefemError
+            If the model has no input files.
+        """
         raise SurefemError("This model has no input files. Export the design as .csv or .xlsx.")
 
     def readers(self) -> Any:
-        """What turns a run's files into outputs. It is left out of ``signature``."""
+        """Gives the settings that turn the files of a run into outputs.
+
+        They are not part of `signature`. So when they change, a campaign can read the files of its
+        stored runs again, and need not solve them again.
+
+        Returns
+        -------
+        object
+            Any data, or None for a model that reads no files.
+        """
         return None
 
     def reread(self, point: Mapping[str, float], folder: Path) -> dict[str, float] | None:
-        """Like ``run``, from the files that a run left; None if they do not suffice to tell."""
+        """Reads the outputs from the files that a run left, without solving it again.
+
+        Parameters
+        ----------
+        point : dict of float
+            The value of each input.
+        folder : Path
+            The folder of the run.
+
+        Returns
+        -------
+        dict of float or None
+            The outputs, or None if the files are not enough to give them.
+        """
         return None
 
     def _stored_doubts(self, runs: Sequence[StoredRun]) -> Sequence[str | None]:
@@ -131,7 +230,10 @@ def bind_table(model: _Model, table: Any) -> _Model:
 
 
 def _warn_of_degrees(model: ModelHooks, table: Any) -> None:
-    """It is no refusal, since a column keeps its unit when the user converts it."""
+    """Warns if a formula takes a column in degrees for radians.
+
+    It is not an error, since a column keeps its unit label after the user has converted it.
+    """
     units = getattr(table, "attrs", {}).get(UNITS)
     if not isinstance(units, Mapping) or not isinstance(table, pd.DataFrame) or table.empty:
         return

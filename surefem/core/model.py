@@ -25,10 +25,36 @@ _OF_CALLS = ("row_by_row", "nothing_succeeded")
 
 
 class Model(ModelHooks):
-    """Maps named input columns to named output columns.
+    """The base of every model: it maps named input columns to named output columns.
 
-    A subclass sets ``input_names`` and ``output_names`` and defines ``evaluate`` (whole columns at
-    once) or, with ``vectorised = False``, ``run`` (one point at a time).
+    To write your own, set `input_names` and `output_names` in a subclass. For a cheap model, define
+    `evaluate`, which gets whole columns. For a solver, set `vectorised = False` and define `run`,
+    which gets one point. A plain function also serves as a model: see `Function`.
+
+    Attributes
+    ----------
+    input_names : tuple of str
+        The columns that the model needs.
+    output_names : tuple of str
+        The columns that it gives. It is empty if they are known only after a call.
+    vectorised : bool, default True
+        False for a solver, where each row is a separate and costly run.
+    concurrent : bool, default True
+        False if runs at the same time could disturb each other.
+    noise : float, default 0
+        The relative numerical noise of the outputs. FORM chooses its finite differences by it.
+    fields : tuple of str
+        The inputs that may be random fields. There are none by default.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> class Bar(sf.Model):
+    ...     input_names, output_names = ("F", "A"), ("stress",)
+    ...     def evaluate(self, columns):
+    ...         return {"stress": columns["F"] / columns["A"]}
+    >>> Bar().predict({"F": [100, 150], "A": 2})["stress"].tolist()
+    [50.0, 75.0]
     """
 
     input_names: tuple[str, ...] = ()
@@ -38,12 +64,30 @@ class Model(ModelHooks):
     vectorised: bool = True
     """False for a solver, whose every row is a separate, costly run."""
     concurrent: bool = True
-    """False where runs at the same time might disturb each other, unless the user says not."""
+    """False if runs at the same time could disturb each other. Giving ``jobs`` overrides it."""
     noise: float = 0.0
     """Relative numerical noise of the outputs, which sets finite-difference steps."""
 
     def predict(self, x: pd.DataFrame) -> pd.DataFrame:
-        """The outputs for each row of ``x``. A solver run that fails raises ``RunFailed``."""
+        """Computes the outputs for each row of a table.
+
+        Parameters
+        ----------
+        x : DataFrame or dict
+            A column for each input, matched by name. Other columns are ignored.
+
+        Returns
+        -------
+        DataFrame
+            A column for each output, with the index of `x`.
+
+        Raises
+        ------
+        SurefemError
+            If an input is missing or is not numeric.
+        RunFailed
+            If a run of a solver fails.
+        """
         if (model := bind_table(self, x)) is not self:
             return model.predict(x)
         given = x.index if isinstance(x, pd.Series) else x
@@ -63,17 +107,42 @@ class Model(ModelHooks):
         )
 
     def evaluate(self, columns: Columns) -> dict[str, Array]:
-        """Arrays in, arrays out, unchecked: the path that the reliability methods take.
+        """Computes the outputs for whole columns, without checking them.
 
-        ``columns`` holds the names from ``reads``. A row without a result is NaN.
+        The reliability methods call this. Define it in a cheap model. A row must not affect the
+        outputs of any other row.
+
+        Parameters
+        ----------
+        columns : dict of ndarray
+            Arrays of one length, for the names that `reads` gave.
+
+        Returns
+        -------
+        dict of ndarray
+            An array for each output, with NaN where a row has no result.
         """
         return self._run_rows(columns, strict=False)
 
     def run(self, point: Mapping[str, float], folder: Path | None = None) -> dict[str, float]:
-        """The outputs at one point, or ``RunFailed`` with the reason.
+        """Computes the outputs at one point. Define it in a model that calls a solver.
 
-        A whole number in ``point`` is a float that ``range`` also takes. A campaign offers
-        ``folder``, not yet created, for any files of this run.
+        Parameters
+        ----------
+        point : dict of float
+            The value of each input. A whole number is a float that `range` also accepts.
+        folder : Path, optional
+            A folder for the files of this run, which a campaign offers. It does not exist yet.
+
+        Returns
+        -------
+        dict of float
+            The value of each output.
+
+        Raises
+        ------
+        RunFailed
+            With the reason, if the run gives no result.
         """
         if not self.vectorised or type(self).evaluate is Model.evaluate:
             raise NotImplementedError(f"{type(self).__name__} must define run() or evaluate().")
@@ -82,7 +151,15 @@ class Model(ModelHooks):
         return {name: float(np.ravel(values)[0]) for name, values in outputs.items()}
 
     def signature(self) -> Any:
-        """Everything that decides the outputs. A campaign reuses runs only while it is the same."""
+        """Gives everything that decides the outputs.
+
+        A campaign reuses its stored runs only while the signature stays the same.
+
+        Returns
+        -------
+        object
+            Any data. By default it is the model itself, so that its code and attributes count.
+        """
         return self
 
     def __repr__(self) -> str:

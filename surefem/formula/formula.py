@@ -17,9 +17,31 @@ from surefem.formula.operations import CONSTANTS
 
 
 class Formula(Model):
-    """A Model made of formulas: ``Formula({"area": "b*h", "stress": "F/area"})``.
+    """A model made of named formulas.
 
-    Each is an output, and may use the others in any order. A single text gives the output ``y``.
+    Each formula is an output. It may use the inputs and the other formulas, in any order. Formulas
+    have `+ - * / ^`, comparisons, and functions such as `sqrt`, `exp`, `min`, `where` and `interp`.
+    Angles are in radians. A value that is undefined is NaN.
+
+    Parameters
+    ----------
+    formulas : str or dict
+        The text of each formula, or a number, by the name of its output. A single text gives the
+        output `y`.
+
+    Raises
+    ------
+    SurefemError
+        If a text is not a valid formula, or if formulas depend on each other in a circle.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> bar = sf.Formula({"stress": "F/area", "area": "b*h"})
+    >>> bar.input_names
+    ('F', 'b', 'h')
+    >>> bar.predict({"F": [60, 90], "b": 2, "h": 3})["stress"].tolist()
+    [10.0, 15.0]
     """
 
     def __init__(self, formulas: str | Mapping[str, str | float]) -> None:

@@ -4,6 +4,7 @@ The grammar is parsed here, not by Python, so that ``lambda`` is a name like any
 power, and a sum may have thousands of terms.
 """
 
+import functools
 import math
 import re
 from collections.abc import Callable, Mapping
@@ -58,7 +59,13 @@ def parse(text: str) -> list[Step]:
         raise SurefemError(
             f"The formula has {len(text):,} characters, past the limit of {MAX_LENGTH:,}."
         )
-    return _Parser(text).parse()
+    return list(_parsed(text))
+
+
+@functools.lru_cache(maxsize=2048)
+def _parsed(text: str) -> tuple[Step, ...]:
+    """Each problem of a study has all its quantities, so the same texts come many times."""
+    return tuple(_Parser(text).parse())
 
 
 def comma_advice(number: str) -> str:

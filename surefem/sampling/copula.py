@@ -24,7 +24,7 @@ _large_batch = ContextVar("large_batch", default=4096)
 
 @contextmanager
 def through_tables() -> Iterator[None]:
-    """Small batches go through the tables as well, for work that maps many of them."""
+    """Within this block small batches use the tables too. It is for work with many of them."""
     token = _large_batch.set(32)
     try:
         yield
@@ -33,10 +33,10 @@ def through_tables() -> Iterator[None]:
 
 
 class Copula:
-    """z = L u and x_i = F_i⁻¹(Φ(z_i)), for u with a column for each of ``random``.
+    """z = L u and x_i = F_i⁻¹(Φ(z_i)), where u has a column for each input in ``random``.
 
-    Those that are not ``single`` are the coordinates of fields, and equal their u. There may be
-    thousands, so the matrices leave them out.
+    ``single`` names the ordinary variables. The other inputs are coordinates of fields, for which
+    x = u. There may be thousands of those, so the correlation matrices leave them out.
     """
 
     def __init__(
@@ -100,7 +100,7 @@ class Copula:
         return self._places[linked], self.cholesky[np.ix_(linked, linked)]
 
     def among_all(self, matrix: Array) -> Array:
-        """One of the matrices, with the rows and columns of the coordinates put in."""
+        """A matrix of the single variables, extended to the coordinates of the fields."""
         whole = np.eye(len(self.random))
         whole[np.ix_(self._places, self._places)] = matrix
         return whole

@@ -31,18 +31,52 @@ _COORDINATE = Normal(0, sd=1)
 
 
 class Inputs(Shown):
-    """Named random variables and constants, joined by a normal copula (the Nataf model).
+    """The named inputs of a problem: random variables, random fields and constants.
 
-    ``correlation`` holds Pearson coefficients of the physical values, as ``{("c", "phi"): -0.5}``
-    or as a labelled DataFrame. ``rank_correlation`` holds Spearman's coefficients in the same way,
-    for other pairs. For independent standard normal u, z = L u and x_i = F_i⁻¹(Φ(z_i)). ``units``
-    are labels only: nothing is converted.
+    Correlated variables are joined by a normal copula (the Nataf model). The methods work with
+    independent standard normal values u. These give z = L u, and then x_i = F_i⁻¹(Φ(z_i)).
 
-    A ``RandomField`` named E stands as its independent standard normal coordinates E[0], E[1], ...
-    Two fields can be correlated, at each point, like two variables.
+    A `RandomField` named E appears as its independent standard normal coordinates E[0], E[1] and so
+    on. Two fields can be correlated with each other, but a field and a variable cannot.
+
+    Parameters
+    ----------
+    variables : dict
+        For each name, a `Distribution`, a frozen continuous `scipy.stats` distribution, a
+        `RandomField`, or a number for a constant.
+    correlation : dict or DataFrame, optional
+        Pearson's coefficients of the physical values, as `{("c", "phi"): -0.5}` or as a matrix
+        labelled with the names. A pair that is left out is independent.
+    rank_correlation : dict or DataFrame, optional
+        Spearman's coefficients in the same form, for other pairs.
+    units : dict, optional
+        The unit of each input, as text. Units are labels: nothing is converted.
+
+    Raises
+    ------
+    SurefemError
+        If the correlations contradict each other, or the distributions cannot reach one of them.
+
+    References
+    ----------
+    Liu and Der Kiureghian (1986). Multivariate distribution models with prescribed marginals and
+    covariances. Probabilistic Engineering Mechanics 1(2), 105-112.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> inputs = sf.Inputs(
+    ...     {"c": sf.Lognormal(1.5, cov=0.3), "phi": sf.Normal(30, sd=3), "p0": 4},
+    ...     correlation={("c", "phi"): -0.5},
+    ... )
+    >>> inputs.random_names, inputs.constants
+    (('c', 'phi'), {'p0': 4.0})
+    >>> round(float(inputs.normal_correlation.loc["c", "phi"]), 3)
+    -0.511
     """
 
-    ranks: nataf.Pairs = {}  # noqa: RUF012  Set only where given, so that stored keys stay.
+    ranks: nataf.Pairs = {}  # noqa: RUF012
+    """An instance sets it only if it has rank correlations, so that older fingerprints stay."""
 
     def __init__(
         self,
@@ -86,22 +120,22 @@ class Inputs(Shown):
 
     @property
     def names(self) -> tuple[str, ...]:
-        """All the inputs, in the order given."""
+        """The names of all the inputs, in the order given."""
         return tuple(self._variables)
 
     @property
     def random_names(self) -> tuple[str, ...]:
-        """The random inputs, in the order of the columns of u."""
+        """The names of the random inputs, in the order of the columns of u."""
         return tuple(self._random)
 
     @property
     def dimension(self) -> int:
-        """The number of random inputs."""
+        """The number of random inputs. Each coordinate of a field counts as one."""
         return len(self._random)
 
     @property
     def distributions(self) -> dict[str, Distribution]:
-        """The random inputs by name."""
+        """The distribution of each random input, by name."""
         return dict(self._random)
 
     @property
@@ -111,7 +145,7 @@ class Inputs(Shown):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Doubts about the fields."""
+        """The warnings of the random fields."""
         fields = self.fields.items()
         return tuple(about(f"Field '{n}'", text) for n, each in fields for text in each.warnings)
 
@@ -122,7 +156,7 @@ class Inputs(Shown):
 
     @property
     def units(self) -> dict[str, str]:
-        """The units that were given."""
+        """The units that were given, by name."""
         return dict(self._units)
 
     @property
@@ -133,7 +167,7 @@ class Inputs(Shown):
 
     @property
     def centre(self) -> dict[str, float]:
-        """A typical point to run a model at: the means, but the median of a discrete input."""
+        """A typical point: the means, or the median of an input that is discrete or has no mean."""
         return {
             name: centre_of(each) if isinstance(each, Distribution) else each
             for name, each in self._variables.items()
@@ -146,24 +180,50 @@ class Inputs(Shown):
 
     @property
     def normal_correlation(self) -> pd.DataFrame:
-        """The correlations of z, which the Nataf model needs to give ``correlation``."""
+        """The correlation matrix of z, which gives the physical values their `correlation`."""
         return self._labelled(self.copula.normal)
 
     @cached_property
     def cholesky(self) -> Array:
-        """The lower triangular L of z = L u."""
+        """The lower triangular matrix L in z = L u."""
         factor = self.copula.among_all(self.copula.cholesky)
         factor.flags.writeable = False
         return factor
 
     def bind(self, model: Any) -> Model:
-        """``model`` as a model of the coordinates of these fields. A Problem does this itself."""
+        """Gives a model the random fields of these inputs.
+
+        A `Problem` does this itself. You need it to run a model on a table that was read from a
+        file, since a file holds the coordinates of a field but not its definition.
+
+        Parameters
+        ----------
+        model : Model, callable, str or dict
+            A model, a function or formulas.
+
+        Returns
+        -------
+        Model
+            A model that reads the coordinates of each field. Without fields, the model as it is.
+        """
         plain = as_model(model)
         plain._check_angles(self._units, self.constants)
         return plain.bound(self.field_set, self.names, again=True)
 
     def realise(self, point: Mapping[str, float]) -> dict[str, Any]:
-        """One point, such as a design point, with a realisation in place of each field."""
+        """Turns the coordinates of each random field in a point into a realisation.
+
+        Parameters
+        ----------
+        point : dict
+            Values by name, such as a design point or a row of a design.
+
+        Returns
+        -------
+        dict
+            The same point, with one realisation in place of the coordinates of each field. Call a
+            realisation with points, or read its `values`.
+        """
         for name in self._random:
             if name not in point and name not in self.given:
                 raise SurefemError(f"The point lacks '{name}', a coordinate of a field.")
@@ -174,7 +234,20 @@ class Inputs(Shown):
         return values
 
     def standard_normals(self, rng: np.random.Generator, n: int) -> Array:
-        """Independent standard normal u of shape (n, dimension), each column contiguous."""
+        """Draws independent standard normal points, in the way that Monte Carlo does.
+
+        Parameters
+        ----------
+        rng : numpy.random.Generator
+            The source of the seed for this draw.
+        n : int
+            The number of points.
+
+        Returns
+        -------
+        ndarray of shape (n, dimension)
+            The values u. Each column is contiguous in memory.
+        """
         from surefem.sampling.ziggurat import fill_normal
 
         n = self._check_rows(n, least=0)
@@ -183,9 +256,19 @@ class Inputs(Shown):
         return values.reshape(self.dimension, n).T
 
     def to_physical(self, u: ArrayLike) -> dict[str, Array]:
-        """Every input's values at the rows of u, of shape (n, dimension).
+        """Maps points from standard normal space to physical values.
 
-        A large batch goes through tables that agree with the exact map to a relative 1e-12.
+        From 4,096 rows on it uses tables, which agree with the exact map to a relative 1e-12.
+
+        Parameters
+        ----------
+        u : array_like of shape (n, dimension)
+            Independent standard normal values, with columns in the order of `random_names`.
+
+        Returns
+        -------
+        dict of ndarray
+            The n values of each input, constants included.
         """
         return self._to_physical(self.copula.check_points(u), central=False)
 
@@ -198,7 +281,23 @@ class Inputs(Shown):
         }
 
     def to_standard(self, x: pd.DataFrame | Mapping[str, Any]) -> Array:
-        """u of shape (n, dimension) for physical points, each within its variable's support."""
+        """Maps physical points to standard normal space.
+
+        Parameters
+        ----------
+        x : DataFrame or dict
+            A column for each random input. Other columns are ignored.
+
+        Returns
+        -------
+        ndarray of shape (n, dimension)
+            The values u, with columns in the order of `random_names`.
+
+        Raises
+        ------
+        SurefemError
+            If a value is impossible for its distribution.
+        """
         if isinstance(x, pd.DataFrame | pd.Series | Mapping):
             for name in self._random:
                 if name not in x:
@@ -206,7 +305,20 @@ class Inputs(Shown):
         return self.copula.to_standard(to_columns(x, self._random))
 
     def sample(self, n: int, *, seed: int | None = None) -> pd.DataFrame:
-        """``n`` random rows in physical units, constants included."""
+        """Draws random points.
+
+        Parameters
+        ----------
+        n : int
+            The number of points.
+        seed : int, optional
+            The same seed gives the same points. By default they differ at each call.
+
+        Returns
+        -------
+        DataFrame
+            A row for each point and a column for each input, constants included.
+        """
         rng = np.random.default_rng(check_seed(seed))
         u = rng.standard_normal((self._check_rows(n, least=1), self.dimension))
         return self._tabulate(self.to_physical(u))
@@ -225,10 +337,22 @@ class Inputs(Shown):
         correlation: Correlation = None,
         rank_correlation: Correlation = None,
     ) -> Inputs:
-        """A copy with some inputs changed. One that becomes a constant loses its correlations.
+        """Makes a copy with some inputs changed.
 
-        ``correlation`` and ``rank_correlation`` stand in for all the old ones of both kinds; ``{}``
-        makes the inputs independent.
+        An input that becomes a constant loses its correlations.
+
+        Parameters
+        ----------
+        variables : dict, optional
+            The new distribution, field or number for each name that changes.
+        correlation, rank_correlation : dict or DataFrame, optional
+            If either is given, all the old correlations of both kinds are dropped. So `{}` makes
+            the inputs independent. By default the old ones stay.
+
+        Returns
+        -------
+        Inputs
+            The new inputs.
         """
         if not isinstance(variables, Mapping | None):
             raise SurefemError('replace takes a dict such as {"c": Normal(1.5, sd=0.3)}.')
@@ -246,9 +370,13 @@ class Inputs(Shown):
         )
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each input, by name: distribution, mean, sd, cov, lower, upper, unit.
+        """Describes the inputs in a table.
 
-        A field has one row, that of its marginal, and is described in a further column.
+        Returns
+        -------
+        DataFrame
+            A row for each input, with the columns distribution, mean, sd, cov, lower, upper and
+            unit. A random field has one row, and is described in the further column `field`.
         """
         shown = [e.marginal if isinstance(e, RandomField) else e for e in self.given.values()]
         rows = [
@@ -274,7 +402,18 @@ class Inputs(Shown):
         return {key: each for key, each in vars(self).items() if key != "cholesky"}
 
     def subset(self, names: Collection[str]) -> Inputs:
-        """The inputs of these names, and the fields of these coordinates."""
+        """Makes a copy with only some of the inputs.
+
+        Parameters
+        ----------
+        names : collection of str
+            The inputs to keep. Any coordinate of a field keeps that whole field.
+
+        Returns
+        -------
+        Inputs
+            Those inputs, with the correlations between them and without units.
+        """
         kept = set(collapse(names, self.field_set.fields))
         return Inputs(
             {name: each for name, each in self.given.items() if name in kept},

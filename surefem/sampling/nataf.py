@@ -134,7 +134,7 @@ def own_correlation(variable: Distribution, r: Array) -> Array:
 
 
 def _contradiction(matrix: Array) -> list[int]:
-    """Variables whose matrix is not positive definite, but is without any one of them."""
+    """A minimal set of variables whose matrix is not positive definite; empty if there is none."""
 
     def broken(rows: list[int]) -> bool:
         return (
@@ -174,6 +174,7 @@ def _expand(variable: Distribution) -> tuple[Array, Array]:
 
 @lru_cache(maxsize=4096)
 def _solve(rho: float, first: Distribution, second: Distribution, names: str) -> float:
+    """The correlation r in normal space that gives ρ. ``names`` is for messages."""
     if all(each.kind == "normal" and each._cut is None for each in (first, second)):
         return rho
     from scipy.optimize import brentq

@@ -66,7 +66,7 @@ class RunFrame(pd.DataFrame):
 
 
 def with_origin(table: Any, origin: Origin) -> pd.DataFrame:
-    """The table as a ``RunFrame``. An origin without failed runs or fields has nothing to tell."""
+    """The table as a ``RunFrame``. The origin is kept only if it has failed runs or fields."""
     frame = RunFrame(table)
     frame._origins = (origin,) if origin.failed or origin.fields else ()
     return frame
@@ -79,7 +79,7 @@ def origins_of(tables: Iterable[Any]) -> tuple[Origin, ...]:
 
 
 def _inherit(made: RunFrame | RunColumn, source: Any) -> RunFrame | RunColumn:
-    """A join has the origins of all its parts. A table without any stands for itself."""
+    """Gives a joined table the origins of all its parts. A plain table is its own origin."""
     parts = _joined_parts(source)
     origins = origins_of(parts)
     if origins:

@@ -1,4 +1,4 @@
-"""Inputs that jump, split into the scenarios within which every input is smooth."""
+"""Splits discrete inputs and mixtures into scenarios, in each of which all inputs are smooth."""
 
 import itertools
 import math
@@ -39,7 +39,7 @@ def jumping(inputs: Inputs) -> dict[str, list[tuple[float, Component]]]:
 
 
 def scenarios_of(inputs: Inputs) -> list[Scenario] | None:
-    """Every combination of their parts. None if there are too many, and empty if nothing jumps."""
+    """Each combination of the parts of ``jumping``. None if there are too many; empty if none."""
     parts = jumping(inputs)
     if math.prod(map(len, parts.values())) > MOST_SCENARIOS:
         return None

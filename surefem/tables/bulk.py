@@ -1,4 +1,4 @@
-"""The quick way through a long, clean file: its ends are read with care, the middle by pandas."""
+"""Reads a long, clean file quickly: its two ends with the full reader, its middle with pandas."""
 
 import io
 from collections.abc import Collection
@@ -26,7 +26,7 @@ _EXACT: dict[str, Any] = (
 def read_bulk(
     text: str, footers: bool = True, wanted: Collection[str] = ()
 ) -> tuple[pd.DataFrame, Layout] | None:
-    """What the careful way would give, or None if the file has anything that calls for it."""
+    """The table as the full reader would give it, or None if the file needs the full reader."""
     if "\r" in text:
         text = text.replace("\r\n", "\n")
     count = text.count("\n")

@@ -23,7 +23,7 @@ _WHOLE = re.compile(r"[+-]?[\d ',.]+")
 
 @dataclass
 class _Column:
-    """Values under a decimal point and under a decimal comma, and what tells between them."""
+    """A column read with each decimal mark, and the rows that show which mark is right."""
 
     name: str
     cells: list[str]
@@ -62,7 +62,10 @@ def convert(
     delimiter: str | None,
     lenient: Collection[str] = (),
 ) -> dict[str, Any]:
-    """Each column's values. Its own cells settle its decimal mark, or else the other columns."""
+    """The values of each column. A ``lenient`` column that cannot be read becomes text.
+
+    A column's own cells decide its decimal mark. If they cannot, the other columns do.
+    """
     columns = []
     for name, each in cells.items():
         try:
@@ -88,7 +91,7 @@ def convert(
 
 
 def _read_clean(name: str, cells: list[str], decimal: str | None) -> _Column | None:
-    """The quick way, for a column of nothing but plain numbers, some with a telling point."""
+    """Reads a column of plain numbers quickly. None if it has other cells, or an unclear mark."""
     joined = "".join(cells)
     mark = "," if "," in joined else "."
     if not joined or joined.encode().translate(None, b"0123456789+-eE " + mark.encode()):
@@ -209,7 +212,7 @@ def _settle(column: _Column, decimal: str | None, marks: set[str], lines: list[i
 
 
 def _grouping_is_unlikely(column: _Column, mark: str) -> bool:
-    """Whether cells would be read as thousands though the column suggests a slip of the mark."""
+    """Whether a cell such as 1,234 is more likely a mistyped decimal than over a thousand."""
     other = "," if mark == "." else "."
     grouped = [row for row in column.doubtful if other in column.cells[row]]
     if not grouped:

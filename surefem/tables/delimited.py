@@ -87,7 +87,11 @@ def _is_run(cells: list[str], width: int) -> bool:
 
 
 def _merit(sample: list[str], delimiter: str) -> tuple[bool, bool, float, bool]:
-    """Whether a header is as wide as the rows, and what share of the digits end up in numbers."""
+    """How well a delimiter suits the sample of lines. The greatest tuple wins.
+
+    In order: a header is as wide as the rows; it is a character that splits the rows well; the
+    share of the digits that end up in numbers; there is more than one column.
+    """
     try:
         if delimiter in _ALIGNED:
             rows = [_words(line, delimiter) for line in sample]

@@ -15,9 +15,9 @@ from surefem.tables.layout import SUMMARY
 _Numbers = NDArray[np.float64]
 _LONGEST_FOOTER = 12  # rows
 _MOST_ROWS = 20_000
-"""A longer table was not typed, so only rows below a gap are examined."""
+"""A longer table comes from a program, so only rows below a gap are examined."""
 _BY_CHANCE = 2e-3
-"""Rows that no gap or label sets apart count as statistics only if chance does it less often."""
+"""Without a gap or a label, a row counts as a statistic only if a chance match is this unlikely."""
 _COMPUTED = {"mean", "sd", "sum", "other"}
 """The statistics that a true value seldom equals, unlike the least, the median or the greatest."""
 
@@ -162,7 +162,10 @@ def _last_statistics(numbers: _Numbers, forms: list[str], gaps: list[int]) -> tu
 
 
 def _chance(row: _Numbers, data: _Numbers) -> float:
-    """Roughly how often true values would equal a statistic. Small whole numbers often do."""
+    """Roughly the probability that a measured row equals a statistic by chance.
+
+    It is high for small whole numbers, and low for values with many digits.
+    """
     chance = 1.0
     for value, values in _varied(row, data):
         sd = values.std(ddof=1)
@@ -182,7 +185,7 @@ def _varied(row: _Numbers, data: _Numbers) -> Iterator[tuple[float, _Numbers]]:
 
 
 def _rounding(value: float) -> float:
-    """Half of its last digit."""
+    """The most that rounding can have changed the value: half a unit of its last digit."""
     return 0.51 * 10.0 ** -len(np.format_float_positional(value).partition(".")[2])
 
 

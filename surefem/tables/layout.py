@@ -199,6 +199,7 @@ def _find_header(rows: list[list[str]], lines: list[int], wanted: Collection[str
 
 
 def _check_hashes(rows: list[list[str]], lines: list[int]) -> None:
+    """Refuses a table in which some rows of data, but not all, start with a comment mark."""
     marked = [
         (line, row[0])
         for row, line in zip(rows, lines, strict=True)
@@ -212,7 +213,7 @@ def _check_hashes(rows: list[list[str]], lines: list[int]) -> None:
 
 
 def _square(rows: list[list[str]], lines: list[int], names: list[str], mark: str | None) -> int:
-    """Makes the rows equally long, where only blanks differ, and returns that length."""
+    """Pads or trims blank cells so that all rows are equally long, and returns that length."""
     named = max((i + 1 for i, name in enumerate(names) if name), default=0)
     width = len(names)
     for row, line in zip(rows, lines, strict=True):

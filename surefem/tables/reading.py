@@ -64,31 +64,51 @@ def read_table(
     footers: bool = True,
     columns: Mapping[str, str] | None = None,
 ) -> pd.DataFrame:
-    """A CSV, TSV, aligned text or xlsx file as a DataFrame.
+    """Reads a CSV, TSV, aligned text or xlsx file, as people and programs save them.
+
+    It finds the encoding, the separator, the decimal mark and the header. It skips titles, comments
+    and notes, and leaves out rows of totals or statistics with a warning. A cell such as `n/a` or
+    `#DIV/0!` becomes NaN.
 
     Parameters
     ----------
-    path
+    path : str or Path
         The file.
-    sheet, encoding, decimal
-        Needed only where the file leaves them in doubt. ``decimal`` is "." or ",".
-    numeric
-        The names of the columns that will be used. The others may then hold anything.
-    footers
-        False says that the table has no totals or statistics, so every row with a number is kept.
-    columns
-        The header for each name, as in ``{"phi": "φ' [°]"}``. Those columns are renamed.
+    sheet : str, optional
+        The sheet of a workbook. It is needed only if several visible sheets hold numbers.
+    encoding : str, optional
+        The encoding of a text file, such as "cp1251". By default it is detected.
+    decimal : {".", ","}, optional
+        The decimal mark. It is needed only if a value such as `1,234` could be read in two ways.
+    numeric : collection of str, optional
+        The names of the columns that you will use. They help to find the header, and the other
+        columns may then hold anything.
+    footers : bool, default True
+        Whether to look for rows of totals or statistics. With False, every row with a number is
+        kept.
+    columns : dict, optional
+        The header for each name, as in `{"phi": "φ' [°]"}`. Those columns are renamed.
 
     Returns
     -------
-    pandas.DataFrame
-        ``attrs["units"]`` maps a column to its unit, from a units row or the header.
-        ``attrs["lines"]`` has the line of each row, and ``attrs["skipped"]`` those of the notes,
-        totals and statistics that were left out.
+    DataFrame
+        `attrs["units"]` has the unit of each column, from a row of units or from the header.
+        `attrs["lines"]` has the line in the file of each row. `attrs["skipped"]` has the lines of
+        the notes, totals and statistics that were left out.
+
+    Raises
+    ------
+    SurefemError
+        If the file cannot be read, or is ambiguous. The message names the line and the remedy.
 
     Examples
     --------
-    >>> runs = read_table("runs.csv", columns={"phi": "φ' [°]"})  # doctest: +SKIP
+    >>> from pathlib import Path
+    >>> import surefem as sf
+    >>> _ = Path("tests.csv").write_text("Site A;;\\nname;Modulus (MPa);c\\nS1;480,5;n/a\\n")
+    >>> table = sf.read_table("tests.csv", columns={"E": "Modulus"})
+    >>> table["E"].tolist(), table.attrs["units"]
+    ([480.5], {'E': 'MPa'})
     """
     return read_in_full(
         path,

@@ -82,7 +82,7 @@ def _write_delimited(table: pd.DataFrame, path: Path, delimiter: str) -> None:
 
 
 def _unambiguous(number: float) -> str:
-    """1.2340 for 1.234, which could be a thousand times more where no comma parts the cells."""
+    """Writes 1.234 as 1.2340, so that it cannot be read as 1234 with a thousands separator."""
     text = repr(float(number))
     return f"{text}0" if AMBIGUOUS.fullmatch(text) else text
 

@@ -251,7 +251,11 @@ def _is_whole_argument(steps: list[dis.Instruction]) -> bool:
 
 
 def _memos(steps: list[dis.Instruction], arguments: set[str], *, catches: bool) -> set[str]:
-    """The container of ``x.cache[key] = ...`` is the last load that starts where that does."""
+    """The names of dicts that the code uses as a cache: it looks for a key, and stores one.
+
+    In ``x.cache[key] = ...``, the dict is the last load that starts at the same place in the source
+    as the store does.
+    """
     starting: dict[tuple[int | None, int | None], list[str]] = {}
     searched: set[str] = set()
     stored: set[str] = set()

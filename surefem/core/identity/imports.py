@@ -128,7 +128,10 @@ def _changes_path(source: bytes) -> bool:
 
 
 def _added_folders(file: Path, texts: list[str]) -> list[Path]:
-    """Each text alone, and joined to the next one, from the file's folder and the two above."""
+    """The folders that a script may add to ``sys.path``.
+
+    Its texts are tried alone and in pairs, as paths from its folder and from the two above that.
+    """
     if not texts:
         return []
     above = list(file.parents)[:3]

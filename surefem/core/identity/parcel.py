@@ -50,6 +50,8 @@ class OtherCode(SurefemError):
 
 @dataclass(frozen=True)
 class _Proof:
+    """The driver's code and values, against which a worker checks its own."""
+
     token: str
     """A worker that has proved this one need not import again."""
     members: set[tuple[str, str]]
@@ -248,7 +250,7 @@ def _check(proof: _Proof) -> None:
 
 
 def _has_other_code(own: Snapshot, different: list[str]) -> bool:
-    """A function that the worker lacks may yet come with a value."""
+    """Whether a function differs. A missing one does not count: a sent value may bring it."""
     return any(label.startswith("the function ") and label in own.parts for label in different)
 
 
@@ -270,7 +272,10 @@ def _differing(proof: _Proof, own: Snapshot) -> list[str]:
 
 
 def _align_values(proof: _Proof, own: Snapshot, different: list[str]) -> list[str]:
-    """Takes the driver's values, but for those of a process. Gives the labels that still differ."""
+    """Sets the worker's values to the driver's. Returns the labels that still differ.
+
+    A value that differs at every import, such as a temporary folder, stays the worker's own.
+    """
     doubtful = [
         label for label in different if not (label in proof.values and is_quantity(own, label))
     ]

@@ -66,7 +66,10 @@ class Snapshot:
         return short_digest(*(text for item in sorted(self.parts.items()) for text in item))
 
     def named_files(self) -> dict[str, str | None]:
-        """The files of those names, each with its name if that is from the working folder."""
+        """The files that ``file_names`` may refer to, by absolute path.
+
+        The value is the relative name if that was found from the working folder, and else None.
+        """
         folders = {self.home, *(os.path.dirname(file) for file in self.places.values())} - {""}
         inner = {os.path.join(top, name) for top in folders for name in self.file_names}
         folders |= set(filter(os.path.isdir, inner))
@@ -87,7 +90,7 @@ class Snapshot:
 
 
 def same_part(first: str | None, second: str | None) -> bool:
-    """Two absolute paths are also the same if they lie alike relative to the model's code."""
+    """Whether two parts agree. Two paths agree if they are equal relative to the model's code."""
     if first == second:
         return True
     if first is None or second is None or not (first.startswith(PATH) and second.startswith(PATH)):

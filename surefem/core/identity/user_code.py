@@ -72,7 +72,7 @@ def is_users_module(module: object) -> bool:
 
 
 def is_users_class(kind: type) -> bool:
-    """Whether the user wrote the class. That of a study's file has no module left to ask."""
+    """Whether the user wrote the class. A class whose module is not imported is the user's."""
     name = str(getattr(kind, "__module__", ""))
     if name == "__main__":
         return True

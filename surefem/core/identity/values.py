@@ -77,7 +77,11 @@ def cells_of(function: types.FunctionType) -> dict[str, Any]:
 
 
 class Values:
-    """The data half of a walk. Without a ``survey``, it is one: it only looks for code."""
+    """The part of a walk that digests data. ``walk`` adds the part for code.
+
+    A snapshot takes two walks. The first, the survey, only finds the code and how it uses names.
+    The second gets the first as ``survey``, and makes the digests.
+    """
 
     def __init__(self, survey: Values | None) -> None:
         self.snapshot: Snapshot = Snapshot(home=survey.snapshot.home if survey else "")
@@ -102,7 +106,7 @@ class Values:
         raise NotImplementedError
 
     def model(self, label: str, model: Model, place: Place) -> str:
-        """Records the parts of a model, and gives what is left to say of it."""
+        """Records the parts of a model. Returns the digest of the rest, or empty if it has none."""
         raise NotImplementedError
 
     def later(self, value: Any, name: str, visit: Callable[[Any, str], None]) -> str:
@@ -128,7 +132,7 @@ class Values:
             self.snapshot.optional_names.update(filter(_FILE_NAME.search, texts))
 
     def record(self, label: str, digest: str, place: Place) -> None:
-        """Adds a part. Under a label that is taken, it joins what is there."""
+        """Adds a part. If the label is already in use, the two digests are combined."""
         snapshot = self.snapshot
         known = snapshot.parts.get(label, digest)
         snapshot.parts[label] = digest if known == digest else short_digest(known, digest)
@@ -223,7 +227,10 @@ class Values:
         return short_digest("dict", factory, *order)
 
     def _without_cached(self, label: str, entries: dict[Any, Any], place: Place) -> dict[Any, Any]:
-        """Entries under a name may be the user's settings. The others are the cache's."""
+        """Records the entries of a cache as cached parts, and returns the remaining entries.
+
+        An entry whose key is a name may be a setting of the user's, so it remains.
+        """
         settings = {
             key: value
             for key, value in entries.items()
@@ -271,7 +278,7 @@ class Values:
 
     @contextmanager
     def unordered(self) -> Iterator[None]:
-        """For surefem's own signatures, in which the order of a dict means nothing."""
+        """Within this block the order of a dict is ignored, as in surefem's own signatures."""
         before, self._ordered = self._ordered, False
         try:
             yield
@@ -370,7 +377,7 @@ class Values:
             yield array.tobytes()
 
     def _library_pieces(self, value: Any) -> Iterator[str]:
-        """A library's code counts by its name, with whatever it was given."""
+        """What identifies a library's function or object: its name, and the values it holds."""
         if isinstance(value, types.ModuleType):
             yield value.__name__
         elif isinstance(value, type):

@@ -1,7 +1,7 @@
-"""Keeps a trace going through ``np.asarray``, ``np.min([a, b], axis=0)`` and SciPy's laws.
+"""Keeps a trace going through ``np.asarray``, ``np.min([a, b], axis=0)`` and SciPy's distributions.
 
-These ask for a plain array and offer no hook. So a copy of the user's function is made, whose
-names lead to stand-ins for them. Neither the function nor any module is changed.
+These ask for a plain array and offer no hook. So the user's function is copied, and in the copy
+their names refer to stand-ins. Neither the function nor any module is changed.
 """
 
 import functools

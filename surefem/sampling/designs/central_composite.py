@@ -25,18 +25,53 @@ def ccd(
     percent: Amount = None,
     ranges: Ranges = None,
 ) -> pd.DataFrame:
-    """A central composite design in physical units: the cube, the axial points, then the centre.
+    """Makes a central composite design, for fitting a quadratic response surface.
 
-    For k factors, F cube points and N rows, the axial distance ``alpha`` in coded units is a number
-    or "rotatable" (F^¼), "spherical" (√k), "orthogonal" (√((√(FN) - F) / 2)) or "face-centred" (1).
-    ``centre`` counts the centre points. ``fraction`` is the share of the 2^k corners that is run:
-    "full", 0.5, 0.25, ... or "auto", which is full up to five factors and then the smallest found
-    of resolution V.
+    The rows are the corners of a cube, then two axial points for each input, then the centre
+    points. Correlation is not used. Below, k is the number of inputs that vary, F the number of
+    corners and N the number of rows.
 
-    The cube lies at the mean ± ``sds`` standard deviations (1 by default) or ± ``percent`` of the
-    mean. ``ranges`` gives [low, high] by name for the outermost levels instead. Where a level would
-    reach a bound of its variable, that side is drawn in, with a warning that is also listed in the
-    result's ``attrs["warnings"]``. Correlation is not used.
+    Parameters
+    ----------
+    inputs : Inputs
+        The inputs, of which 1 to 50 may vary. A discrete input needs a range.
+    alpha : str or float, default "rotatable"
+        The distance of the axial points from the centre, where the cube is at ±1. It is a number,
+        "rotatable" (F^¼), "spherical" (√k), "orthogonal" (√((√(FN) − F) / 2)) or
+        "face-centred" (1).
+    centre : int, default 6
+        The number of centre points. A campaign solves identical rows only once.
+    fraction : str or float, default "auto"
+        The share of the 2^k corners that is used: "full", 0.5, 0.25 and so on. "auto" is full up
+        to five inputs, and then the smallest fraction of resolution V that surefem finds.
+    sds : float or dict, optional
+        The cube lies at the mean ± this many standard deviations; 1 by default. Give one number,
+        or a dict by name.
+    percent : float or dict, optional
+        The cube lies at the mean ± this percentage of the mean. Give one number, or a dict by name.
+    ranges : dict, optional
+        `[low, high]` by name: the outermost levels, axial points included. A constant with a range
+        is varied too.
+
+    Returns
+    -------
+    DataFrame
+        The points in physical units, with a column for each input, constants included. A level
+        that would reach a bound of its variable is moved inwards with a warning, which is also
+        listed in `attrs["warnings"]`.
+
+    References
+    ----------
+    Box and Wilson (1951). On the experimental attainment of optimum conditions. Journal of the
+    Royal Statistical Society B 13(1), 1-45.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> inputs = sf.Inputs({"phi": sf.Normal(30, sd=2), "E": sf.Normal(500, sd=50)})
+    >>> design = sf.ccd(inputs, centre=1)
+    >>> design["phi"].round(2).tolist()
+    [28.0, 32.0, 28.0, 32.0, 27.17, 32.83, 30.0, 30.0, 30.0]
     """
     check_inputs(inputs)
     levels = read_levels(inputs, sds, percent, ranges, default_sds=1)

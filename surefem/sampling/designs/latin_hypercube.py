@@ -33,18 +33,58 @@ def lhs(
     ranges: Ranges = None,
     extend: pd.DataFrame | Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
-    """A Latin hypercube of ``n`` rows in physical units.
+    """Makes a Latin hypercube design.
 
-    Each input has one value in each of n equally likely strata: at random within it, or in its
-    middle if ``centred``. ``maximin`` pairs the values so that the least distance between points in
-    the unit cube is large. Correlated inputs are paired by rank, which keeps the strata.
+    The range of each input is split into `n` equally likely strata, and each stratum gets one
+    value. Correlated inputs are paired by rank, which keeps the strata.
 
-    With any of ``sds``, ``percent`` and ``ranges`` the design is uniform over a box instead, and
-    correlation is not used. The box is the mean ± ``sds`` standard deviations (3 for an input that
-    nothing covers), ± ``percent`` of the mean, or [low, high], and stays within each support.
+    With any of `sds`, `percent` and `ranges`, the points are spread uniformly over a box instead,
+    and correlation is not used. A box reaches further into the tails. An input that none of the
+    three covers gets ± 3 standard deviations. The box stays within each distribution's bounds.
 
-    ``extend`` is an earlier design. Its rows come first, unchanged, and count towards ``n``; the
-    new rows take strata that it leaves empty.
+    Parameters
+    ----------
+    inputs : Inputs
+        The inputs to vary.
+    n : int
+        The number of rows. The design may hold 10⁸ values in all.
+    seed : int, optional
+        The same seed gives the same design. By default it differs at each call.
+    maximin : bool, default True
+        Whether to pair the values so that the least distance between two points is large. It
+        allows up to 5,000 rows.
+    centred : bool, default False
+        Whether each value lies in the middle of its stratum, and not at random within it.
+    sds : float or dict, optional
+        The box is the mean ± this many standard deviations. Give one number, or a dict by name.
+    percent : float or dict, optional
+        The box is the mean ± this percentage of the mean. Give one number, or a dict by name.
+    ranges : dict, optional
+        `[low, high]` by name. A constant with a range is varied too.
+    extend : DataFrame or dict, optional
+        An earlier design. Its rows come first, unchanged, and count towards `n`. The new rows take
+        the strata that it leaves empty.
+
+    Returns
+    -------
+    DataFrame
+        `n` rows in physical units, with a column for each input, constants included.
+
+    References
+    ----------
+    McKay, Beckman and Conover (1979). A comparison of three methods for selecting values of input
+    variables in the analysis of output from a computer code. Technometrics 21(2), 239-245.
+
+    Iman and Conover (1982). A distribution-free approach to inducing rank correlation among input
+    variables. Communications in Statistics 11(3), 311-334.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> inputs = sf.Inputs({"depth": sf.Uniform(0, 8), "width": 2})
+    >>> design = sf.lhs(inputs, 4, seed=1, centred=True, maximin=False)
+    >>> sorted(design["depth"].round(6))
+    [1.0, 3.0, 5.0, 7.0]
     """
     check_inputs(inputs)
     n = check_count("n", n, most=_MOST_VALUES // len(inputs.names))
@@ -87,10 +127,10 @@ def lhs(
 
 
 def _side(level: Span | tuple[float, float]) -> Distribution:
-    """One side of the box, cut at a bound that the variable does come near.
+    """The uniform distribution along one side of the box.
 
-    Where its density dies out first, as a lognormal's does at zero, the side ends at the fractile
-    that it would be of a normal variable.
+    A side that would pass a bound of the variable ends at that bound. If the density is zero there,
+    as a lognormal's is at 0, it ends at the fractile that is as rare as that many sds of a normal.
     """
     if not isinstance(level, Span):
         return Uniform(*level)
@@ -108,7 +148,7 @@ def _side(level: Span | tuple[float, float]) -> Distribution:
 
 
 def _evenly(variable: Distribution) -> Distribution:
-    """The values and components of a variable that steps, each as often as the others."""
+    """A discrete variable or a mixture, with all its values and components equally likely."""
     parts = [part for _, part in parts_of(variable)]
     return Mixture(parts, [1 / len(parts)] * len(parts))
 
@@ -132,7 +172,7 @@ def _old_rows(extend: Any, inputs: Inputs, n: int) -> dict[str, Array]:
 
 
 def _free_strata(taken: Array, n: int, centred: bool, rng: np.random.Generator) -> Array:
-    """Rising probabilities that bring ``taken`` up to n, each in an empty stratum of its own."""
+    """Rising probabilities for the new rows, each in a stratum that ``taken`` leaves empty."""
     count = n - len(taken)
     # A centred point lies on the border of two finer strata; rounding must not choose between them.
     is_empty = np.ones(n, dtype=bool)

@@ -60,7 +60,31 @@ def _quantile(a: float, b: float, p: Array) -> Array:
 
 
 class Beta(Distribution):
-    """Density ∝ (x - lower)^(alpha - 1) (upper - x)^(beta - 1). The bounds are its support."""
+    """The beta distribution, for a quantity that lies between two bounds.
+
+    The density is proportional to (x − lower)^(alpha − 1) (upper − x)^(beta − 1). The bounds do not
+    truncate it, so it has exactly the mean and sd that you give.
+
+    Parameters
+    ----------
+    mean : float
+        The mean, which must lie between the bounds.
+    sd : float, optional
+        The standard deviation, in the unit of the variable. Give either `sd` or `cov`.
+    cov : float, optional
+        The coefficient of variation, sd / |mean|, as a fraction: 0.15 for 15%.
+    lower : float, default 0
+        The least possible value.
+    upper : float, default 1
+        The greatest possible value.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> phi = sf.Beta(30, sd=4, lower=20, upper=40)
+    >>> phi.parameters
+    {'alpha': 2.625, 'beta': 2.625}
+    """
 
     kind = "beta"
     _names = ("alpha", "beta")
@@ -95,7 +119,22 @@ class Beta(Distribution):
     def from_parameters(
         cls, alpha: float, beta: float, *, lower: float = 0.0, upper: float = 1.0
     ) -> Self:
-        """From the two shape parameters."""
+        """Makes the distribution from its two shape parameters.
+
+        Parameters
+        ----------
+        alpha, beta : float
+            The shape parameters. Both must be positive.
+        lower : float, default 0
+            The least possible value.
+        upper : float, default 1
+            The greatest possible value.
+
+        Returns
+        -------
+        Beta
+            The distribution.
+        """
         a, b = check_number("alpha", alpha, above=0), check_number("beta", beta, above=0)
         lower, upper = read_interval("Beta", lower, upper)
         mean = (lower * b + upper * a) / (a + b)

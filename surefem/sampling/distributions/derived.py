@@ -18,12 +18,12 @@ _ROUNDING = 0.002
 
 
 class Derived(Distribution):
-    """``replace`` shifts and stretches it as a whole."""
+    """The base of these distributions. ``replace`` shifts and stretches one as a whole."""
 
     def _describe(
         self, native: tuple[Any, ...], lower: float, upper: float, mean: float, sd: float
     ) -> None:
-        """``native`` is all that makes it this distribution. The moments may be infinite."""
+        """Sets the attributes. ``native`` identifies the distribution; moments may be infinite."""
         vars(self).update(_native=native, lower=lower, upper=upper, _range=(lower, upper))
         vars(self).update(parent_mean=mean, parent_sd=sd, _cut=None)
 
@@ -120,7 +120,7 @@ def read_numbers(name: str, values: Any, *, least: int = 1) -> Array:
 
 
 def read_probabilities(name: str, values: Any, count: int) -> Array:
-    """One for each of ``count`` things, adding up to 1."""
+    """Reads ``count`` probabilities, which must add up to 1."""
     shares = read_numbers(name, values)
     if len(shares) != count:
         raise SurefemError(

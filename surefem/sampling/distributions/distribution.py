@@ -28,7 +28,7 @@ WEIGHTS = np.exp(-0.5 * GRID**2) / (32 * math.sqrt(2 * math.pi))
 
 
 class Step(NamedTuple):
-    """A value with a probability of its own: x(u) stays at it while u goes from low to high."""
+    """A discrete value. x(u) stays at it while u goes from ``low`` to ``high``."""
 
     value: float
     low: float
@@ -36,7 +36,7 @@ class Step(NamedTuple):
 
     @property
     def middle(self) -> float:
-        """The u that halves its probability."""
+        """The u that splits the probability of this value in two equal halves."""
         side = 1 if self.low + self.high < 0 else -1
         both = np.logaddexp(*special.log_ndtr([side * self.low, side * self.high]))
         return side * float(special.ndtri_exp(both - math.log(2)))
@@ -76,10 +76,39 @@ def _elementwise(function: Callable[[Array], Array], values: ArrayLike) -> Any:
 
 
 class Distribution:
-    """A random variable. Immutable.
+    """A random variable: the base class of `Normal`, `Lognormal` and the other families.
 
-    ``mean`` and ``sd`` (or ``cov`` = sd / |mean|) are given for the physical variable before it is
-    truncated to [``lower``, ``upper``]. The attributes of those names describe it afterwards.
+    You give the moments of the variable before it is truncated. The attributes `mean`, `sd` and
+    `cov` describe it afterwards. A distribution cannot be changed; `replace` makes a new one.
+
+    Parameters
+    ----------
+    mean : float
+        The mean before any truncation.
+    sd : float, optional
+        The standard deviation, in the unit of the variable. Give either `sd` or `cov`.
+    cov : float, optional
+        The coefficient of variation, sd / |mean|, as a fraction: 0.15 for 15%.
+    lower, upper : float, optional
+        Bounds at which the distribution is truncated. By default it has none.
+
+    Attributes
+    ----------
+    kind : str
+        The name of the family in a study file, such as "lognormal".
+    parent_mean, parent_sd : float
+        The mean and the standard deviation before truncation.
+    lower, upper : float
+        The least and the greatest possible value. They may be infinite.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> cut = sf.Normal(10, sd=5, lower=0)
+    >>> isinstance(cut, sf.Distribution)
+    True
+    >>> cut.parent_mean, round(cut.mean, 3)
+    (10.0, 10.276)
     """
 
     kind: ClassVar[str]
@@ -123,13 +152,38 @@ class Distribution:
         cov: float | None = None,
         **options: float | None,
     ) -> Self:
-        """From two fractiles ``{p: x}``, P(X ≤ x) = p, or one with ``mean``, ``sd`` or ``cov``.
+        """Makes the distribution from two fractiles, or from one fractile and one moment.
 
-        Like moments, fractiles are those before truncation; ``options`` are the bounds (and the
-        shift of a lognormal). Where two members of the family fit, this is the narrower one.
+        A characteristic strength is often the 5% fractile. The fractiles and moments are those
+        before truncation. If two members of the family fit, the narrower one is returned.
 
-        The option ``least`` shifts a lognormal or truncates a normal, and the other values then
-        hold for the variable so bounded. With it, values that fit two members are refused.
+        Parameters
+        ----------
+        fractiles : dict
+            One or two entries `{p: x}`, which mean P(X ≤ x) = p. An `Exponential` takes one
+            entry and no moment.
+        mean, sd, cov : float, optional
+            With one fractile, give exactly one of these.
+        **options : float
+            `lower` and `upper` truncate the result. `shift` is that of a `Lognormal`. `least` is
+            the least possible value, at which a `Lognormal` starts or a `Normal` is cut off; the
+            fractiles and the moment then hold for the bounded variable.
+
+        Returns
+        -------
+        Distribution
+            A member of this family.
+
+        Raises
+        ------
+        SurefemError
+            If no member of the family fits or, with `least`, if two do.
+
+        Examples
+        --------
+        >>> import surefem as sf
+        >>> round(sf.Lognormal.from_fractiles({0.05: 30}, cov=0.15).mean, 2)
+        38.77
         """
         if len(cls._names) != 2 and cls.kind not in ("lognormal", "exponential"):
             raise SurefemError(f"Fractiles do not decide a {cls.__name__}. Give its parameters.")
@@ -147,7 +201,7 @@ class Distribution:
 
     @property
     def cov(self) -> float:
-        """sd / |mean|; infinite if the mean is zero."""
+        """The coefficient of variation, sd / |mean|. It is infinite if the mean is zero."""
         return self.sd / abs(self.mean) if self.mean else math.inf
 
     @property
@@ -156,34 +210,110 @@ class Distribution:
         return dict(zip(self._names, self._native, strict=True))
 
     def pdf(self, x: ArrayLike) -> Any:
-        """The probability density, per unit of x. A value's own probability is not in it."""
+        """The probability density. It leaves out the probability of any discrete value.
+
+        Parameters
+        ----------
+        x : float or array_like
+            Values of the variable.
+
+        Returns
+        -------
+        float or ndarray
+            The density, per unit of x, in the shape of `x`.
+        """
         return _elementwise(self._density, x)
 
     def cdf(self, x: ArrayLike) -> Any:
-        """P(X ≤ x)."""
+        """The cumulative distribution function F.
+
+        Parameters
+        ----------
+        x : float or array_like
+            Values of the variable.
+
+        Returns
+        -------
+        float or ndarray
+            P(X ≤ x), in the shape of `x`.
+        """
         return special.ndtr(_elementwise(self._standard, x))
 
     def sf(self, x: ArrayLike) -> Any:
-        """P(X > x), accurate where 1 - cdf is not."""
+        """The probability of exceedance. Far in the upper tail it is more accurate than 1 − cdf.
+
+        Parameters
+        ----------
+        x : float or array_like
+            Values of the variable.
+
+        Returns
+        -------
+        float or ndarray
+            P(X > x), in the shape of `x`.
+        """
         return special.ndtr(-_elementwise(self._standard, x))
 
     def ppf(self, p: ArrayLike) -> Any:
-        """The x with P(X ≤ x) = p."""
+        """The fractile, or quantile: the inverse of `cdf`.
+
+        Parameters
+        ----------
+        p : float or array_like
+            Probabilities, from 0 to 1.
+
+        Returns
+        -------
+        float or ndarray
+            The x with P(X ≤ x) = p, in the shape of `p`.
+        """
         return self.from_standard(_elementwise(_probit, p))
 
     def isf(self, p: ArrayLike) -> Any:
-        """The x with P(X > x) = p."""
+        """The value that is exceeded with a given probability: the inverse of `sf`.
+
+        Parameters
+        ----------
+        p : float or array_like
+            Probabilities, from 0 to 1.
+
+        Returns
+        -------
+        float or ndarray
+            The x with P(X > x) = p, in the shape of `p`.
+        """
         return self.from_standard(-_elementwise(_probit, p))
 
     def from_standard(self, u: ArrayLike) -> Any:
-        """x = F⁻¹(Φ(u)), which rises with u."""
+        """Maps standard normal values to values of the variable.
+
+        Parameters
+        ----------
+        u : float or array_like
+            Standard normal values.
+
+        Returns
+        -------
+        float or ndarray
+            x = F⁻¹(Φ(u)), in the shape of `u`.
+        """
         return _elementwise(self._physical, u)
 
     def to_standard(self, x: ArrayLike) -> Any:
-        """u = Φ⁻¹(F(x)), infinite only outside the support.
+        """Maps values of the variable to standard normal values.
 
-        A far tail rounds onto its bound, so a bound stands for the nearest number inside it. A
-        value with a probability of its own gets the u in the middle of that.
+        u is infinite only where x is impossible. At a bound, u is that of the nearest number
+        inside the bound. A discrete value gets the u in the middle of its probability.
+
+        Parameters
+        ----------
+        x : float or array_like
+            Values of the variable.
+
+        Returns
+        -------
+        float or ndarray
+            u = Φ⁻¹(F(x)), in the shape of `x`.
         """
 
         def finite(x: Array) -> Array:
@@ -199,7 +329,23 @@ class Distribution:
     def replace(
         self, *, mean: float | None = None, sd: float | None = None, cov: float | None = None
     ) -> Self:
-        """The same family and bounds with other parent moments. A new mean alone keeps the sd."""
+        """Makes a distribution of the same family and bounds, with other moments.
+
+        A `Uniform`, a `Triangular`, a scipy distribution and one that is made from a table or from
+        other distributions are shifted and stretched as a whole, with their bounds.
+
+        Parameters
+        ----------
+        mean : float, optional
+            The new mean before truncation. If only this is given, the sd stays the same.
+        sd, cov : float, optional
+            The new standard deviation, or its ratio to the mean. Give at most one.
+
+        Returns
+        -------
+        Distribution
+            The new distribution.
+        """
         if mean is None and sd is None and cov is None:
             return self
         if not math.isfinite(self.parent_sd):
@@ -226,7 +372,7 @@ class Distribution:
         raise AttributeError("A distribution cannot be changed. Make another with replace().")
 
     def __getstate__(self) -> dict[str, Any]:
-        # Where it came from is no part of what it is, nor of the key of a model that holds it.
+        # The size of a fitted sample is left out, so that it cannot change a model's fingerprint.
         return {key: value for key, value in vars(self).items() if key != "_fitted_to"}
 
     @property
@@ -237,7 +383,8 @@ class Distribution:
         """The quantiles for a design. Their last digits must stay, or stored runs are not found."""
         return self.ppf(p)
 
-    # A family defines these four for its parent. x lies within the parent's range.
+    # Each family defines these four methods for the variable before truncation (the parent):
+    # its native parameters, x(u), u(x) and the log density. x is always within its support.
 
     def _from_moments(self, mean: float, sd: float) -> tuple[float, ...]:
         raise NotImplementedError
@@ -332,7 +479,7 @@ def moments_of(variable: Distribution) -> tuple[float, float]:
 
 
 def centre_of(variable: Distribution) -> float:
-    """A value to run a model at: the mean, or the median if that is infinite or it has steps."""
+    """A typical value: the mean, or the median if there are discrete values or no mean."""
     has_mean = math.isfinite(variable.mean) and not variable._steps
     return variable.mean if has_mean else float(variable.from_standard(0.0))
 
@@ -345,7 +492,10 @@ def scatter_of(variable: Distribution) -> float:
 
 
 def width_of(variable: Distribution) -> float:
-    """About one sd at the median, by which points count as near; at most the gap between steps."""
+    """The distance within which two values count as near each other.
+
+    It is about one sd at the median, and at most the gap between two discrete values.
+    """
     gaps = np.diff([step.value for step in variable._steps])
     width = float(np.ptp(variable.from_standard([-0.5, 0.5]))) or scatter_of(variable)
     return float(gaps.min(initial=width))

@@ -20,7 +20,7 @@ def _from_log_log(t: Array) -> Array:
 
 
 def _log_moment_ratio(power: float) -> float:
-    """ln(1 + cov²) = ln Γ(1 + 2 power) - 2 ln Γ(1 + power), of an exponential variable's power."""
+    """ln(1 + cov²) of E^power, for an exponential E: ln Γ(1 + 2 power) − 2 ln Γ(1 + power)."""
     if abs(power) > 0.05:
         return math.lgamma(1 + 2 * power) - 2 * math.lgamma(1 + power)
     k = np.arange(2, 20)  # The difference cancels for a small cov; its Taylor series does not.
@@ -42,9 +42,28 @@ def _power_moments(power: float, scale: float) -> tuple[float, float]:
 
 
 class Gumbel(Distribution):
-    """Largest values, type I: F = exp(-exp(-(x - location) / scale)).
+    """The Gumbel distribution of largest values (type I), as for a yearly maximum load.
 
-    scale = sd √6 / π and location = mean - 0.5772 scale.
+    F(x) = exp(−exp(−(x − location) / scale)), where scale = sd √6 / π and
+    location = mean − 0.5772 scale.
+
+    Parameters
+    ----------
+    mean : float
+        The mean before any truncation.
+    sd : float, optional
+        The standard deviation, in the unit of the variable. Give either `sd` or `cov`.
+    cov : float, optional
+        The coefficient of variation, sd / |mean|, as a fraction: 0.15 for 15%.
+    lower, upper : float, optional
+        Bounds at which the distribution is truncated. By default it has none.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> wind = sf.Gumbel(100, cov=0.2)
+    >>> round(float(wind.isf(1 / 50)), 1)  # exceeded once in 50 years
+    151.8
     """
 
     kind = "gumbel"
@@ -59,7 +78,22 @@ class Gumbel(Distribution):
         lower: float | None = None,
         upper: float | None = None,
     ) -> Self:
-        """From the location (the mode) and the scale."""
+        """Makes the distribution from its location and scale.
+
+        Parameters
+        ----------
+        location : float
+            The most likely value.
+        scale : float
+            The scale, in the unit of the variable. It must be positive.
+        lower, upper : float, optional
+            Bounds at which the distribution is truncated. By default it has none.
+
+        Returns
+        -------
+        Gumbel
+            The distribution.
+        """
         location, scale = check_number("location", location), check_number("scale", scale, above=0)
         mean, sd = location + np.euler_gamma * scale, scale * math.pi / math.sqrt(6)
         return cls.__new__(cls)._define(mean, sd, (location, scale), lower, upper)
@@ -83,7 +117,28 @@ class Gumbel(Distribution):
 
 
 class Frechet(Distribution):
-    """Largest values, type II: F = exp(-(x / scale)^-shape) for x > 0."""
+    """The Fréchet distribution of largest values (type II), which has a heavy upper tail.
+
+    F(x) = exp(−(x / scale)^−shape) for x > 0.
+
+    Parameters
+    ----------
+    mean : float
+        The mean before any truncation. It must be positive.
+    sd : float, optional
+        The standard deviation, in the unit of the variable. Give either `sd` or `cov`.
+    cov : float, optional
+        The coefficient of variation, sd / |mean|, as a fraction: 0.15 for 15%.
+    lower, upper : float, optional
+        Bounds at which the distribution is truncated. By default it has none.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> load = sf.Frechet(100, cov=0.2)
+    >>> round(load.parameters["shape"], 2)
+    7.26
+    """
 
     kind = "frechet"
     _names = ("shape", "scale")
@@ -93,7 +148,22 @@ class Frechet(Distribution):
     def from_parameters(
         cls, shape: float, scale: float, *, lower: float | None = None, upper: float | None = None
     ) -> Self:
-        """From the shape, which must exceed 2 for the sd to exist, and the scale."""
+        """Makes the distribution from its shape and scale.
+
+        Parameters
+        ----------
+        shape : float
+            The shape. It must be greater than 2, or the sd would be infinite.
+        scale : float
+            The scale, in the unit of the variable. It must be positive.
+        lower, upper : float, optional
+            Bounds at which the distribution is truncated. By default it has none.
+
+        Returns
+        -------
+        Frechet
+            The distribution.
+        """
         shape, scale = check_number("shape", shape), check_number("scale", scale, above=0)
         if shape <= 2:
             raise SurefemError(
@@ -140,7 +210,28 @@ class _Survival(Distribution):
 
 
 class Weibull(_Survival):
-    """Smallest values, type III: F = 1 - exp(-(x / scale)^shape) for x > 0."""
+    """The Weibull distribution of smallest values (type III), as for a brittle strength.
+
+    F(x) = 1 − exp(−(x / scale)^shape) for x > 0.
+
+    Parameters
+    ----------
+    mean : float
+        The mean before any truncation. It must be positive.
+    sd : float, optional
+        The standard deviation, in the unit of the variable. Give either `sd` or `cov`.
+    cov : float, optional
+        The coefficient of variation, sd / |mean|, as a fraction: 0.15 for 15%.
+    lower, upper : float, optional
+        Bounds at which the distribution is truncated. By default it has none.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> strength = sf.Weibull(50, cov=0.2)
+    >>> round(strength.parameters["shape"], 2)
+    5.8
+    """
 
     kind = "weibull"
     _names = ("shape", "scale")
@@ -149,7 +240,22 @@ class Weibull(_Survival):
     def from_parameters(
         cls, shape: float, scale: float, *, lower: float | None = None, upper: float | None = None
     ) -> Self:
-        """From the shape (the Weibull modulus) and the scale."""
+        """Makes the distribution from its shape and scale.
+
+        Parameters
+        ----------
+        shape : float
+            The Weibull modulus. It must be greater than 0.1.
+        scale : float
+            The scale, in the unit of the variable. It must be positive.
+        lower, upper : float, optional
+            Bounds at which the distribution is truncated. By default it has none.
+
+        Returns
+        -------
+        Weibull
+            The distribution.
+        """
         shape = check_number("shape", shape, above=0.1)
         scale = check_number("scale", scale, above=0)
         mean, sd = _power_moments(1 / shape, scale)
@@ -161,7 +267,24 @@ class Weibull(_Survival):
 
 
 class Exponential(_Survival):
-    """F = 1 - exp(-x / mean) for x > 0. Its sd equals its mean, so ``replace`` changes both."""
+    """The exponential distribution, as for the spacing of joints in rock.
+
+    F(x) = 1 − exp(−x / mean) for x > 0. Its standard deviation equals its mean.
+
+    Parameters
+    ----------
+    mean : float
+        The mean before any truncation. It must be positive.
+    lower, upper : float, optional
+        Bounds at which the distribution is truncated. By default it has none.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> spacing = sf.Exponential(0.5)
+    >>> round(float(spacing.sf(1.0)), 4)
+    0.1353
+    """
 
     kind = "exponential"
 
@@ -175,12 +298,25 @@ class Exponential(_Survival):
     def from_parameters(
         cls, rate: float, *, lower: float | None = None, upper: float | None = None
     ) -> Self:
-        """From the rate, 1 / mean."""
+        """Makes the distribution from its rate.
+
+        Parameters
+        ----------
+        rate : float
+            1 / mean. It must be positive.
+        lower, upper : float, optional
+            Bounds at which the distribution is truncated. By default it has none.
+
+        Returns
+        -------
+        Exponential
+            The distribution.
+        """
         return cls(1 / check_number("rate", rate, above=0), lower=lower, upper=upper)
 
     @property
     def parameters(self) -> dict[str, float]:
-        """The rate."""
+        """The native parameter `rate`, which is 1 / mean."""
         return {"rate": 1 / self.parent_mean}
 
     def __repr__(self) -> str:
@@ -190,7 +326,20 @@ class Exponential(_Survival):
     def replace(
         self, *, mean: float | None = None, sd: float | None = None, cov: float | None = None
     ) -> Self:
-        """The same bounds with another parent mean."""
+        """Makes an exponential distribution with the same bounds and another mean.
+
+        Parameters
+        ----------
+        mean : float, optional
+            The new mean before truncation. The sd changes with it.
+        sd, cov : float, optional
+            If given, `sd` must equal the mean and `cov` must be 1.
+
+        Returns
+        -------
+        Exponential
+            The new distribution.
+        """
         new = self if mean is None else type(self)(mean, **self._options())
         if sd not in (None, new.parent_sd) or cov not in (None, 1):
             raise SurefemError(

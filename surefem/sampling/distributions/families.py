@@ -29,7 +29,28 @@ def from_tails(cdf: Array, sf: Array) -> Array:
 
 
 class Normal(Distribution):
-    """X = mean + sd U."""
+    """The normal distribution.
+
+    It can be negative. For a quantity that cannot, give `lower=0` or use a `Lognormal`.
+
+    Parameters
+    ----------
+    mean : float
+        The mean before any truncation.
+    sd : float, optional
+        The standard deviation, in the unit of the variable. Give either `sd` or `cov`.
+    cov : float, optional
+        The coefficient of variation, sd / |mean|, as a fraction: 0.15 for 15%.
+    lower, upper : float, optional
+        Bounds at which the distribution is truncated. By default it has none.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> phi = sf.Normal(30, cov=0.1)
+    >>> phi.sd, round(float(phi.ppf(0.05)), 2)
+    (3.0, 25.07)
+    """
 
     kind = "normal"
     _names = ("mu", "sigma")
@@ -38,7 +59,20 @@ class Normal(Distribution):
     def from_parameters(
         cls, mu: float, sigma: float, *, lower: float | None = None, upper: float | None = None
     ) -> Self:
-        """From the mean μ and the standard deviation σ."""
+        """Makes the distribution from μ and σ.
+
+        Parameters
+        ----------
+        mu, sigma : float
+            The mean and the standard deviation, before truncation.
+        lower, upper : float, optional
+            Bounds at which the distribution is truncated. By default it has none.
+
+        Returns
+        -------
+        Normal
+            The distribution.
+        """
         sd = check_number("sigma", sigma, above=0)
         return cls(check_number("mu", mu), sd=sd, lower=lower, upper=upper)
 
@@ -56,9 +90,30 @@ class Normal(Distribution):
 
 
 class Lognormal(Distribution):
-    """X = shift + exp(μ + σU). The moments are those of X, shift included, not of its logarithm.
+    """The lognormal distribution, for positive quantities such as a strength or a modulus.
 
-    With m = mean - shift: σ² = ln(1 + (sd / m)²) and μ = ln m - σ²/2.
+    X = shift + exp(μ + σU), where U is standard normal. The mean and sd that you give are those of
+    X, not of its logarithm. With m = mean − shift, σ² = ln(1 + (sd / m)²) and μ = ln m − σ²/2.
+
+    Parameters
+    ----------
+    mean : float
+        The mean before any truncation. It includes the shift, and must be greater than it.
+    sd : float, optional
+        The standard deviation, in the unit of the variable. Give either `sd` or `cov`.
+    cov : float, optional
+        The coefficient of variation, sd / |mean|, as a fraction: 0.15 for 15%.
+    lower, upper : float, optional
+        Bounds at which the distribution is truncated. By default it has none.
+    shift : float, default 0
+        The value at which the distribution starts.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> c = sf.Lognormal(40, cov=0.3)
+    >>> round(float(c.ppf(0.05)), 2), round(c.parameters["sigma"], 4)
+    (23.64, 0.2936)
     """
 
     kind = "lognormal"
@@ -93,7 +148,22 @@ class Lognormal(Distribution):
         lower: float | None = None,
         upper: float | None = None,
     ) -> Self:
-        """From the mean μ and the standard deviation σ of ln(X - shift)."""
+        """Makes the distribution from the moments of its logarithm.
+
+        Parameters
+        ----------
+        mu, sigma : float
+            The mean and the standard deviation of ln(X − shift).
+        shift : float, default 0
+            The value at which the distribution starts.
+        lower, upper : float, optional
+            Bounds at which the distribution is truncated. By default it has none.
+
+        Returns
+        -------
+        Lognormal
+            The distribution.
+        """
         mu = check_number("mu (the mean of ln X)", mu, above=-300, below=300)
         sigma = check_number("sigma (the sd of ln X)", sigma, above=0, below=15)
         shift = check_number("shift", shift)
@@ -121,7 +191,28 @@ class Lognormal(Distribution):
 
 
 class Gamma(Distribution):
-    """Density ∝ x^(shape - 1) exp(-x / scale) for x > 0; shape = 1 / cov², scale = sd² / mean."""
+    """The gamma distribution, for positive quantities such as a sustained live load.
+
+    For x > 0 the density is proportional to x^(shape − 1) exp(−x / scale), where shape = 1 / cov²
+    and scale = sd² / mean.
+
+    Parameters
+    ----------
+    mean : float
+        The mean before any truncation. It must be positive.
+    sd : float, optional
+        The standard deviation, in the unit of the variable. Give either `sd` or `cov`.
+    cov : float, optional
+        The coefficient of variation, sd / |mean|, as a fraction: 0.15 for 15%.
+    lower, upper : float, optional
+        Bounds at which the distribution is truncated. By default it has none.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> sf.Gamma(2, cov=0.5).parameters
+    {'shape': 4.0, 'scale': 0.5}
+    """
 
     kind = "gamma"
     _names = ("shape", "scale")
@@ -131,7 +222,22 @@ class Gamma(Distribution):
     def from_parameters(
         cls, shape: float, scale: float, *, lower: float | None = None, upper: float | None = None
     ) -> Self:
-        """From the shape and the scale (1 / rate)."""
+        """Makes the distribution from its shape and scale.
+
+        Parameters
+        ----------
+        shape : float
+            The shape, 1 / cov². It must be positive.
+        scale : float
+            The scale, 1 / rate, in the unit of the variable.
+        lower, upper : float, optional
+            Bounds at which the distribution is truncated. By default it has none.
+
+        Returns
+        -------
+        Gamma
+            The distribution.
+        """
         shape, scale = check_number("shape", shape, above=0), check_number("scale", scale, above=0)
         mean, sd = shape * scale, math.sqrt(shape) * scale
         return cls.__new__(cls)._define(mean, sd, (shape, scale), lower, upper)
@@ -164,7 +270,22 @@ def read_interval(family: str, lower: object, upper: object) -> tuple[float, flo
 
 
 class Uniform(Distribution):
-    """Constant density between two bounds. ``replace`` moves them to reach the new moments."""
+    """The uniform distribution: all values between two bounds are equally likely.
+
+    `replace` moves the bounds to reach the new moments.
+
+    Parameters
+    ----------
+    lower, upper : float
+        The least and the greatest value.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> depth = sf.Uniform(2, 6)
+    >>> depth.mean, round(float(depth.cdf(3)), 2)
+    (4.0, 0.25)
+    """
 
     kind = "uniform"
     _names = ("lower", "upper")
@@ -176,7 +297,18 @@ class Uniform(Distribution):
 
     @classmethod
     def from_parameters(cls, lower: float, upper: float) -> Self:
-        """From the bounds, like the constructor."""
+        """Makes the distribution from its bounds, as the constructor does.
+
+        Parameters
+        ----------
+        lower, upper : float
+            The least and the greatest value.
+
+        Returns
+        -------
+        Uniform
+            The distribution.
+        """
         return cls(lower, upper)
 
     def __repr__(self) -> str:

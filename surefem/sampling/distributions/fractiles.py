@@ -19,8 +19,8 @@ def match_fractiles(
 ) -> Any:
     """The distribution for ``Distribution.from_fractiles``.
 
-    The members that pass through the first fractile form a line, from narrow to wide. The answer
-    is the first on it that meets the second condition. With ``least`` it must be the only one.
+    The members of the family that have the first fractile are searched from narrow to wide. The
+    answer is the first that meets the second condition. With ``least`` it must be the only one.
     """
     from scipy.optimize import brentq
 
@@ -40,7 +40,7 @@ def match_fractiles(
     least = options.pop("least", None)
     if least is not None:
         if options.keys() - {"upper"}:
-            raise SurefemError("least is the lower end already. Leave out lower and shift.")
+            raise SurefemError("least already sets the lower bound. Leave out lower and shift.")
         least = check_number("least", least, below=x)
         options["shift" if family.kind == "lognormal" else "lower"] = least
     if family.kind == "exponential":
@@ -50,16 +50,8 @@ def match_fractiles(
     if len(points) + len(given) != 2:
         raise SurefemError(f"{name} takes two fractiles, or one with one of mean, sd and cov.")
     key, target = next(iter(given.items())) if given else ("fractile", points[1][1])
-    member = _members(
-        family,
-        points,
-        options,
-        abs(target - x)
-        if key in ("fractile", "mean")
-        else target
-        if key == "sd"
-        else target * abs(x),
-    )
+    rough_sd = {"sd": target, "cov": target * abs(x)}.get(key, abs(target - x))
+    member = _members(family, points, options, rough_sd)
     log_widths = np.arange(-16, 7, 0.125)
     if least is not None and family.kind == "normal":
         member = functools.partial(_cut_normal, family, p, x, least)
@@ -129,7 +121,7 @@ def _read(fractiles: object) -> list[tuple[float, float]]:
 def _members(
     family: Any, points: list[tuple[float, float]], options: Mapping[str, Any], size: float
 ) -> Callable[[float], Any]:
-    """The untruncated members through the first fractile, by a width without units.
+    """A function from a dimensionless width to the untruncated member with the first fractile.
 
     ``size`` is the order of magnitude of the sd.
     """

@@ -26,10 +26,10 @@ class Maximum(Derived):
     Parameters
     ----------
     distribution : Distribution
-        That of one period, such as the largest load of a year.
+        The distribution for one period, such as that of the largest load of a year.
     n : float
-        The number of periods. Below 1 it goes the other way: 1/50 turns the maximum of 50 years
-        into that of one.
+        The number of periods. A value below 1 shortens the period: 1/50 turns the maximum of 50
+        years into the maximum of one year.
 
     Examples
     --------
@@ -93,12 +93,12 @@ class GEV(Distribution):
     Parameters
     ----------
     mean : float
-        Before any truncation.
+        The mean before any truncation.
     shape : float
-        ξ, from −1 to under 0.5. Above 0 the upper tail is heavy (Fréchet), at 0 it is Gumbel's,
+        ξ, between −1 and 0.5. Above 0 the upper tail is heavy (Fréchet), at 0 it is Gumbel's,
         and below 0 it ends at a bound. scipy's ``genextreme`` has the opposite sign.
-    sd, cov : float
-        The standard deviation, or its ratio to the mean. Give one.
+    sd, cov : float, optional
+        The standard deviation, or its ratio to the mean. Give exactly one.
     lower, upper : float, optional
         Bounds at which it is truncated.
 
@@ -138,7 +138,24 @@ class GEV(Distribution):
         lower: float | None = None,
         upper: float | None = None,
     ) -> Self:
-        """From the location, the scale and the shape ξ."""
+        """Makes the distribution from its location, scale and shape.
+
+        Parameters
+        ----------
+        location : float
+            The location, in the unit of the variable.
+        scale : float
+            The scale, in the unit of the variable. It must be positive.
+        shape : float
+            ξ, between −1 and 0.5. It is positive for a heavy upper tail.
+        lower, upper : float, optional
+            Bounds at which the distribution is truncated. By default it has none.
+
+        Returns
+        -------
+        GEV
+            The distribution.
+        """
         location, scale = check_number("location", location), check_number("scale", scale, above=0)
         return cls.__new__(cls)._set(location, scale, _check_shape(shape), lower, upper)
 

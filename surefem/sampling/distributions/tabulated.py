@@ -180,7 +180,18 @@ class Triangular(Distribution):
 
     @classmethod
     def from_parameters(cls, lower: float, mode: float, upper: float) -> Self:
-        """From the three values, like the constructor."""
+        """Makes the distribution from its three values, as the constructor does.
+
+        Parameters
+        ----------
+        lower, mode, upper : float
+            The least, the most likely and the greatest value.
+
+        Returns
+        -------
+        Triangular
+            The distribution.
+        """
         return cls(lower, mode, upper)
 
     def __repr__(self) -> str:

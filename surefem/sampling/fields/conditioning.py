@@ -110,9 +110,9 @@ class Kriging:
         if special.chdtrc(count, squares) > 1e-3 or squares < 1.5 * count:
             return []
         text = (
-            f"Its measured values stray {np.sqrt(squares / count):.1f} times as far as its "
-            "distribution and correlation length expect. Check the mean, the trend, the sd and the "
-            "length against them."
+            f"Its measured values stray {np.sqrt(squares / count):.1f} times as far from the mean "
+            "or from each other as its distribution and correlation length predict. Check the "
+            "mean, the trend, the sd and the length against them."
         )
         return [Notice("unlikely_data", text)]
 

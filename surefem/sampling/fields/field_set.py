@@ -22,9 +22,10 @@ _CHUNK = 2_000_000
 
 
 class FieldSet:
-    """Immutable. Correlated fields share one basis b, and z_i = b·Σ L_ij ξ_j.
+    """The random fields of some inputs. It cannot be changed.
 
-    L Lᵀ is the matrix of their correlations in normal space, so that all ξ stay independent.
+    Correlated fields share one basis b, and z_i = b·Σ L_ij ξ_j. L Lᵀ is the matrix of their
+    correlations in normal space, so all the coordinates ξ stay independent.
     """
 
     def __init__(
@@ -82,7 +83,7 @@ class FieldSet:
         return frame
 
     def wrap(self, model: Model, available: Collection[str]) -> Model:
-        """``model`` as one of the coordinates, if it reads a field by its name."""
+        """``model``, made to read the coordinates of any field that it takes by name."""
         try:
             names = model.reads(collapse(available, self.fields))
         except SurefemError as error:

@@ -1,7 +1,7 @@
 """A standard normal field as z(x) = Σ b_k(x) ξ_k, for independent standard normal ξ.
 
-Points are scaled by the correlation lengths. Nothing here is random, and nothing hangs on rounding:
-a stored run names its ξ, which must mean the same ground in every process.
+Points are scaled by the correlation lengths. A stored run is found by its ξ, which must mean the
+same ground in every process. So nothing here is random, and no choice depends on rounding.
 """
 
 import math

@@ -115,7 +115,10 @@ class NormalField:
         return [slice(None)] if points * width <= _MOST_CACHED else list(blocks(points, width))
 
     def basis(self, x: Array) -> tuple[Array, Array]:
-        """b by (point, coordinate), and the variance at each point. The last one is kept."""
+        """The basis b by (point, coordinate), and the variance at each point.
+
+        The last result is cached, since a model asks for the same points in every run.
+        """
         key = x.tobytes()
         if (found := self._cache.get(key)) is None:
             basis = self.generator.basis(self._scaled(x))

@@ -43,26 +43,70 @@ _REVISION = 1
 
 
 class RandomField:
-    """A field x = F⁻¹(Φ(z)), with the distribution ``marginal`` at every point.
+    """A property that varies at random from place to place, such as the strength of ground.
 
-    Values at the scaled distance h = √Σ(Δi/ℓi)² have the correlation exp(−h) (``"exponential"``),
-    exp(−h²) (``"gaussian"``), 1 − 1.5h + 0.5h³ (``"spherical"``) or (1 + h²)^(−``exponent``/2)
-    (``"power"``). ``length`` is ℓ, one for all axes or one for each; ``angle`` turns the first
-    axis towards the second, in degrees. The field lies on ``points``, of shape (n, ndim), or in
-    ``box``, which is (low, high) for each axis.
+    It has the same distribution at every point, and values are more alike the nearer they lie. Use
+    it in `Inputs` in place of a distribution. It is x = F⁻¹(Φ(z)), where the normal field z is a
+    sum of modes, each times an independent standard normal coordinate.
 
-    z is a sum over independent standard normal coordinates: ``modes`` of them or, for
-    ``"karhunen_loeve"``, as many as keep the share ``variance`` (0.99 by default).
+    Parameters
+    ----------
+    marginal : Distribution
+        The distribution at each point. Its variance must be finite.
+    length : float or sequence of float
+        The correlation length ℓ, in the unit of the points: one for all axes, or one for each. It
+        is not the scale of fluctuation, which is 2ℓ for "exponential".
+    covariance : {"exponential", "gaussian", "spherical", "power"}, default "exponential"
+        The correlation at the scaled distance h = √Σ(Δi/ℓi)². In this order it is exp(−h),
+        exp(−h²), 1 − 1.5h + 0.5h³ up to h = 1, and (1 + h²)^(−exponent/2).
+    points : array_like of shape (n, ndim), optional
+        Where the field lies, such as the centres of elements, in one to three dimensions. A flat
+        list is points on a line. Give either `points` or `box`.
+    box : array_like of shape (ndim, 2), optional
+        `[low, high]` for each axis.
+    generator : str, default "auto"
+        "cholesky", "karhunen_loeve", "spectral" or "turning_bands". "auto" takes Karhunen-Loève if
+        that can keep `variance`, or if `modes` is given. Otherwise it takes Cholesky for up to
+        2,000 given points, and else the spectral method.
+    modes : int, optional
+        The number of coordinates. By default it follows from `variance` for Karhunen-Loève, and is
+        2,000 for "spectral" and "turning_bands".
+    variance : float, optional
+        The share of the variance that the Karhunen-Loève modes must keep; 0.99 by default. Use
+        0.9999 where the weakest spot decides failure.
+    angle : float, default 0
+        Turns the first axis of `length` from x towards y, in degrees.
+    exponent : float, optional
+        The exponent of "power"; 1 by default.
+    trend : str or callable, optional
+        The mean at each place, which replaces the mean of the marginal. It is a formula in x (or
+        r), y and z, or a function of the array of points.
+    keep : {"cov", "sd"}, optional
+        What stays the same along the trend. The default is "cov" for a marginal that cannot be
+        negative, such as a lognormal, and "sd" for any other.
+    data : DataFrame, dict, array_like or tuple, optional
+        Up to 3,000 measured values, through which every realisation passes. Give a table with a
+        column for each axis and one of values, rows of the same, a tuple `(points, values)`, or a
+        dict `{point: value}`.
 
-    ``trend`` is the mean by place: a formula in x (or r), y and z, or a function of the points.
-    The scatter about it has the marginal's sd or its CoV, as ``keep`` says: by default "cov" for a
-    marginal that is positive, such as a lognormal, and "sd" for any other.
+    References
+    ----------
+    Mantoglou and Wilson (1982). The turning bands method for simulation of random fields using line
+    generation by a spectral method. Water Resources Research 18(5), 1379-1394.
 
-    ``data`` are measured values that every realisation passes through: a table with a column for
-    each axis and one of values, rows of the same, a pair (points, values), or {point: value}.
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import surefem as sf
+    >>> x = np.linspace(0, 10, 21)
+    >>> c = sf.RandomField(sf.Lognormal(40, cov=0.3), length=4, covariance="gaussian", points=x)
+    >>> c.generator, c.modes
+    ('karhunen_loeve', 4)
+    >>> c.sample(3, seed=1).shape
+    (3, 21)
     """
 
-    # Set only where given, so that the keys of stored runs stay.
+    # An instance sets these only if they are given, so that older fingerprints stay the same.
     _trend: Trend | None = None
     _data: FieldData | None = None
 
@@ -121,7 +165,7 @@ class RandomField:
 
     @property
     def generator(self) -> str:
-        """The generator in use."""
+        """The name of the generator in use, also where "auto" chose it."""
         return self._normal.generator.name
 
     @property
@@ -141,7 +185,7 @@ class RandomField:
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        """Doubts about the field, which every result on it repeats."""
+        """Warnings about the field, such as of too few modes. Every result on it repeats them."""
         found = []
         if self.variance_kept < 0.95 - 1e-9:
             text = (
@@ -170,7 +214,22 @@ class RandomField:
         return tuple(found)
 
     def sample(self, n: int, *, seed: int | None = None, points: ArrayLike | None = None) -> Array:
-        """``n`` realisations by (realisation, point), at the field's own or other ``points``."""
+        """Draws realisations, and gives their values at some points.
+
+        Parameters
+        ----------
+        n : int
+            The number of realisations. The result may hold 250 million values.
+        seed : int, optional
+            The same seed gives the same realisations. By default they differ at each call.
+        points : array_like of shape (m, ndim), optional
+            Where the values are wanted. By default, at the field's own `points`.
+
+        Returns
+        -------
+        ndarray of shape (n, m)
+            A row for each realisation.
+        """
         x = self.points if points is None else self._normal.check_points(points)
         for text in self.warnings:
             warnings.warn(about("The random field", text), stacklevel=2)
@@ -179,7 +238,22 @@ class RandomField:
     def realisation(
         self, coordinates: ArrayLike | None = None, *, seed: int | None = None
     ) -> Realisation:
-        """One outcome, at random or at the given coordinates. Zero gives the median field."""
+        """Makes one outcome of the field, which can be evaluated anywhere.
+
+        Parameters
+        ----------
+        coordinates : float or array_like, optional
+            The standard normal coordinates, one for each mode. 0 gives the median field. By
+            default they are drawn at random.
+        seed : int, optional
+            The seed for drawing them.
+
+        Returns
+        -------
+        Realisation
+            Call it with points of shape (n, ndim) to get the values there. Its attribute `values`
+            holds those at the field's own points.
+        """
         if coordinates is None:
             rng = np.random.default_rng(check_seed(seed))
             return Realisation(self, rng.standard_normal(self.modes))
@@ -194,7 +268,20 @@ class RandomField:
         return Realisation(self, xi)
 
     def replace(self, marginal: Any = None, *, length: ArrayLike | None = None) -> RandomField:
-        """The same field with another marginal or other correlation lengths."""
+        """Makes the same field with another marginal or other correlation lengths.
+
+        Parameters
+        ----------
+        marginal : Distribution, optional
+            The new distribution at each point. A trend still sets the mean.
+        length : float or sequence of float, optional
+            The new correlation lengths.
+
+        Returns
+        -------
+        RandomField
+            The new field. Its number of modes may differ.
+        """
         other = object.__new__(RandomField)
         other._marginal = self._marginal if marginal is None else as_distribution(marginal)
         lengths = self._structure.lengths
@@ -254,7 +341,7 @@ class RandomField:
         return np.asarray(np.mean(self._normal.basis(self.points[::step])[0] ** 2, axis=0))
 
     def _on(self, normal: NormalField) -> RandomField:
-        """This marginal on a normal field that it shares with others."""
+        """A copy that uses another normal field, such as one shared with correlated fields."""
         other = copy.copy(self)
         other._normal = normal
         vars(other).pop("warnings", None)

@@ -21,7 +21,27 @@ _TAIL = 1e-3
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fits(Shown):
-    """What ``fit_distributions`` found. ``fits["lognormal"]`` is one family's distribution."""
+    """The distributions that `fit_distributions` fitted to some data, ranked.
+
+    `fits["lognormal"]` gives the fitted distribution of one family.
+
+    Attributes
+    ----------
+    data : ndarray
+        The values that were fitted, sorted.
+    warnings : tuple of str
+        What the data cannot show, such as which family has the right tail.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> strengths = [31.2, 27.9, 35.4, 29.8, 33.1, 26.4, 30.5, 38.0, 28.7, 32.3]
+    >>> fits = sf.fit_distributions(strengths, families=["normal", "lognormal"])
+    >>> fits.table["family"].tolist()
+    ['lognormal', 'normal']
+    >>> round(fits["normal"].mean, 2)
+    31.33
+    """
 
     data: Array
     """The values that were fitted, sorted."""
@@ -30,7 +50,7 @@ class Fits(Shown):
 
     @property
     def best(self) -> Distribution:
-        """The fit of least AIC among those that pass the screen. Refuses if none does."""
+        """The fit with the lowest AIC among those with the status "ok". An error if none has it."""
         first = self._ranked[0]
         if first.status != "ok":
             raise SurefemError(_none_fits(first))
@@ -38,7 +58,7 @@ class Fits(Shown):
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row for each family, the best first."""
+        """A row for each family, the best first, with its status, AIC and histogram error."""
         columns = ["family", "status", "aic", "histogram_error", "distribution", "reason"]
         rows = [
             {**vars(fit), "distribution": repr(fit.distribution) if fit.distribution else ""}
@@ -47,6 +67,13 @@ class Fits(Shown):
         return pd.DataFrame(rows, columns=columns)
 
     def to_frame(self) -> pd.DataFrame:
+        """Gives the ranking as a table.
+
+        Returns
+        -------
+        DataFrame
+            The same as `table`.
+        """
         return self.table
 
     def __getitem__(self, family: str) -> Distribution:
@@ -57,7 +84,18 @@ class Fits(Shown):
         return fit.distribution
 
     def plot(self, ax: Any = None) -> Any:
-        """The histogram of the data, with the densities of the three best fits."""
+        """Draws the histogram of the data, with the densities of the three best fits.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.
+        """
         ax = axes_for(ax)
         bins = min(math.ceil(math.sqrt(len(self.data))) + 1, 60)
         heights, edges = np.histogram(self.data, bins, density=True)
@@ -88,11 +126,41 @@ def draw_densities(fits: Fits, ax: Any, low: float, high: float) -> None:
 def fit_distributions(
     data: Any, *, families: str | Sequence[str] | None = None, timeout: float = 5.0
 ) -> Fits:
-    """Maximum-likelihood fits, ranked by AIC = 2k − 2 ln L and screened by histogram error.
+    """Fits several families of distributions to measured values, and ranks them.
 
-    ``families`` are surefem's in lower case, whose positive ones start at zero, or names from
-    ``scipy.stats``, with every parameter free; ``"all"`` takes all of both. Each gets ``timeout``
-    seconds. Missing values (NaN) are left out, with a warning.
+    Each family is fitted by maximum likelihood. The fits are ranked by AIC = 2k − 2 ln L, where k
+    is the number of parameters and L the likelihood. A fit that is far from the histogram gets the
+    status "poor". A fit takes its parameters as exact, so with few values use `from_tests`.
+
+    Parameters
+    ----------
+    data : array_like
+        From 5 to 10⁶ values. Missing values (NaN) are left out, with a warning.
+    families : str or list of str, optional
+        By default "normal", "lognormal", "gumbel", "weibull", "gamma", "frechet", "gumbel_l" and
+        "logistic". You may also name "exponential" or any continuous distribution of
+        `scipy.stats`, or give "all". The positive families of surefem start at zero; with a name
+        from scipy the location is fitted too.
+    timeout : float, default 5
+        The seconds that each family may take.
+
+    Returns
+    -------
+    Fits
+        The ranking, the fitted distributions and the warnings.
+
+    References
+    ----------
+    Akaike (1974). A new look at the statistical model identification. IEEE Transactions on
+    Automatic Control 19(6), 716-723.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> strengths = [31.2, 27.9, 35.4, 29.8, 33.1, 26.4, 30.5, 38.0, 28.7, 32.3]
+    >>> fits = sf.fit_distributions(strengths, families=["normal", "lognormal"])
+    >>> fits.best.kind, round(fits.best.mean, 1)
+    ('lognormal', 31.3)
     """
     timeout = check_number("timeout", timeout, above=0)
     names = _names(families)
@@ -120,7 +188,7 @@ def _names(families: Any) -> list[str]:
 def _values(data: Any) -> tuple[Array, int]:
     """The data, sorted, and how many are missing."""
     try:
-        given = np.asarray(data, dtype=float)
+        given = np.ma.filled(np.ma.asarray(data, dtype=float), np.nan)
     except (TypeError, ValueError, OverflowError) as error:
         raise SurefemError(f"The data must be numbers: {error}.") from None
     if given.ndim == 0 or given.size != len(given):

@@ -117,7 +117,10 @@ def _own(family: str, shapes: list[float], location: float, scale: float) -> Dis
 
 
 def _flaw(frozen: Any, x: Array, density: Array) -> str:
-    """A free location lets a family gain likelihood from detail finer than the data's spacing."""
+    """Why a fit with a free location only looks good, or the empty text if it is sound.
+
+    Such a fit can raise its likelihood by ending at the last value, or by a spike on one value.
+    """
     distinct = np.unique(x)
     middle = float(np.ptp(np.quantile(distinct, [0.25, 0.75])))
     tails = (frozen.cdf(x[0]), density[0]), (frozen.sf(x[-1]), density[-1])

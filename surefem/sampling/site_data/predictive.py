@@ -48,7 +48,7 @@ class Predictive(Derived):
         vars(self).update(parent_mean=mean, parent_sd=sd)
 
     def characteristic(self, p: float = 0.05) -> float:
-        """The characteristic value: that which is undercut with the probability ``p``."""
+        """The characteristic value: the x with P(X ≤ x) = p."""
         return float(self.ppf(check_number("p", p, above=0, below=1)))
 
     def __repr__(self) -> str:
@@ -63,7 +63,10 @@ class Predictive(Derived):
         return True
 
     def _finite_moments(self) -> tuple[float, float]:
-        """An open tail of T leaves the moments below its degrees of freedom; of exp(T), none."""
+        """The mean and sd, each infinite where it does not exist.
+
+        Without bounds, T has only the moments below its degrees of freedom, and exp(T) has none.
+        """
         parent, width, freedom = self._native
         is_open = math.isinf(self.lower) or math.isinf(self.upper)
         if is_open and math.isfinite(freedom) and parent.kind != "normal":
@@ -107,7 +110,7 @@ def _student_tail(freedom: float, p: Array) -> Array:
 
 
 class _Knowledge(NamedTuple):
-    """Of a normal variable: its mean, as from so many tests, and its sd, with so much freedom."""
+    """A normal sample: its mean and number of tests, and its sd and degrees of freedom."""
 
     mean: float
     tests: float
@@ -125,7 +128,7 @@ def from_tests(
     lower: float | None = None,
     upper: float | None = None,
 ) -> Predictive:
-    """The distribution that a few tests support, with the doubt about their mean and sd.
+    """The predictive distribution from a few tests, whose mean and sd are themselves uncertain.
 
     For n tests with the mean m and the sd s, the next value is m + s √(1 + 1/n) T, and the mean is
     m + s T / √n. T is Student's, with n − 1 degrees of freedom (EN 1990, Annex D).
@@ -141,16 +144,24 @@ def from_tests(
     cov : float, optional
         The coefficient of variation of single values, where it is known from experience.
     prior : dict, optional
-        Earlier experience: its ``"mean"``, its ``"sd"`` or ``"cov"``, and ``"n"``, the number of
-        tests that it is worth. With a known ``cov``, only the mean and n.
+        Earlier experience: its arithmetic ``"mean"``, its ``"sd"`` or ``"cov"``, and ``"n"``, the
+        number of tests that it is worth. If you give ``cov``, give only the mean and n here.
     lower, upper : float, optional
         Bounds at which the result is truncated.
 
     Returns
     -------
     Distribution
-        With ``characteristic(p=0.05)``. A lognormal one without ``cov`` or ``upper`` has no
-        finite mean, so its median stands in for that, and it takes only a rank correlation.
+        Its method ``characteristic(p=0.05)`` gives the fractile p. A lognormal one without ``cov``
+        or ``upper`` has no finite mean. Its median is then used in place of the mean, and it can
+        have only a rank correlation.
+
+    References
+    ----------
+    EN 1990, Basis of structural design, Annex D.
+
+    Rackwitz (1983). Predictive distribution of strength under control. Materials and Structures
+    16, 259-267.
 
     Examples
     --------
@@ -202,7 +213,7 @@ def _read_prior(prior: Any, is_log: bool, cov: float | None) -> _Knowledge:
 
 
 def _pooled(a: _Knowledge, b: _Knowledge) -> _Knowledge:
-    """As if the two were one set of tests."""
+    """The mean and sd of the two samples taken together."""
     count, freedom = a.tests + b.tests, a.freedom + b.freedom + 1
     mean = (a.tests * a.mean + b.tests * b.mean) / count
     between = a.tests * b.tests / count * (a.mean - b.mean) ** 2
@@ -229,9 +240,10 @@ def fitted_count(variable: Component) -> int | None:
 
 
 def with_doubt(variable: Component) -> Component:
-    """The same with each maximum-likelihood fit widened by the doubt about its parameters.
+    """The variable with each maximum-likelihood fit widened by the uncertainty of its parameters.
 
-    For a normal or lognormal fit that is the predictive distribution. Others borrow its form.
+    For a normal or lognormal fit that is the predictive distribution. For other families the same
+    widening is applied in standard normal space, as an approximation.
     """
     if isinstance(variable, Maximum):
         return Maximum(with_doubt(variable._native[0]), variable._native[1])
