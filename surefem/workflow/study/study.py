@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Protocol
 
@@ -11,13 +12,14 @@ import pandas as pd
 
 from surefem.core.function import Given
 from surefem.core.model import Model
-from surefem.errors import SurefemError, check_choice, listing
+from surefem.errors import SurefemError, check_choice, check_count, listing
 from surefem.formula import Expression, Formula
 from surefem.formula.operations import CONSTANTS
 from surefem.reliability import Problem
 from surefem.sampling import Inputs, Uniform, ccd, lhs
 from surefem.support.slurm import Slurm
 from surefem.workflow.campaign import Campaign
+from surefem.workflow.campaign.plan import MAX_ROWS
 from surefem.workflow.confirming import target_pf
 from surefem.workflow.study.modules import StudyModules
 from surefem.workflow.study.parsing import call_with_keys, within
@@ -72,7 +74,7 @@ class Study:
     warnings: tuple[str, ...] = ()
     """Doubts about the file, such as inputs fitted to few data."""
     modules: StudyModules = field(default_factory=StudyModules)
-    """Those beside its Python files."""
+    """The modules that lie beside its Python files."""
     cheap: Model | None = None
     """The model of [learning.cheap]."""
 
@@ -134,7 +136,7 @@ class Study:
 
     @property
     def methods(self) -> Sequence[str]:
-        """Those of [reliability]. Where [learning] replaces the default one, only those named."""
+        """The methods of [reliability]. The default one is left out where learning replaces it."""
         section, surrogate = self.spec.reliability, self.spec.surrogate
         if self.spec.learning is None or "methods" in section.options():
             return section.methods
@@ -145,9 +147,10 @@ class Study:
 
     @property
     def runs_design(self) -> bool:
-        """Learning makes its own start, unless a design is given or constants are varied.
+        """Whether the solver is run over a design, before any learning.
 
-        A surrogate that is named brings the default design, which learning without a budget keeps.
+        Learning needs no design, unless the study gives one or varies a constant. A study that
+        names a surrogate and gives no budget also gets the default design.
         """
         if self.learning is None:
             return self.surrogate is not None
@@ -187,11 +190,7 @@ class Study:
         if not spec.limit_states:
             raise SurefemError('[limit_states] is missing. Add one, such as margin = "R - S".')
         cuts = [[each] for each in (spec.limit_states if name is None else [name])]
-        if (
-            name is not None
-            and check_choice("limit state", name, [*spec.limit_states, *spec.systems])
-            in spec.systems
-        ):
+        if name is not None and check_choice("limit state", name, self.subjects) in spec.systems:
             with within(f"[systems] {name}"):
                 cuts = cut_sets_of(name, spec)
         all_done = model is not None and model.region and not model.region.failed_count
@@ -205,8 +204,8 @@ class Study:
         )
 
     def _used_quantities(self) -> dict[str, Any]:
-        """A surrogate lacks the outputs that only the others would need."""
-        used = self.formula_names()
+        """The quantities in use. The others may need outputs that a surrogate does not have."""
+        used = set(self._formula_names)
         return {name: text for name, text in self.spec.quantities.items() if name in used}
 
     def target_of(self, name: str) -> float | None:
@@ -237,10 +236,10 @@ class Study:
         names = list(self.spec.systems or self.spec.limit_states)
         if name is None and len(names) != 1:
             raise SurefemError(f"It needs a limit_state: {listing(names)}.")
-        known = [*self.spec.limit_states, *self.spec.systems]
-        return check_choice("limit state", name or names[0], known)
+        return check_choice("limit state", name or names[0], self.subjects)
 
     def method_options(self, method: str, problem: Problem) -> dict[str, Any]:
+        """The method's keyword arguments. Its own table overrides the keys of [reliability]."""
         section = self.spec.reliability
         inherited = {
             "sorm": section.form.options("characteristic"),
@@ -248,9 +247,9 @@ class Study:
             "estimate": {"target_cov": section.target_cov},
             "importance_sampling": {"target_cov": section.target_cov},
         }.get(method, {})
-        own = getattr(section, method).options(
-            *["characteristic"] * (len(problem.limit_states) > 1)
-        )
+        own = getattr(section, method).options()
+        if len(problem.limit_states) > 1:  # a system has no partial factors
+            own.pop("characteristic", None)
         return {key: value for key, value in (inherited | own).items() if value is not None}
 
     def varied(self) -> Iterator[Inputs]:
@@ -273,6 +272,10 @@ class Study:
 
     def formula_names(self) -> list[str]:
         """The names that the limit states use, themselves or through quantities."""
+        return list(self._formula_names)
+
+    @cached_property
+    def _formula_names(self) -> list[str]:
         names = [n for text in self.spec.limit_states.values() for n in Expression(text).names]
         extra = (name for section in self.sections for name in section.needed_names())
         names += [name for name in extra if name not in self.spec.limit_states]
@@ -280,7 +283,7 @@ class Study:
         return list(dict.fromkeys([*names, *(n for expression in used for n in expression.names)]))
 
     def needed_outputs(self) -> list[str]:
-        """Those of the names that only the model can give."""
+        """The names in the formulas that only the model can give."""
         known = {*self.inputs.names, *self.spec.quantities, *CONSTANTS}
         return [name for name in self.formula_names() if name not in known]
 
@@ -333,6 +336,7 @@ class Study:
                 keys["ranges"] = axes | keys["ranges"]
             if kind == "ccd":
                 return call_with_keys(ccd, keys, inputs=inputs)
+            check_count("n", keys.get("n", 1), most=MAX_ROWS)  # all that a campaign takes
             return call_with_keys(lhs, keys, inputs=inputs, seed=self.spec.seed, extend=None)
 
 
