@@ -1,3 +1,4 @@
+import compileall
 import importlib.util
 import os
 import shutil
@@ -17,6 +18,12 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 ROOT = Path(__file__).parent.parent
+
+
+def pytest_sessionstart(session):
+    """Where Python writes no bytecode, each process that a test starts would compile surefem."""
+    if sys.dont_write_bytecode and not hasattr(session.config, "workerinput"):
+        compileall.compile_dir(Path(sf.__file__).parent, quiet=2)
 
 
 @pytest.fixture(scope="session", autouse=True)

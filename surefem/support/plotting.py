@@ -19,10 +19,15 @@ def new_figure(size: tuple[float, float]) -> Any:
 
 
 def png_of(figure: Any, dpi: int = 100) -> bytes:
-    data = io.BytesIO()
+    """The figure as a PNG file. It is drawn once, where ``savefig`` would draw it twice."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+    data, own_dpi = io.BytesIO(), figure.dpi
+    figure.set_dpi(dpi)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(data, format="png", dpi=dpi, metadata={"Software": None})
+        FigureCanvasAgg(figure).print_png(data, metadata={"Software": None})
+    figure.set_dpi(own_dpi)
     return data.getvalue()
 
 

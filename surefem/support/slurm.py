@@ -23,10 +23,10 @@ _UPKEEP_SECONDS = 5
 
 @dataclass(frozen=True, kw_only=True)
 class Slurm:
-    """Slurm jobs for a campaign's runs: pass it as ``client``.
+    """Slurm jobs for a campaign's runs: pass it as `client`.
 
     The jobs are submitted when there are runs to solve, and cancelled when those are done. Each
-    makes one run at a time, on the campaign's ``threads`` CPUs. A job that reaches its walltime is
+    makes one run at a time, on the campaign's `threads` CPUs. A job that reaches its walltime is
     replaced, and the run that it was making starts again.
 
     Parameters
@@ -34,9 +34,10 @@ class Slurm:
     jobs : int
         The most jobs in the queue at a time.
     walltime : str
-        Of each job, as ``"24:00:00"`` or ``"2-00:00:00"``. Make it several times a run's time.
+        The time limit of each job, as `"24:00:00"` or, with days, `"2-00:00:00"`. Make it several
+        times as long as one run.
     memory : str
-        Of each job, such as ``"16GB"``.
+        The memory of each job, with its unit, such as `"16GB"`.
     queue, account : str, optional
         The partition, and the account to charge. By default Slurm's own.
     interface : str, optional
@@ -46,10 +47,17 @@ class Slurm:
     directives : list of str, optional
         Further options of ``sbatch``, such as ``"--licenses=abaqus:5"``.
 
+    Raises
+    ------
+    SurefemError
+        If `walltime` or `memory` is not in that form. Slurm itself is first needed when a
+        campaign has runs to solve.
+
     Examples
     --------
     >>> import surefem as sf
-    >>> sf.Slurm(jobs=20, walltime="24:00:00", memory="16GB").jobs
+    >>> slurm = sf.Slurm(jobs=20, walltime="24:00:00", memory="16GB", setup=["module load ccx"])
+    >>> sf.Campaign(lambda a: 2 * a, "model.run", client=slurm, threads=4).workers
     20
     """
 
@@ -94,7 +102,9 @@ def slurm_client(slurm: Slurm, runs: int, threads: int, folder: Path) -> Iterato
             stack.callback(_close, cluster)
             cluster.sync(_submit, cluster, jobs)
         except ImportError:
-            raise SurefemError('Slurm needs the dask extra: pip install ".[dask]".') from None
+            raise SurefemError(
+                "Slurm needs Dask. Run: pip install distributed dask-jobqueue cryptography"
+            ) from None
         except (RuntimeError, ValueError) as error:
             raise SurefemError(f"The Slurm jobs could not be submitted: {error}") from None
         client = stack.enter_context(Client(cluster, set_as_default=False))

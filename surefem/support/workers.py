@@ -41,7 +41,7 @@ def connected(client: Any) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise SurefemError('A cluster needs the dask extra: pip install ".[dask]".') from None
+        raise SurefemError("A cluster needs Dask. Run: pip install distributed") from None
     if not client.strip():  # Dask would start a cluster of its own
         raise SurefemError("The scheduler's address is empty.")
     try:
@@ -54,7 +54,7 @@ def connected(client: Any) -> Iterator[Any]:
 
 @contextmanager
 def _minding_the_scheduler(client: Any) -> Iterator[None]:
-    """Dask tells of a lost scheduler with many kinds of error, which depend on the moment."""
+    """Turns the many errors that Dask raises for a lost scheduler into one clear error."""
     from distributed.comm import CommClosedError
 
     try:

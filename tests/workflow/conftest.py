@@ -2,9 +2,13 @@ import sqlite3
 import subprocess
 import sys
 import time
-from contextlib import closing
+from contextlib import chdir, closing
 
 import pytest
+from typer.testing import CliRunner
+
+from surefem.workflow.cli import app
+from surefem.workflow.study.modules import callers_modules_restored
 
 SOLVER = """\
 import os, sys, time
@@ -30,6 +34,17 @@ def starts(tmp_path):
     """The value of a and the process id at each start of that solver."""
     lines = lambda: (tmp_path / "starts.log").read_text().splitlines()  # noqa: E731
     return lambda: [(float(a), int(pid)) for a, pid in map(str.split, lines())]
+
+
+@pytest.fixture
+def invoke():
+    """Runs a command in this process, which saves the seconds that ``cli`` takes to start."""
+
+    def run(*arguments, cwd="."):
+        with chdir(cwd), callers_modules_restored():
+            return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+
+    return run
 
 
 @pytest.fixture(scope="session")

@@ -24,10 +24,10 @@ def intersection(alphas: Array, betas: Array) -> float:
 
     The tilt comes from the multipliers of the nearest point of the intersection.
     """
-    from scipy.optimize import nnls
-
     if len(betas) == 1:
         return float(ndtr(-betas[0]))
+    from scipy.optimize import nnls
+
     factor, betas = _ordered_factor(alphas, betas)
     solution, miss = nnls(
         np.vstack([factor.T, betas]), np.r_[np.zeros(len(betas)), 1.0], maxiter=10_000

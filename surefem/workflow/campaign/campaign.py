@@ -45,7 +45,7 @@ PathLike = str | os.PathLike[str]
 
 
 class Campaign:
-    """Runs a model on ``jobs`` processes and commits each finished run to ``folder`` at once.
+    """Runs a model over a design, in parallel, and stores each finished run at once.
 
     Running again solves only what is missing. Runs are reused only for the same model at the same
     point. If its code or data has changed, a warning says what did before anything is solved, and
@@ -54,20 +54,21 @@ class Campaign:
     Parameters
     ----------
     model : Model, function or formulas
-        What to run.
+        What to run: a `Model`, a Python function of named inputs, or a dict of formulas.
     folder : path
-        Where the runs are kept.
+        Where the runs are kept. It is made when it is first needed.
     jobs : int, optional
         How many runs go at once. By default all cores for the built-in models, and 1 for the
         user's own, which may need a licence or shared files.
     client : Dask client, str or Slurm, optional
-        A cluster, its scheduler's address or a queue, to which the runs go instead.
+        Sends the runs to a cluster: a Dask client, the address of its scheduler, or `Slurm(...)`.
+        By default they are made on this machine.
     version : str or int, optional
         Declares which version the model is. While it is the same, the runs are kept whatever
         changes in the model's code and files. Another one starts afresh.
     threads : int, optional
         Threads for each run: of BLAS and OpenMP, and of an external solver through
-        ``OMP_NUM_THREADS``. By default a worker has one. It is no part of the model's version.
+        `OMP_NUM_THREADS`. By default a worker has one. It is no part of the model's version.
 
     Examples
     --------
@@ -127,14 +128,48 @@ class Campaign:
         return 1 if self._model.vectorised and self._model.concurrent else self.jobs
 
     def stored_points(self, names: Sequence[str]) -> pd.DataFrame:
-        """The points, in just these inputs, at which this model has a stored run. Oldest first."""
+        """The points at which the model, as it is now, has a stored run.
+
+        Parameters
+        ----------
+        names : sequence of str
+            The inputs that the model reads. Runs with any other set of inputs are left out.
+
+        Returns
+        -------
+        DataFrame
+            A row for each run, done or failed, with the oldest first.
+        """
         plan = self._plan(dict.fromkeys(names, 0.0))
         with open_store(self.folder) as store:
             points = [point for point in store.points(plan) if point.keys() == set(names)]
         return pd.DataFrame(points, columns=list(names), dtype=float)
 
     def run(self, design: pd.DataFrame, *, retry: bool = False) -> Runs:
-        """The runs at each row of ``design``. ``retry`` solves stored failures again."""
+        """Runs the model at each row of a design, and solves only the points that are not stored.
+
+        A run that raises an exception, times out or gives NaN fails alone: it is stored with its
+        reason, and the others go on.
+
+        Parameters
+        ----------
+        design : DataFrame or dict of sequences
+            A column for each input and a row for each run, up to 2,000,000 rows. Rows that agree
+            to 15 digits in the inputs that the model reads are solved once.
+        retry : bool, default False
+            Whether stored runs that failed are solved again.
+
+        Returns
+        -------
+        Runs
+            The runs, in the order of the design.
+
+        Raises
+        ------
+        SurefemError
+            If another process is solving in the same folder, or the disk is full. The finished
+            runs are kept.
+        """
         if (model := bind_table(self._model, design)) is not self._model:
             return self._of(model).run(design, retry=retry)
         identity = self._identify()
@@ -163,9 +198,20 @@ class Campaign:
         )
 
     def export_runs(self, design: pd.DataFrame, path: PathLike) -> int:
-        """Writes the points that are not done, to be solved elsewhere, and gives their number.
+        """Writes the points that are not done, so that they can be solved elsewhere.
 
-        ``path`` is a .csv or .xlsx table, or else a folder that gets the input files of each run.
+        Parameters
+        ----------
+        design : DataFrame or dict of sequences
+            The points, as for `run`. Those whose stored run failed are written too.
+        path : path
+            A .csv, .tsv or .xlsx file, which gets a table with blank results. Any other name is a
+            folder, which gets the solver's input files for each run. It must be new or empty.
+
+        Returns
+        -------
+        int
+            How many points were written.
         """
         if (model := bind_table(self._model, design)) is not self._model:
             return self._of(model).export_runs(design, path)
@@ -181,9 +227,31 @@ class Campaign:
         return len(keys)
 
     def import_runs(self, design: pd.DataFrame, path: PathLike, **options: Any) -> int:
-        """Stores the results in an exported table or folder, and gives their number.
+        """Stores the results of runs that were exported and then solved elsewhere.
 
-        ``options`` are those of ``read_table``. Points without a result are left to be run.
+        A point without a result is left to be run. A run that is marked as failed does not replace
+        a stored result.
+
+        Parameters
+        ----------
+        design : DataFrame or dict of sequences
+            The design that was exported.
+        path : path
+            The filled-in table, or the folder of solved runs. The rows of a table may be in any
+            order, and each input may be rounded by up to 0.1% of its range in the design.
+        **options
+            For a table, `sheet`, `encoding`, `decimal`, `footers`, `numeric` and `columns`, as
+            for `read_table`.
+
+        Returns
+        -------
+        int
+            How many runs were stored, failed ones included.
+
+        Raises
+        ------
+        SurefemError
+            If the model has changed since the export, or a row is not in the design.
         """
         if (model := bind_table(self._model, design)) is not self._model:
             return self._of(model).import_runs(design, path, **options)
@@ -203,7 +271,7 @@ class Campaign:
     def keep_runs(self) -> int:
         """Keeps the runs that the latest change to the model has set aside.
 
-        Use it for an edit that cannot move the results, such as a new ``print``. The store then
+        Use it for an edit that cannot move the results, such as a new `print`. The store then
         takes the model before and after for one version; a later edit is again a change. It does
         nothing once the changed model has been run over a design.
 
@@ -221,19 +289,19 @@ class Campaign:
         return f"Campaign({self._model!r}, {str(self.folder)!r}, jobs={self.jobs})"
 
     def _of(self, model: Model) -> Campaign:
-        """The same folder and workers, for the model with its random fields."""
+        """A campaign with the same folder and workers, for the model bound to its random fields."""
         other = copy.copy(self)
         other._model, other._identity = model, None
         return other
 
     def _pinned(self) -> Campaign:
-        """The same for one analysis, during which the model is not looked at again."""
+        """A copy for one analysis. It identifies the model once, and not at every call."""
         other = self._of(self._model)
         other._is_pinned = True
         return other
 
     def _identify(self) -> Identity:
-        """The user may change a model between two calls, so each call takes a look at it."""
+        """The model's present version. The user may have changed the model since the last call."""
         if self._identity is not None:
             return self._identity
         identity = self._identifier.identify(self._model, self.folder)
@@ -246,7 +314,7 @@ class Campaign:
         return plan_runs(self._model, design, identity.key, identity.readers_key)
 
     def _current_outcomes(self, plan: Plan, store: Store, identity: Identity) -> dict[str, Outcome]:
-        """The stored outcomes, after reading again those that other readers had read."""
+        """The stored outcomes. Where the readers have changed, a run's files are read again."""
         outcomes, stale = store.outcomes(plan, self._model.output_names)
         if doubts := doubted(self._model, outcomes):
             # To other readers every run is stale, but for those that came from a table.

@@ -20,26 +20,54 @@ RESERVED = ("status", "reason")
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Runs(Shown):
-    """One row for each row of the design."""
+    """The runs of a model, one for each row of a design. `Campaign.run` returns them.
+
+    A run that gave no result keeps its row, with its status and the reason. Pass the whole object
+    to `fit`, so that the surrogate knows of such runs.
+
+    Attributes
+    ----------
+    table : DataFrame
+        The inputs, the outputs, `status` (`"done"`, `"failed"` or `"timeout"`) and `reason`. The
+        outputs of a run that is not done are NaN.
+    input_names, output_names : tuple of str
+        The names of those columns.
+    solved : int
+        How many distinct points were run just now.
+    reused : int
+        How many distinct points came from the store.
+    doubts : tuple of str
+        The commonest warnings that the runs raised, each with the number of runs.
+    reason_codes : tuple of str
+        The code of each row's `reason`. It is empty for a run that is done.
+    row_doubts : tuple of tuple of str
+        The warnings of each row's run.
+    fields : dict
+        The definition of each random field that the model read, by its name.
+    solver_versions : tuple of str
+        The solver of each row's run, such as `"CalculiX 2.20"`. It is empty if not known.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import surefem as sf
+    >>> runs = sf.Campaign({"y": "sqrt(a)"}, tempfile.mkdtemp()).run({"a": [4, 9, -1]})
+    >>> runs.y["y"].tolist()
+    [2.0, 3.0]
+    >>> runs.failed["a"].tolist(), runs.reason_codes
+    ([-1.0], ('', '', 'not_finite'))
+    """
 
     table: pd.DataFrame
-    """The inputs, the outputs, ``status`` (``done``, ``failed`` or ``timeout``) and ``reason``."""
     input_names: tuple[str, ...]
     output_names: tuple[str, ...]
     solved: int = 0
-    """Distinct points that were run just now."""
     reused: int = 0
-    """Distinct points that came from the store."""
     doubts: tuple[str, ...] = ()
-    """What the runs themselves warned of."""
     reason_codes: tuple[str, ...] = ()
-    """The code of each row's ``reason``; empty for a run that is done."""
     row_doubts: tuple[tuple[str, ...], ...] = ()
-    """What each row's run warned of."""
     fields: Mapping[str, FieldDefinition] = field(default_factory=dict)
-    """The random fields whose coordinates the model read."""
     solver_versions: tuple[str, ...] = ()
-    """The solver of each row's run, such as ``CalculiX 2.20``; empty where it is not known."""
 
     def __post_init__(self) -> None:
         """A fit to ``table.dropna()`` must know of the failed runs too."""
@@ -49,6 +77,7 @@ class Runs(Shown):
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """A warning of any runs without a result, followed by the `doubts`."""
         if not len(failed := self.failed):
             return self.doubts
         text = (
@@ -60,7 +89,7 @@ class Runs(Shown):
 
     @property
     def x(self) -> pd.DataFrame:
-        """The inputs of the runs that are done. It remembers the others and the fields."""
+        """The inputs of the runs that are done. A fit to it still knows of the failed runs."""
         return with_origin(self._done(self.input_names), self._origin)
 
     @property
@@ -74,10 +103,32 @@ class Runs(Shown):
         return self.table.loc[self.table["status"] != "done", [*self.input_names, *RESERVED]]
 
     def to_frame(self) -> pd.DataFrame:
+        """All the runs as a table.
+
+        Returns
+        -------
+        DataFrame
+            A copy of `table`.
+        """
         return self.table.copy()
 
     def plot(self, x: str | None = None, y: str | None = None, ax: Any = None) -> Any:
-        """One column against another; by default the first output against the first input."""
+        """Plots one column against another. Crosses mark the runs without a result.
+
+        Parameters
+        ----------
+        x : str, optional
+            The input or output along the horizontal axis. By default the first input.
+        y : str, optional
+            The input or output along the vertical axis. By default the first output.
+        ax : matplotlib Axes, optional
+            Where to draw. By default in a new figure.
+
+        Returns
+        -------
+        matplotlib Figure
+            The figure of the plot.
+        """
         columns = [*self.input_names, *self.output_names]
         x = check_choice("column", x or columns[0], columns)
         y = check_choice("column", y or (self.output_names or columns)[0], columns)

@@ -1,5 +1,7 @@
 """The campaign store: one SQLite file in which every run ever finished stays."""
 
+import hashlib
+import itertools
 import json
 import re
 import sqlite3
@@ -133,6 +135,21 @@ class Store:
                 "INSERT INTO replaced_runs SELECT * FROM runs WHERE model = ?", (source,)
             )
             self._database.execute("DELETE FROM runs WHERE model = ?", (source,))
+
+    def count_replaced(self) -> int:
+        """How often a stored run has been retried, imported again, read again or moved."""
+        return int(self._database.execute("SELECT count(*) FROM replaced_runs").fetchone()[0])
+
+    def digest(self, without: str) -> str:
+        """A digest of every run and note, except the note ``without`` and that of the status."""
+        digest = hashlib.sha256()
+        runs = self._database.execute("SELECT * FROM runs ORDER BY rowid")
+        notes = self._database.execute(
+            "SELECT * FROM notes WHERE name NOT IN (?, 'latest') ORDER BY name", (without,)
+        )
+        for row in itertools.chain(runs, notes):
+            digest.update(ascii(row).encode())
+        return digest.hexdigest()
 
     def run_times(self, version: str) -> list[float]:
         """The seconds of this model's runs that are done, without those that were imported."""

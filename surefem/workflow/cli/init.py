@@ -22,14 +22,18 @@ def examples() -> dict[str, Path]:
 
 
 def write_starter(path: Path, example: str | None) -> None:
-    """Writes the study to ``path`` and an example's other files beside it, or else nothing."""
+    """Writes the starter study or an example to ``path``, with its other files beside it."""
+    _check_not_a_folder(path)
     source = Path(__file__).with_name("starter.toml")
     if example is not None:
         source = examples()[check_choice("example", example, examples())]
     copies = {path: source}
     if source.is_dir():
         files = (file for file in source.iterdir() if file.is_file())
-        copies = {path if f.name == "study.toml" else path.with_name(f.name): f for f in files}
+        copies = {path.with_name(file.name): file for file in files if file.name != "study.toml"}
+        if path in copies:
+            raise SurefemError(f"The example has a file {path.name}. Give the study another name.")
+        copies[path] = source / "study.toml"
     contents = {target: file.read_bytes() for target, file in copies.items()}
     for example_name, name in _OF_ANOTHER_EXAMPLE.findall(contents[path]):
         borrowed = source.parent / example_name.decode() / name.decode()
@@ -38,10 +42,14 @@ def write_starter(path: Path, example: str | None) -> None:
     write_new(path, contents)
 
 
-def write_new(study: Path, files: Mapping[Path, bytes]) -> None:
-    """Writes all the files of a study, or none if one is there."""
+def _check_not_a_folder(study: Path) -> None:
     if study.is_dir():
         raise SurefemError(f"{study} is a folder. Name the file, such as {study / 'study.toml'}.")
+
+
+def write_new(study: Path, files: Mapping[Path, bytes]) -> None:
+    """Writes all the files of a study. If one of them exists already, it writes none."""
+    _check_not_a_folder(study)
     for target in files:
         if os.path.lexists(target):
             raise SurefemError(f"{target} exists. Choose another name or folder.")

@@ -17,7 +17,7 @@ FAILS, UNDECIDED, UNCONFIRMED = 3, 4, 5
 def run_and_summarise(
     path: Path, out: Path | None, jobs: int | None, retry: bool, require_pass: bool = False
 ) -> int:
-    """Gives the exit status."""
+    """Runs the study, prints what it found, and returns the exit status."""
     study = load_to_run(path, out)
     if require_pass and study.spec.target is None:
         raise SurefemError(f"{path}: --require-pass needs a [target], such as beta = 3.8.")
@@ -27,7 +27,7 @@ def run_and_summarise(
 
 
 def exit_status(verdicts: Collection[Verdict]) -> int:
-    """The worst outcome decides. A script cannot read that a pass is unconfirmed, so it is told."""
+    """The status for the worst outcome. A pass that is not confirmed has a status of its own."""
     outcomes = {verdict.outcome for verdict in verdicts}
     if "fail" in outcomes:
         return FAILS

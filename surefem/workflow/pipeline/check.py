@@ -64,7 +64,7 @@ def check_study(study: Study) -> None:
 
 
 def _check_surrogate(study: Study, design: pd.DataFrame | None) -> None:
-    """``design`` holds all the runs that there will be, where that is known."""
+    """Refuses a surrogate that cannot be fitted. ``design`` has all the runs, if known."""
     section = study.surrogate
     if section is None:
         return
@@ -84,7 +84,7 @@ def _check_target(study: Study) -> None:
     if section is None:
         return
     if not study.subjects:
-        raise SurefemError("It needs [limit_states] to judge.")
+        raise SurefemError("There is no limit state to compare with it. Add [limit_states].")
     for name in section.limit_states:
         check_choice("limit state", name, study.subjects)
     if section.beta is not None or section.pf is not None:

@@ -17,8 +17,13 @@ from surefem.workflow.pipeline.result import StudyResult
 from surefem.workflow.study import Context, Study
 
 
-def gather_runs(study: Study, found: StudyResult, context: Context) -> None:
-    """Sets ``found.runs``, and the results of any learning."""
+def gather_runs(
+    study: Study, found: StudyResult, context: Context, learned: pd.DataFrame | None = None
+) -> None:
+    """Sets ``found.runs``, and the results of any learning.
+
+    ``learned`` has the points of an earlier learning that still holds, which is then not repeated.
+    """
     learns = learning.learns(study, context)
     if study.table is not None:
         found.runs, warnings = read_runs(study, study.table, context.folder)
@@ -33,7 +38,10 @@ def gather_runs(study: Study, found: StudyResult, context: Context) -> None:
         found._designed = len(found.runs.table)
         _record(study, found.runs, context)
         _check_failures(study, found.runs, context)
-    if learns:
+    if learned is not None:
+        found.runs = learning.runs_learned_before(study, context, found.runs, learned)
+        _record(study, found.runs, context)
+    elif learns:
         _learn(study, found, context)
 
 
@@ -58,7 +66,7 @@ def _learn(study: Study, found: StudyResult, context: Context) -> None:
 
 
 def _check_enough_without(learned: Learned, study: Study, found: StudyResult) -> None:
-    """A study that did not ask for learning can still fit the runs that it has."""
+    """Refuses to go on without a learned answer, unless the study can fit its runs instead."""
     if study.learning is not None or found.runs is None or len(found.runs.x) < 3:
         raise SurefemError(
             f"There is no answer yet: {len(learned.waiting):,} of the first runs have no result. "
@@ -101,7 +109,7 @@ def _run_design(study: Study, design: pd.DataFrame, context: Context) -> Runs | 
 
 
 def _solve(study: Study, campaign: Campaign, design: pd.DataFrame) -> Runs:
-    """A function shows its outputs at its first run, which goes alone so that they are checked."""
+    """Runs the design. A function's first run goes alone, to check its outputs early."""
     if campaign.model.output_names:
         return campaign.run(design)
     first = campaign.run(design.head(1))

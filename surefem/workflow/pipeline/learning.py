@@ -58,7 +58,7 @@ class Lessons:
 
     @property
     def waiting(self) -> pd.DataFrame:
-        """The next batch of the first that waits for one."""
+        """The next points to solve: for the limit states, or else for the first section."""
         batches = [learned.waiting for _, learned in self.sections if len(learned.waiting)]
         return self.main.waiting if len(self.main.waiting) or not batches else batches[0]
 
@@ -78,10 +78,21 @@ def learn_with_solver(
     return lessons, runs
 
 
+def runs_learned_before(
+    study: Study, context: Context, designed: Runs | None, points: pd.DataFrame
+) -> Runs:
+    """All the runs, where the ``points`` that learning would use are known and stored."""
+    campaign = study.campaign(context)
+    runs = _all_runs(campaign, points, designed, 0)
+    if study.learning is not None:
+        expect(campaign, runs.table[list(runs.input_names)])
+    return runs
+
+
 def learn_from_store(
     study: Study, context: Context, designed: Runs | None
 ) -> tuple[Lessons, Runs | None]:
-    """The same without solving anything. The runs are None while too few are stored."""
+    """Learns from the stored runs alone. The runs are None if too few are stored."""
     campaign = study.campaign(context)
     lessons = _learn_all(study, lambda: _StoredRuns(campaign, study), context)
     has_runs = bool(lessons.main.results)
@@ -108,7 +119,7 @@ def learning_campaign(study: Study, context: Context) -> Campaign:
 
 
 class _Solver(CampaignSource):
-    """A function shows its outputs only in its first batch, and they are checked there."""
+    """Runs the campaign, and checks its outputs, which a function shows only then."""
 
     def __init__(self, campaign: Campaign, study: Study) -> None:
         super().__init__(campaign)
@@ -135,7 +146,7 @@ class _StoredRuns(TableSource):
 
 
 class _TableRuns(TableSource):
-    """A constant that was rounded in the table is still that constant."""
+    """The runs of a table. A constant that is rounded there gets its exact value back."""
 
     def __init__(self, runs: Runs, study: Study, folder: Path) -> None:
         table = runs.table.copy()
@@ -157,7 +168,7 @@ def _problem(study: Study, name: str | None = None) -> Problem:
 
 
 def _plans(study: Study) -> Iterator[tuple[StudySection, Plan]]:
-    """Formulas alone are cheap, and a section samples them itself."""
+    """Each section that needs solver runs, with its plan. Formulas alone need no runs."""
     for section in sections_of(study.spec):
         if section.learns and (study.model is not None or study.table is not None):
             with within(f"[{section.key}]"):
@@ -196,7 +207,7 @@ def _cheap(study: Study, problems: dict[str, Problem], context: Context) -> Mode
 
 
 def _learn_all(study: Study, new_source: Callable[[], RunSource], context: Context) -> Lessons:
-    """Each starts from the runs of those before it."""
+    """Learns the limit states and then each section, each from the runs that were made before."""
     section = study.learning or LearningSection()
     tolerance = section.tolerance
     if tolerance is None and section.budget is not None and study.spec.target is None:
@@ -219,7 +230,7 @@ def _learn_all(study: Study, new_source: Callable[[], RunSource], context: Conte
 
 @contextmanager
 def _undone_if_absent(folder: Path) -> Iterator[None]:
-    """A batch that was planned for a solver on this machine is too small to solve by hand."""
+    """Drops the new batches if the solver is absent: they are too small to solve by hand."""
     with open_store(folder) as store:
         before, latest = store.note_names(), store.note("latest")
     try:
@@ -233,7 +244,7 @@ def _undone_if_absent(folder: Path) -> Iterator[None]:
 
 
 def _all_runs(campaign: Campaign, points: pd.DataFrame, designed: Runs | None, solved: int) -> Runs:
-    """The design keeps its repeated points, and those at other values of a swept constant."""
+    """Every row of the design, repeats included, followed by the points that learning added."""
     if designed is not None:
         every = pd.concat([designed.table[list(points)], points], ignore_index=True)
         repeated = every.map("{:.15g}".format).duplicated()

@@ -69,12 +69,12 @@ def load_study(path: str | os.PathLike[str]) -> Study:
 def _cheap_model(
     spec: StudyFile, inputs: Inputs, folder: Path, modules: StudyModules
 ) -> Model | None:
-    """From the keys of a [model], or from ``formulas``."""
+    """The model of [learning.cheap], which has the keys of a [model] or else ``formulas``."""
     keys = spec.learning.cheap if spec.learning else None
     if keys is None:
         return None
     if spec.model is None:
-        raise SurefemError("It stands beside a costly [model], and there is none.")
+        raise SurefemError("A cheap model saves runs of a costly [model], and the study has none.")
     if "formulas" in keys:
         model: Model = call_with_keys(lambda formulas: Formula(formulas), keys)
     else:
@@ -85,7 +85,7 @@ def _cheap_model(
 
 
 def _without_gradient(spec: StudyFile) -> Iterator[str]:
-    """Such a section will have no answer, though the rest of the study may."""
+    """Warns of each section whose method needs a gradient that the surrogate does not have."""
     if spec.surrogate is not None and spec.surrogate.kind in STAIRCASES:
         for section in sections_of(spec):
             if getattr(section, "method", None) in GRADIENT_METHODS:
@@ -93,10 +93,11 @@ def _without_gradient(spec: StudyFile) -> Iterator[str]:
 
 
 def _idle_options(spec: StudyFile) -> Iterator[str]:
+    """Warns of options in [reliability] for a method that the study does not use."""
     section = spec.reliability
     used = {*section.methods, *(getattr(each, "method", None) for each in sections_of(spec))}
     used |= {"form"} if "sorm" in used else set()
-    for key in section.model_fields_set - {"methods", "target_cov"}:
+    for key in sorted(section.model_fields_set - {"methods", "target_cov"}):
         if (method := "monte_carlo" if key == "samples" else key) not in used:
             text = f"[reliability] sets '{key}', but \"{method}\" is not among its methods."
             yield Notice("unused_option", text)

@@ -99,6 +99,7 @@ def _apply(study: Study, method: str, problem: Problem, context: Context) -> Res
 
 
 def _without_moot(result: Result, learned: Result) -> Result:
+    """The result without its doubts about the surrogate, if the solver has confirmed its Pf."""
     confirmed = learned.converged and learned.details["confirmation"]["confirmed"]
     if not confirmed or result.pf is None or disagree(result, learned):
         return result
@@ -107,7 +108,7 @@ def _without_moot(result: Result, learned: Result) -> Result:
 
 
 def _as_estimate(learned: Result, verified: Result | None) -> Result:
-    """The estimate is the best answer that there is. No fit to all the runs betters learning's."""
+    """The learned answer as the method "estimate", since no fit to the same runs is better."""
     verdict = judge({"learn": learned})
     ends = (verdict.lower or 0.0, 1.0 if verdict.upper is None else verdict.upper)
     details: Details = {

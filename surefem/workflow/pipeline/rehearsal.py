@@ -25,11 +25,11 @@ from surefem.workflow.study.parsing import within
 
 
 class _FirstCall(BaseException):
-    """No ``Exception``, which a method may take for a failure of the model."""
+    """Stops a method. It is not an ``Exception``, which a method may take for a failed run."""
 
 
 class _StandIn(Model):
-    """The names of what the methods will call, and whether it is a solver or a surrogate."""
+    """Has the input and output names of the model or surrogate, but is never evaluated."""
 
     def __init__(self, study: Study, points: pd.DataFrame | None) -> None:
         model, names = study.model, study.inputs.names

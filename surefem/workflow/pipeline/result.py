@@ -41,12 +41,68 @@ _ON_A_SURROGATE = Notice(
 
 @dataclass(eq=False, repr=False)
 class StudyResult(Shown):
-    """What ``run_study`` found. ``verdicts[name]`` is the answer for a limit state or system.
+    """What `run_study` found.
 
-    ``limit_states[name][method]`` is the ``Result`` of each method behind it.
+    `verdicts[name]` is the answer for a limit state or system. The other attributes are the
+    evidence for it, and what the optional sections found. An attribute is empty or None if the
+    study does not have its section.
 
-    What each optional section found is the attribute of its name in results.json, such as
-    ``sweeps`` or ``convergence``. A section needs no field here, but editors see only those.
+    Attributes
+    ----------
+    title : str
+        The study's title, or else the name of its file.
+    folder : Path
+        The output folder, with results.json and report.html.
+    inputs : Inputs
+        The study's inputs.
+    verdicts : dict of Verdict
+        The answer for each limit state and system, by its name.
+    limit_states : dict of dict of Result
+        `limit_states[name][method]` is the result of one method, such as `"form"` or `"learn"`.
+    runs : Runs or None
+        The runs of the design and of learning, or those of a table. None if the methods call the
+        model directly.
+    surrogate : Surrogate or None
+        The surrogate that was fitted to those runs.
+    warnings : list of str
+        The doubts about the study as a whole. Each verdict and result has its own as well.
+    designs : list of DesignResult
+        The result of each `[design_for]`.
+    sweeps : list of Sweep
+        The result of each `[sweep]`.
+    convergence : Convergence or None
+        The result of `[convergence]`.
+    distributions : dict of OutputDistribution
+        The result of `[distributions]` for each of its names.
+    yield_map : YieldMap or None
+        The result of a borehole's `[yield_map]`.
+    mud_window : MudWindow or None
+        The result of a borehole's `[mud_window]`.
+    over_time : dict of OverTime
+        The result of `[over_time]` for each limit state and system.
+    updated : dict of Updated
+        The result of `[update]` for each limit state and system.
+    fragilities : list of tuple
+        For each `[[fragility]]`, a named tuple of its `limit_state`, its curve `fragility`, and
+        the Pf under its load, `integral`, which is None without a load.
+    wall_profile : DataFrame or None
+        For the built-in tunnel, the wall displacement along it at the means of the inputs.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import surefem as sf
+    >>> study = pathlib.Path(tempfile.mkdtemp()) / "bar.toml"
+    >>> _ = study.write_text('''
+    ... inputs.S = { dist = "normal", mean = 5, sd = 2 }
+    ... limit_states.margin = "10 - S"
+    ... reliability.methods = ["fosm", "form"]
+    ... ''')
+    >>> found = sf.run_study(study)
+    >>> found.to_frame()[["limit_state", "method", "beta"]].round(2)
+      limit_state method  beta
+    0      margin   fosm   2.5
+    1      margin   form   2.5
     """
 
     title: str
@@ -56,7 +112,6 @@ class StudyResult(Shown):
     runs: Runs | None = None
     surrogate: Surrogate | None = None
     warnings: list[str] = field(default_factory=list)
-    """Doubts about the study as a whole. Each Result has its own as well."""
     designs: list[DesignResult] = field(default_factory=list)
     sweeps: list[Sweep] = field(default_factory=list)
     convergence: Convergence | None = None
@@ -67,7 +122,6 @@ class StudyResult(Shown):
     updated: dict[str, Updated] = field(default_factory=dict)
     fragilities: list[Curve] = field(default_factory=list)
     wall_profile: pd.DataFrame | None = None
-    """For the built-in tunnel, the wall displacement at the means of the inputs."""
     verdicts: dict[str, Verdict] = field(default_factory=dict)
     _solvers: dict[str, int] = field(default_factory=dict)
     """How many runs each version of a solver made."""
@@ -81,7 +135,13 @@ class StudyResult(Shown):
             vars(self).setdefault(name, absent)
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each limit state and method."""
+        """The results of the methods as a table.
+
+        Returns
+        -------
+        DataFrame
+            A row for each limit state and method, with the columns of `Result.to_frame`.
+        """
         rows = {
             n: pd.concat(r.to_frame() for r in rs.values()) for n, rs in self.limit_states.items()
         }
@@ -122,12 +182,12 @@ class StudyResult(Shown):
 
     @property
     def _scope(self) -> str:
-        """What a plain Pf is for, where a section gives the verdict in its place."""
+        """What the methods' Pf is for, such as "before the evidence". Empty in a plain study."""
         results = (result for each in self.limit_states.values() for result in each.values())
         return next((r.details["scope"] for r in results if "scope" in r.details), "")
 
     def _scope_of(self, section: StudySection) -> str:
-        """The same, unless that section gives the verdict or stands alone."""
+        """The scope of a section's figures. Empty if it gives the verdict or stands alone."""
         decides = any(verdict.method == section.key for verdict in self.verdicts.values())
         return "" if decides or section.standalone else self._scope
 

@@ -1,5 +1,6 @@
 """results.json: a study's findings for other programs."""
 
+import functools
 import json
 import math
 import os
@@ -22,7 +23,9 @@ from surefem.workflow.study import Study
 FORMAT_VERSION = 1
 
 
+@functools.cache
 def versions() -> dict[str, str]:
+    """The versions of surefem, Python and the libraries that work out the numbers."""
     libraries = {
         name: metadata.version(name) for name in ("numpy", "scipy", "scikit-learn", "numba")
     }
@@ -98,7 +101,36 @@ def _by_field(value: Any, fields: Collection[str], key: object = None) -> Any:
 
 
 def read_results(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """The contents of a results.json, with a ``Result`` for each limit state and method."""
+    """Reads the results.json that a study wrote, also one from an earlier release.
+
+    Parameters
+    ----------
+    path : path
+        The file, in the study's output folder.
+
+    Returns
+    -------
+    dict
+        The contents of the file. `["verdicts"][name]` is a dict with the fields of a `Verdict`,
+        and `["limit_states"][name][method]` is a `Result`. Each warning has its `code` again. A
+        number that was NaN or infinite is None. Files of release 1 have no verdicts.
+
+    Raises
+    ------
+    SurefemError
+        If the file is missing or damaged, or a newer surefem wrote it in a newer format.
+
+    Examples
+    --------
+    >>> import json, pathlib, tempfile
+    >>> import surefem as sf
+    >>> path = pathlib.Path(tempfile.mkdtemp()) / "results.json"  # in place of a study's own
+    >>> form = {"method": "form", "converged": True, "pf": 0.00135, "beta": 3.0}
+    >>> contents = {"format_version": 1, "limit_states": {"g": {"form": form}}}
+    >>> _ = path.write_text(json.dumps(contents))
+    >>> sf.read_results(path)["limit_states"]["g"]["form"].beta
+    3.0
+    """
     try:
         document = json.loads(Path(path).read_text(encoding="utf-8-sig"))
         if (version := document["format_version"]) > FORMAT_VERSION:

@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from surefem.core.columns import collapse
+from surefem.core.model import Model
 from surefem.errors import Notice, SurefemError, listing
 from surefem.fe_adapters import External
 from surefem.tables import write_text
@@ -27,6 +28,7 @@ from surefem.workflow.pipeline.outdated import drop_replaced, outdate_answers, o
 from surefem.workflow.pipeline.registry import sections_of
 from surefem.workflow.pipeline.result import StudyResult
 from surefem.workflow.pipeline.results_file import render_results
+from surefem.workflow.pipeline.resume import Resume
 from surefem.workflow.pipeline.surrogate import prepare_model
 from surefem.workflow.study import Context, Study
 from surefem.workflow.study.modules import callers_modules_restored
@@ -42,11 +44,49 @@ def run_study(
     jobs: int | None = None,
     retry: bool = False,
 ) -> StudyResult:
-    """Runs a study file, and writes results.json, runs.csv and report.html to ``out``.
+    """Runs a study file, as `surefem run` does.
 
-    ``out`` also holds the campaign, so that running again resumes. It defaults to a folder beside
-    the file, with ``.run`` in place of ``.toml``. ``retry`` solves failed runs again. The
-    files of an earlier call wait in ``outdated/`` until they are replaced.
+    It checks the study, makes the solver runs, gives a verdict for each limit state, and writes
+    results.json, runs.csv and report.html. Running it again resumes: stored runs are not solved
+    again. The files of an earlier call wait in `outdated/` until new ones replace them.
+
+    Parameters
+    ----------
+    path : path
+        The study file, in TOML. Paths in it are relative to its folder.
+    out : path, optional
+        The folder for the results and the stored runs. By default it lies beside the study file,
+        with `.run` in place of `.toml`.
+    jobs : int, optional
+        How many runs go at once. By default `jobs` of the study's `[campaign]`, or else as for a
+        `Campaign`.
+    retry : bool, default False
+        Whether stored runs that failed are solved once more.
+
+    Returns
+    -------
+    StudyResult
+        The verdicts, the result of each method, the runs and the surrogate.
+
+    Raises
+    ------
+    SurefemError
+        If the study has a mistake. The message names the section and the key.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import surefem as sf
+    >>> study = pathlib.Path(tempfile.mkdtemp()) / "bar.toml"
+    >>> _ = study.write_text('''
+    ... inputs.S = { dist = "normal", mean = 5, sd = 2 }
+    ... limit_states.margin = "10 - S"
+    ... reliability.methods = ["form"]
+    ... target.beta = 2
+    ... ''')
+    >>> verdict = sf.run_study(study).verdicts["margin"]
+    >>> verdict.outcome, round(verdict.beta, 2)
+    ('pass', 2.5)
     """
     with callers_modules_restored():
         study = load_to_run(path, out)
@@ -54,7 +94,7 @@ def run_study(
 
 
 def load_to_run(path: str | os.PathLike[str], out: str | os.PathLike[str] | None) -> Study:
-    """If the file has a mistake, its earlier answers are not left to pass for new ones."""
+    """Loads the study. If it has a mistake, the earlier answers are moved to ``outdated/``."""
     try:
         return load_study(path)
     except SurefemError:
@@ -68,21 +108,22 @@ def run_loaded(study: Study, context: Context) -> StudyResult:
         outdate_files(study, context.folder)
         files = files_at_start(study, context)
         check_study(study)
-        if cost := describe_cost(study, context):
+        cost = describe_cost(study, context)
+        resume = Resume(study, context, files)
+        if cost and not resume.is_unchanged:
             context.say(cost)
         retries.enter_context(retrying(context.retry))
         try:
-            found = _with_runs(study, context)
+            found = _with_runs(study, context, resume)
         except SolverAbsent as reason:
             retries.close()
             context = dataclasses.replace(context, solves=False)
             study = _without_solver(study, context, str(reason))
-            found = _with_runs(study, context)
+            found = _with_runs(study, context, resume)
         model = prepare_model(study, found, context)
         setting = _setting(study, context)
+        _analyse(study, model, found, context, resume)
         for name in study.subjects:
-            if not analyse_on_own_runs(study, name, found, context):
-                found.limit_states[name] = apply_methods(study, name, model, found, context)
             found.verdicts[name] = verdict_of(study, name, found, setting)
         for section in sections_of(study.spec):
             with within(f"[{section.key}]"):
@@ -97,19 +138,38 @@ def run_loaded(study: Study, context: Context) -> StudyResult:
         found.wall_profile = wall_profile(study, context)
     write_text(render_results(study, found), context.folder / "results.json")
     context.say("Writing the report")
-    write_text(render_report(study, found, context, files), context.folder / "report.html")
+    report = render_report(study, found, context, files, resume)
+    write_text(report, context.folder / "report.html")
     drop_replaced(context.folder)
+    if context.solves:
+        resume.keep(found)
     return found
 
 
-def _with_runs(study: Study, context: Context) -> StudyResult:
+def _with_runs(study: Study, context: Context, resume: Resume) -> StudyResult:
     found = StudyResult(study.title, context.folder, study.inputs, warnings=list(study.warnings))
-    gather_runs(study, found, context)
+    gather_runs(study, found, context, resume.learned_points)
     return found
+
+
+def _analyse(
+    study: Study, model: Model | None, found: StudyResult, context: Context, resume: Resume
+) -> None:
+    """Sets the result of each method for each limit state and system."""
+    if resume.is_unchanged:
+        context.say("Nothing has changed, so the results of the latest run are used")
+        found.limit_states = resume.answers.limit_states
+        found.warnings += resume.answers.warnings
+        return
+    count = len(found.warnings)
+    for name in study.subjects:
+        if not analyse_on_own_runs(study, name, found, context):
+            found.limit_states[name] = apply_methods(study, name, model, found, context)
+    resume.answers.warnings = found.warnings[count:]
 
 
 def _solvers(study: Study, found: StudyResult, context: Context) -> dict[str, int]:
-    """Methods that call the solver directly leave no table of runs, so the store is asked."""
+    """How many runs each version of the solver made. Without a table of runs, the store tells."""
     if found.runs is not None:
         return dict(Counter(filter(None, found.runs.solver_versions)))
     return solver_counts(study.campaign(context)) if isinstance(study.model, External) else {}
@@ -144,7 +204,7 @@ def _has_only_the_design(study: Study, context: Context, stored: int) -> bool:
 
 
 def _setting(study: Study, context: Context) -> Setting:
-    """A study none of whose runs were solved here goes on by hand."""
+    """Where the user takes the next step: "by hand" if no run was solved on this machine."""
     if study.table is not None or not context.solves:
         return "by hand"
     imported = study.surrogate is not None and not run_times(study.campaign(context))
@@ -152,22 +212,19 @@ def _setting(study: Study, context: Context) -> Setting:
 
 
 def _warn_of_period(study: Study, found: StudyResult) -> None:
-    """Nothing converts the Pf of one period into that of another."""
+    """Adds the target's period to each verdict, and warns if the loads may be for another."""
     period = study.period
     if period is None or found.over_time:
         return
     counts = [each.parameters.get("n") for each in study.inputs.distributions.values()]
     text = (
-        f"The target is for a period of {period:g}, and Pf is only if each load is the largest of "
-        'that period. If a load is yearly, give it as dist = "maximum", or add [over_time]. '
+        f"The target is for a period of {period:g}. Pf is for that period only if each load is the "
+        'largest in it. If a load is yearly, give it as dist = "maximum", or add [over_time]. '
         "If the inputs are for that period already, set inputs_cover_period = true."
     )
     is_declared = study.spec.target is not None and study.spec.target.inputs_cover_period
-    doubts = (
-        ()
-        if is_declared or period == 1 or period in counts
-        else (Notice("reference_period", text),)
-    )
+    is_covered = is_declared or period == 1 or period in counts
+    doubts = () if is_covered else (Notice("reference_period", text),)
     for name, verdict in found.verdicts.items():
         scope = ", ".join(filter(None, [f"for a reference period of {period:g}", verdict.scope]))
         warnings = (*verdict.warnings, *doubts)
@@ -175,7 +232,7 @@ def _warn_of_period(study: Study, found: StudyResult) -> None:
 
 
 def _warn_of_other_scope(study: Study, found: StudyResult) -> None:
-    """Sections whose Pf would be taken for that of the verdict."""
+    """Warns of sections whose Pf leaves out the time or the evidence that the verdict has."""
     keys = {section.key for section in sections_of(study.spec)}
     if "update" in keys:
         others, scope = ["design_for", "fragility", "sweep"], "before the evidence"

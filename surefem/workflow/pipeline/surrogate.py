@@ -62,7 +62,7 @@ def _quick_choice(runs: Runs) -> dict[str, Any]:
 
 
 def _fit(runs: Runs, outputs: list[str], options: dict[str, Any], context: Context) -> Surrogate:
-    """Fitted once for these runs and options, and then taken back from the outdated files."""
+    """The surrogate. The saved one is used again if the runs and the options are the same."""
     path = context.folder / _FILE
     key = fingerprint([runs.table, runs.fields, outputs, options, surefem.__version__])
     with open_store(context.folder) as store:

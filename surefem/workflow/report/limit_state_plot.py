@@ -14,6 +14,7 @@ Margin = Callable[[Columns], Array]
 MOST_NODES = 49
 _FAILURE, _INK = "#f7dcd9", "#1d2733"
 _DASHES = ("--", ":", "-.", (0, (6, 1, 1, 1, 1, 1)))
+MOST_CURVES = len(_DASHES)
 
 
 @dataclass

@@ -18,6 +18,8 @@ from surefem.workflow.report.learning import learning_blocks
 from surefem.workflow.report.verdict import source_of
 from surefem.workflow.verdict.judging import is_aside
 
+_MOST_COLUMNS = 10
+
 
 def leading(results: Mapping[str, Result]) -> Result | None:
     """The result whose design point is shown: that of learning, or else FORM's, or any."""
@@ -29,10 +31,11 @@ def leading(results: Mapping[str, Result]) -> Result | None:
 def result_blocks(
     results: Mapping[str, Result], inputs: Inputs, unit: str | None, *, drawn: bool
 ) -> Iterator[Block]:
-    """``drawn`` says whether there are to be pictures."""
+    """The tables of the methods and, if ``drawn``, their pictures. ``unit`` is that of g."""
     first = leading(results) or next((r for r in results.values() if r.importance), None)
     form = results.get("form")
-    for result in [first] if form is first else [first, form]:
+    located = [first] if form is first else [first, form]
+    for result in located:
         if result is not None and result.importance:
             yield grid(_by_input(result, inputs), _caption(result, inputs))
     best = most_trustworthy(results)
@@ -96,6 +99,19 @@ def _by_input(result: Result, inputs: Inputs) -> pd.DataFrame:
     ).reset_index()
 
 
+def _modes(result: Result) -> Block:
+    """Each mode's β and Pf. A large system shows the correlation with its weakest modes only."""
+    modes = pd.DataFrame(result.details["modes"]).T[["beta", "pf"]].astype(float)
+    correlation = pd.DataFrame(result.details["correlation"])
+    caption = f"The modes and their correlation, by {source_of(result)}"
+    if correlation.shape[1] > _MOST_COLUMNS:
+        weakest = modes["beta"][correlation.columns].nsmallest(_MOST_COLUMNS).index
+        correlation = correlation[weakest]
+        caption += f". It is shown with the {_MOST_COLUMNS} weakest modes; results.json has all"
+    table = modes.set_axis(["β", "Pf"], axis=1).join(correlation.add_prefix("ρ with "))
+    return grid(table.reset_index(names="mode"), caption)
+
+
 def _tables(result: Result) -> Iterator[Block]:
     details, title = result.details, source_of(result)
     if details.get("steps"):
@@ -106,21 +122,17 @@ def _tables(result: Result) -> Iterator[Block]:
             {"g, surrogate": r["surrogate"], "g, true": r["true"], **r["point"]}
             for r in verified["runs"]
         ]
-        yield grid(pd.DataFrame(rows).iloc[:, :10], "Runs of the true model near the limit state")
+        table, caption = pd.DataFrame(rows), "Runs of the true model near the limit state"
+        if table.shape[1] > _MOST_COLUMNS:
+            caption += f" (the first {_MOST_COLUMNS} of {table.shape[1]:,} columns)"
+        yield grid(table.iloc[:, :_MOST_COLUMNS], caption)
     if result.method == "learn":
         yield from learning_blocks(result)
     if "modes" in details:
-        modes = pd.DataFrame(details["modes"]).T[["beta", "pf"]].astype(float)
-        table = modes.set_axis(["β", "Pf"], axis=1).join(
-            pd.DataFrame(details["correlation"]).add_prefix("ρ with ")
-        )
-        yield grid(table.reset_index(names="mode"), f"The modes and their correlation, by {title}")
+        yield _modes(result)
     if "ditlevsen" in details:
-        yield Words(
-            "Ditlevsen's bounds, by {}: Pf from {:.2e} to {:.2e}.".format(
-                title, *details["ditlevsen"]
-            )
-        )
+        low, high = details["ditlevsen"]
+        yield Words(f"Ditlevsen's bounds, by {title}: Pf from {low:.2e} to {high:.2e}.")
     if "breitung" in details:
         values = {n.title(): [details[n]] for n in ("breitung", "hohenbichler", "tvedt")}
         yield grid(pd.DataFrame(values, dtype=float), f"Pf by each formula of {title}", digits=3)

@@ -17,6 +17,7 @@ from surefem.workflow.report.rounding import round_formula
 
 _LEAST_DIGITS = 4
 _LINE = 92
+_MOST_LISTED = 12
 _MANY_INPUTS = 12
 """With more, Sobol indices take too long for a surrogate that the verdict does not use."""
 _HEADINGS = {
@@ -45,45 +46,42 @@ def surrogate_blocks(
         scores.filter(regex="^(method|transform|cv_)").rename(columns=_HEADINGS).reset_index()
     )
     yield Words(
-        "These compare each run with a fit that has not seen its point, in the output's own units. "
-        "No score says how good the surrogate is outside the runs."
+        "These scores compare each run with a fit that was made without its point. The errors are "
+        "in the output's own units. No score says how good the surrogate is outside the runs."
     )
     for output in surrogate.output_names:
         residuals = surrogate.residuals(output)
         named = with_unit(output, units.get(output))
         yield Words(named, "heading")
-        if output in surrogate.output_names[:MOST_DRAWN]:
+        is_drawn = output in surrogate.output_names[:MOST_DRAWN]
+        if is_drawn:
             yield pictures(
                 {
                     "Predicted against actual": plot_predicted(residuals, named),
                     "Residuals": plot_residuals(residuals, named),
                 }
             )
-        if len(rows := board[board["output"] == output].drop(columns="output")) > 1:
-            yield grid(rows.head(12).rename(columns=_HEADINGS), "Leaderboard")
+        rivals = board[board["output"] == output].drop(columns="output")
+        if len(rivals) > 1:
+            yield grid(rivals.rename(columns=_HEADINGS), "Leaderboard", most=_MOST_LISTED)
         if output in surrogate.selection:
-            yield from _selection(surrogate.selection[output])
+            yield from _selection(surrogate.selection[output], is_drawn=is_drawn)
         if output in surrogate.tuned:
             yield grid(pd.DataFrame([surrogate.tuned[output]]), "Settings chosen by the search")
         if scores.loc[output, "method"] == "response_surface":
             yield from _equation(surrogate, output)
-            if len(
-                classic := scores.filter(regex="^(adjusted_|predicted_)?r2")
-                .loc[[output]]
-                .dropna(axis=1)
-                .T
-            ):
-                yield grid(classic.T.rename(columns=_HEADINGS), "Of the transformed output")
+            classic = scores.loc[[output]].filter(regex="^(adjusted_|predicted_)?r2").dropna(axis=1)
+            if not classic.empty:
+                yield grid(classic.rename(columns=_HEADINGS), "Of the transformed output")
             terms = surrogate.coefficients(output).reset_index()
             terms["physical"] = terms["physical"].map("{:.10g}".format)  # as the equation in full
             yield grid(terms, f"Coefficients of {output}", appendix=True)
         if aside and len(surrogate.features) > _MANY_INPUTS:
             continue
-        with suppress(SurefemError):  # correlated inputs have none
+        with suppress(SurefemError):  # correlated inputs have no Sobol indices
             indices = surrogate.sobol(inputs, output, n=2**13, seed=0).round(3) + 0.0
-            yield grid(
-                indices.nlargest(12, "total").reset_index(), "Sobol indices, on this surrogate"
-            )
+            ranked = indices.sort_values("total", ascending=False, kind="stable").reset_index()
+            yield grid(ranked, "Sobol indices, on this surrogate", most=_MOST_LISTED)
 
 
 def _equation(surrogate: Surrogate, output: str) -> Iterator[Block]:
@@ -101,8 +99,9 @@ def _equation(surrogate: Surrogate, output: str) -> Iterator[Block]:
         )
 
 
-def _selection(selection: Selection) -> Iterator[Block]:
-    yield pictures({"Votes on the inputs; those in blue are kept": selection.plot()})
+def _selection(selection: Selection, *, is_drawn: bool) -> Iterator[Block]:
+    if is_drawn:
+        yield pictures({"Votes on the inputs; those in blue are kept": selection.plot()})
     yield grid(
         selection.table.reset_index(), "Votes, importance and dropped variance", appendix=True
     )

@@ -35,7 +35,7 @@ def source_of(result: Result) -> str:
 
 
 def methods_table(results: Mapping[str, Result], verdict: Verdict) -> pd.DataFrame:
-    """A row of text for each method but the learning of which the verdict says all."""
+    """A row of text for each method. Learning has none if the verdict is its result."""
     others = [
         result
         for result in results.values()
@@ -47,7 +47,7 @@ def methods_table(results: Mapping[str, Result], verdict: Verdict) -> pd.DataFra
 
 
 def _row(result: Result, best: Result, verdict: Verdict) -> dict[str, str]:
-    """An interval is left out where it would pass for a better range than the verdict's."""
+    """One method's row. It has no interval that a reader could take for the verdict's range."""
     is_replaced = result is best and result.interval != (verdict.lower, verdict.upper)
     ends = None if on_surrogate(result) or is_replaced else result.interval
     pf = result.pf

@@ -16,6 +16,7 @@ from surefem.workflow.study import Context, Study, StudySection
 from surefem.workflow.study.schema import Count, listed
 
 Found = dict[str, OutputDistribution]
+_MOST_DRAWN = 24
 
 
 class DistributionsSection(StudySection):
@@ -45,12 +46,11 @@ class DistributionsSection(StudySection):
 
     def report(self, study: Study, found: Found) -> Iterator[Chapter]:
         for name, output in found.items():
-            figure = relabel(output.plot(), with_unit(name, study.units.get(name)))
-            blocks: list[Block] = [
-                *map(Words, output.warnings),
-                pictures({f"The distribution of {name}": figure}),
-                grid(output.to_frame(), "Moments and quantiles"),
-            ]
+            blocks: list[Block] = [Words(text) for text in output.warnings]
+            if name in self.names[:_MOST_DRAWN]:
+                figure = relabel(output.plot(), with_unit(name, study.units.get(name)))
+                blocks.append(pictures({f"The distribution of {name}": figure}))
+            blocks.append(grid(output.to_frame(), "Moments and quantiles"))
             if output.fits is not None:
                 caption = "Fitted distributions. They describe the body; no Pf is taken from them"
                 blocks.append(grid(output.fits.to_frame().head(10), caption))

@@ -1,6 +1,7 @@
 """``[model] kind = "table"``: a study that starts from runs which already exist."""
 
 import dataclasses
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -22,25 +23,14 @@ from surefem.workflow.campaign.exchange.table_runs import (
 )
 from surefem.workflow.campaign.runs import Runs, tabulate
 
-_COUNTERS = (
-    "run",
-    "std",
-    "id",
-    "no",
-    "no.",
-    "nr",
-    "n",
-    "#",
-    "row",
-    "index",
-    "case",
-    "sample",
-    "point",
-)
+_COUNTER = re.compile(r"run|std|id|no\.?|nr|n|#|row|index|case|sample|point", re.IGNORECASE)
+"""The headers of a column that only numbers the runs."""
 
 
 @dataclass(frozen=True)
 class RunsTable:
+    """A file of runs, and the options for reading it."""
+
     folder: Path
     file: str
     sheet: str | None = None
@@ -48,13 +38,19 @@ class RunsTable:
     decimal: str | None = None
     footers: bool = True
     columns: Mapping[str, str] = field(default_factory=dict)
-    """The header of each name that is not its own."""
+    """The header for each name whose column is headed otherwise."""
     units: Mapping[str, str] = field(default_factory=dict)
-    """Those that the study gives."""
+    """The units that the study gives."""
+
+    def __post_init__(self) -> None:
+        for key in ("file", "sheet", "encoding"):
+            value = getattr(self, key)
+            if not isinstance(value, str | None):
+                raise SurefemError(f"'{key}' must be text in quotes, not {value!r:.60}.")
 
     @property
     def path(self) -> Path:
-        return self.folder / str(self.file)
+        return self.folder / self.file
 
     def header_units(self, names: Collection[str]) -> dict[str, str]:
         """The unit that the table gives each of these names, where it gives one."""
@@ -62,7 +58,7 @@ class RunsTable:
             return _units_of(self._load(names).frame, names)
 
     def read(self, inputs: Inputs, wanted: Collection[str]) -> tuple[Runs, list[str]]:
-        """The runs, with those of the ``wanted`` outputs that the table has; and any warnings."""
+        """The runs with the ``wanted`` outputs, and any warnings about the table."""
         path = self.path
         with caught_warnings() as caught:  # of totals rows, and guessed encodings
             reading = self._load([*inputs.names, *wanted])
@@ -122,11 +118,23 @@ def _units_of(table: pd.DataFrame, names: Collection[str]) -> dict[str, str]:
     return {name: units[h] for name, h in match_columns(table, names).items() if h in units}
 
 
+def _counts_runs(column: pd.Series) -> bool:
+    """The header is not enough: N may be an axial force, n a porosity and std a scatter."""
+    values = column.dropna()
+    if not _COUNTER.fullmatch(str(column.name)) or (values % 1 != 0).any():
+        return False
+    is_compact = values.max() - values.min() < 2 * len(values)
+    if str(column.name).lower() == "n":
+        return bool(values.is_unique and is_compact)
+    return bool(values.is_unique or is_compact)
+
+
 def _ignored(table: pd.DataFrame, used: Collection[str]) -> list[str]:
+    """A warning if a column that the study does not use varies from run to run."""
     varying = [
         name
         for name in table.select_dtypes("number")
-        if name not in used and name.casefold() not in _COUNTERS and table[name].nunique() > 1
+        if name not in used and table[name].nunique() > 1 and not _counts_runs(table[name])
     ]
     if not varying:
         return []

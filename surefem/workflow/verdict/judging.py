@@ -15,7 +15,7 @@ _SAID_BY_THE_VERDICT = ("budget_spent", "runs_awaited", "no_failure", "blocked_b
 _LIKELY_A_SLIP = 0.6
 _ROUGH_COV = 0.05
 _SELF_SUFFICIENT = ("estimate", "over_time", "update")
-"""These choose their own way of sampling."""
+"""The methods that choose their own way of sampling."""
 _APPROXIMATIONS = ("fosm", "form", "sorm")
 
 
@@ -140,10 +140,10 @@ def _surrogate_calls(result: Result) -> int:
 
 
 def is_aside(result: Result, best: Result) -> bool:
-    """Whether the answer owes nothing to this result, so that its doubts stay with it.
+    """Whether the verdict does not depend on this result, and so leaves out its warnings.
 
-    A learned answer owes nothing to any other, nor does a plain sample of the true model to an
-    approximation.
+    A learned answer depends on no other result. A plain sample of the true model does not depend
+    on an approximation.
     """
     if best.method == "learn":
         return result is not best
@@ -162,18 +162,20 @@ def _warnings(best: Result, results: Collection[Result]) -> Iterator[str]:
 
 
 def _each_once(results: Collection[Result], best: Result) -> Iterator[str]:
-    """Each kind of warning in the words of one method, after the methods that give it.
+    """Each kind of warning once, with the names of the methods that give it in front.
 
-    That is the method with most warnings of the kind, or else the best one. Each mode or field
-    has its own kinds. Texts without a code are of one kind only if they are equal.
+    A kind is a code and a subject, such as a mode or a field. A text without a code is a kind of
+    its own. The words are taken from the method with the most warnings of that kind, or else from
+    the best method.
     """
     kinds: dict[tuple[str, str], dict[str, list[str]]] = {}
     for result in results:
-        for text in result.warnings if result.method != "fosm" or result is best else ():
+        if result.method == "fosm" and result is not best:
+            continue
+        for text in result.warnings:
             kind = text if code_of(text) == "other" else code_of(text)
-            kinds.setdefault((subject_of(text), kind), {}).setdefault(result.method, []).append(
-                text
-            )
+            by_method = kinds.setdefault((subject_of(text), kind), {})
+            by_method.setdefault(result.method, []).append(text)
     for given in kinds.values():
         chosen = max(given, key=lambda method: (len(given[method]), method == best.method))
         methods = ", ".join(TITLES[method] for method in given)

@@ -15,7 +15,10 @@ Outcome = Literal["pass", "fail", "undecided"]
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Verdict(Shown):
-    """The answer for one limit state or system, from ``confirm`` or a study.
+    """The answer for one limit state or system, from `confirm` or a study.
+
+    It says whether the true model has confirmed the answer, gives Pf and β with their range, and
+    compares that range with the target.
 
     Attributes
     ----------
@@ -25,7 +28,7 @@ class Verdict(Shown):
         The range of Pf, with the errors of sampling and of any surrogate. An end is None where
         nothing supports one.
     beta_lower, beta_upper : float or None
-        The same range in β, so ``beta_lower`` belongs to ``upper``. None also for an infinite end.
+        The same range in β, so `beta_lower` belongs to `upper`. None also for an infinite end.
     confirmed : bool
         Whether the true model bears the answer out. With a surrogate: true runs lie on both sides
         of the limit state where Pf comes from, the surrogate predicted the latest of them before
@@ -46,9 +49,17 @@ class Verdict(Shown):
     next_step : str
         What to do now, in plain words.
     warnings : tuple of str
-        The doubts that bear on this answer. Each has a ``code``.
+        The doubts that bear on this answer. Each has a `code`.
     scope : str
-        What Pf is for, such as "given the evidence" or a span of time. Empty if it is plain.
+        What Pf is for, such as "given the evidence" or a span of time. Otherwise empty.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> inputs = sf.Inputs({"S": sf.Normal(5, sd=2)})
+    >>> verdict = sf.confirm(sf.Problem(inputs, "10 - S"), beta=2, seed=1)
+    >>> verdict.outcome, verdict.confirmed, round(verdict.beta, 1)
+    ('pass', True, 2.5)
     """
 
     pf: float | None
@@ -69,11 +80,23 @@ class Verdict(Shown):
     scope: str = ""
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields, as results.json holds them."""
+        """The verdict as plain data.
+
+        Returns
+        -------
+        dict
+            Each attribute by its name, as results.json holds them.
+        """
         return dataclasses.asdict(self)
 
     def to_frame(self) -> pd.DataFrame:
-        """One row, so that ``pd.concat`` compares verdicts."""
+        """The verdict as a table, so that `pd.concat` can compare several.
+
+        Returns
+        -------
+        DataFrame
+            One row, with each attribute except `next_step` and `warnings`.
+        """
         return pd.DataFrame([self.to_dict()]).drop(columns=["next_step", "warnings"])
 
     def __repr__(self) -> str:

@@ -74,7 +74,10 @@ def _is_learned(result: Result) -> bool:
 
 
 def _of_learning(learned: Result, true_samples: list[Result]) -> Support:
-    """A failure region that no run has met can only add to Pf, so the lower end needs no probes."""
+    """The range of a learned Pf.
+
+    Its lower end needs no probes, as a failure region that no run has met can only add to Pf.
+    """
     shown = learned.details["confirmation"]
     lower, upper = _spanning(learned, [learned, *(r for r in true_samples if disagree(r, learned))])
     if shown["confirmed"]:
@@ -89,7 +92,7 @@ def _of_learning(learned: Result, true_samples: list[Result]) -> Support:
 
 
 def _of_fitted(sample: Result, lower: float, upper: float) -> Support:
-    """Only the failures that lie among the runs count towards the lower end."""
+    """The range on a fitted surrogate. Its lower end counts only the failures among the runs."""
     outside = sample.details.get("outside")
     if outside is None or outside > _MOSTLY_OUTSIDE:
         return Support("beyond runs")

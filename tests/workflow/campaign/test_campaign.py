@@ -134,3 +134,21 @@ def test_a_foreign_or_newer_store_is_left_alone(tmp_path):
     with pytest.raises(sf.SurefemError, match="not a database"):
         campaign.run({"a": 1})
     assert path.read_text() == "notes " * 100
+
+
+def test_points_are_the_same_only_if_they_agree_to_15_digits(tmp_path):
+    runs = sf.Campaign(lambda a: a - 1, tmp_path).run({"a": [1, 1 + 2e-14, 1 + 2e-16]})
+    assert runs.solved == 2
+    assert list(runs.y.iloc[:, 0]) == pytest.approx([0, 2e-14, 0], abs=1e-15)
+
+
+@pytest.mark.filterwarnings("ignore:The model has changed")
+def test_a_failure_of_the_edited_model_replaces_no_kept_result(tmp_path):
+    def model(limit):
+        return lambda a: a if a < limit else np.nan
+
+    sf.Campaign(model(9), tmp_path).run({"a": [1, 2]})
+    edited = sf.Campaign(model(0), tmp_path)
+    assert len(edited.run({"a": [1]}).failed) == 1 and edited.keep_runs() == 2
+    runs = edited.run({"a": [1, 2]})
+    assert runs.solved == 0 and list(runs.y.iloc[:, 0]) == [1, 2]

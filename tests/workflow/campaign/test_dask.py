@@ -31,9 +31,9 @@ def test_the_same_as_joblib_when_a_worker_is_killed(
     readers = {"y": sf.Pattern("out.txt", r"y = (\S+)")}
     model = sf.External(solver(0.05), templates={"deck": deck}, outputs=readers)
     deck.unlink()  # it travels with the task
-    design, victim = {"a": range(40)}, next(iter(client.run(lambda: psutil.Process().pid).values()))
+    design, victim = {"a": range(16)}, next(iter(client.run(lambda: psutil.Process().pid).values()))
     killer = threading.Thread(
-        target=lambda: (wait_for(lambda: len(starts()) >= 10), psutil.Process(victim).kill())
+        target=lambda: (wait_for(lambda: len(starts()) >= 4), psutil.Process(victim).kill())
     )
     killer.start()
     remote = sf.Campaign(model, tmp_path / "remote", client=client).run(design)

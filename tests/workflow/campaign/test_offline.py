@@ -45,7 +45,7 @@ def test_a_table_goes_out_and_comes_back_sorted_and_rounded(tmp_path, name):
         campaign.import_runs(sf.lhs(INPUTS, 8, seed=2), tmp_path / name)
 
 
-def test_input_folders_go_out_and_come_back(tmp_path, cli):
+def test_input_folders_go_out_and_come_back(tmp_path, invoke):
     (tmp_path / "job.template").write_text("open('out', 'w').write('y = ' + str({{ a }} + 1))")
     keys = (
         'kind = "external"\ncommand = ["not-installed"]\ntemplates."job.py" = "job.template"\n'
@@ -54,12 +54,12 @@ def test_input_folders_go_out_and_come_back(tmp_path, cli):
     )
     (tmp_path / "s.toml").write_text(STUDY + keys)
     study = tmp_path / "s.toml"
-    assert "Wrote 5 runs" in cli("export", "s.toml", "jobs", cwd=tmp_path).stdout
+    assert "Wrote 5 runs" in invoke("export", "s.toml", "jobs", cwd=tmp_path).stdout
     for i, folder in enumerate(sorted((tmp_path / "jobs").glob("run-*"))):
         if i == 4:
             assert "4 done, 1 waiting" in import_study(load_study(study), folder.parent, None)
         subprocess.run([sys.executable, "job.py"], cwd=folder, check=True)
-    assert "now has 5 done." in cli("import", "s.toml", "jobs", cwd=tmp_path).stdout
+    assert "now has 5 done." in invoke("import", "s.toml", "jobs", cwd=tmp_path).stdout
     assert sf.run_study(tmp_path / "s.toml").limit_states["g"]["form"].beta == pytest.approx(2)
     (tmp_path / "job.template").write_text("{{ a }}")
     with pytest.raises(sf.SurefemError, match="model has changed"):
@@ -84,9 +84,9 @@ def test_a_study_of_published_runs(tmp_path, published):
     assert "not used: u_face_mm" in found.warnings[0]
 
 
-def test_a_table_study_plans_its_runs_and_keeps_the_users_file(tmp_path, cli):
+def test_a_table_study_plans_its_runs_and_keeps_the_users_file(tmp_path, invoke):
     (tmp_path / "s.toml").write_text(STUDY + 'kind = "table"\nfile = "runs.csv"')
-    assert cli("export", "s.toml", "runs.csv", cwd=tmp_path).returncode == 0
+    assert invoke("export", "s.toml", "runs.csv", cwd=tmp_path).exit_code == 0
     text = "a,y\nmm,mm\n" + "".join(
         f"{a},{a + 1}\n" for a in sf.read_table(tmp_path / "runs.csv").a
     )
@@ -138,3 +138,11 @@ def test_the_study_chooses_and_the_report_says_which(tmp_path, policy):
     words = {"leave_out": "were left out", "count": "count as failures"}[policy]
     assert words in (folder / "report.html").read_text("utf-8")
     assert json.loads((folder / "results.json").read_text("utf-8"))["runs"]["failed_runs"] == policy
+
+
+def test_an_imported_failure_replaces_no_result(tmp_path):
+    campaign, design = sf.Campaign({"y": "2*a"}, tmp_path), {"a": [1, 2]}
+    campaign.run({"a": [1]})
+    (tmp_path / "back.csv").write_text("a,y,status\n1,,failed\n2,,failed\n")
+    assert campaign.import_runs(design, tmp_path / "back.csv") == 1
+    assert list(campaign.run(design).table["status"]) == ["done", "failed"]

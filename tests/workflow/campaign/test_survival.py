@@ -93,14 +93,16 @@ def test_ctrl_c_leaves_no_solver_and_no_false_failure(
     assert query(tmp_path / "study.run", "SELECT * FROM runs") == []
 
 
-def test_status_and_a_second_process_while_it_runs(tmp_path, solver, starts, launch, wait_for, cli):
+def test_status_and_a_second_process_while_it_runs(
+    tmp_path, solver, starts, launch, wait_for, invoke
+):
     folder, command = tmp_path / "run", solver(0.2)
     process = launch("-c", DRIVER, json.dumps(command), folder, 1, 1000)
     wait_for(lambda: len(starts()) >= 3)
     status = read_status(folder)
     assert status.running and sum(status.counts.values()) == 1000
     assert status.counts["done"] >= 2 and status.seconds_left > 190
-    assert "Time left: about" in cli("status", folder).stdout
+    assert "Time left: about" in invoke("status", folder).stdout
     with pytest.raises(sf.SurefemError, match="Another process"):
         sf.Campaign(external(command), folder).run({"a": range(1000)})
     assert sf.Campaign(external(command), folder).run({"a": [1]}).reused == 1
@@ -143,13 +145,13 @@ def test_a_file_in_the_command_is_watched_unless_the_solver_adds_to_it(tmp_path)
         assert len((tmp_path / "log").read_text()) == calls
 
 
-def test_check_keeps_its_run_and_names_a_failure(tmp_path, solver, starts, cli):
+def test_check_keeps_its_run_and_names_a_failure(tmp_path, solver, starts, invoke):
     study = study_of(tmp_path, solver(0), 1)
-    assert "6 solver runs, 5 of them still to solve" in cli("check", study).stdout
+    assert "6 solver runs, 5 of them still to solve" in invoke("check", study).stdout
     assert sf.run_study(study).runs.reused == 1 and len(starts()) == 6
     study.write_text(study.read_text().replace("y = (", "z = ("))
-    done = cli("check", study)
-    assert done.returncode == 1 and "The run failed" in done.stdout
+    done = invoke("check", study)
+    assert done.exit_code == 1 and "The run failed" in done.stdout
 
 
 def test_the_starter_study_runs_and_is_never_overwritten(tmp_path, cli):

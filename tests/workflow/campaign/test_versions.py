@@ -586,14 +586,14 @@ def test_studies_in_one_process_have_their_own_modules(project, jobs):
     assert sys.modules["params"] is callers and "lib" not in sys.modules
 
 
-def test_the_command_line_names_the_change_first_and_keeps_the_runs(project, cli):
+def test_the_command_line_names_the_change_first_and_keeps_the_runs(project, invoke):
     files = {"s.toml": STUDY, "model.py": "k = $K\ndef f(a): return {'y': 2 * a + 0 * k}"}
     project.write(files)
     sf.run_study(project.folder / "s.toml")
     project.write(files, k=3)
-    said = " ".join(cli("check", "s.toml", cwd=project.folder).stdout.split())
+    said = " ".join(invoke("check", "s.toml", cwd=project.folder).stdout.split())
     assert said.index("changed in k (model.py). This sets aside 6") < said.index("Outputs")
-    assert "Kept 6 run" in cli("check", "s.toml", "--keep-runs", cwd=project.folder).stdout
+    assert "Kept 6 run" in invoke("check", "s.toml", "--keep-runs", cwd=project.folder).stdout
     project.write(files | {"s.toml": STUDY + "[campaign]\nversion = 1"}, k=3)
     assert sf.run_study(project.folder / "s.toml").runs.solved == 0
     project.write({"model.py": files["model.py"]}, k=4)

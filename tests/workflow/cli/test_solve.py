@@ -79,9 +79,9 @@ def test_a_failed_run_exits_with_status_1(cli, write):
     assert "It broke." in done.stdout and "Traceback" not in done.stderr
 
 
-def test_a_tunnel_writes_its_files_and_a_failed_one_leaves_none(cli, write, solve, tmp_path):
-    done = cli("solve", write(TUNNEL), "--out", tmp_path / "study.run", "--mesh-study")
-    assert done.returncode == 0, done.stderr
+def test_a_tunnel_writes_its_files_and_a_failed_one_leaves_none(invoke, write, solve, tmp_path):
+    done = invoke("solve", write(TUNNEL), "--out", tmp_path / "study.run", "--mesh-study")
+    assert done.exit_code == 0, done.stderr
     folder = tmp_path / "study.run/solve"
     assert len(list(folder.glob("*.png"))) == 6 and (folder / "fields.vtu").exists()
     meshes = pd.read_csv(folder / "mesh_study.csv", index_col="mesh_density")

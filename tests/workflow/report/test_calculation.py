@@ -13,6 +13,7 @@ import surefem as sf
 from surefem.formula import Expression
 from surefem.workflow.pipeline.note import limit_states
 from surefem.workflow.report.blocks import grid
+from surefem.workflow.report.methods import result_blocks
 from surefem.workflow.report.rounding import round_formula
 
 INPUTS = """
@@ -190,7 +191,7 @@ def test_a_function_that_refuses_the_pictures_points_still_gets_its_report(repor
     assert "could not be drawn. ZeroDivisionError" in report(INPUTS + MARGIN + FORM).text
 
 
-def test_other_figures_than_the_verdicts_are_labelled(report, cli, tmp_path):
+def test_other_figures_than_the_verdicts_are_labelled(report, invoke, tmp_path):
     rest = """
         [reliability]
         methods = ["form", "estimate"]
@@ -208,7 +209,7 @@ def test_other_figures_than_the_verdicts_are_labelled(report, cli, tmp_path):
     }
     assert f"β = {rows['Updated']['β']}, Pf = {rows['Updated']['Pf']}" in page.text
     assert "β over the sweep, by FORM (before the evidence)" in page.text
-    terminal = cli("run", tmp_path / "study.toml").stdout
+    terminal = invoke("run", tmp_path / "study.toml").stdout
     assert "approximation" in terminal and "by FORM (before the evidence)" in terminal
 
 
@@ -280,3 +281,12 @@ def test_a_closed_form_has_a_sketch(report, root, name, words):
     model = re.split(r"^\[(?:reliability|systems|sweep|design_for)\b", text, flags=re.M)[0]
     page = report(model + '[reliability]\nmethods = ["fosm"]\n')
     assert words in re.search("<figcaption>(.*?)</figcaption>", page.html)[1]
+
+
+def test_a_large_system_shows_its_correlation_with_the_weakest_modes():
+    inputs = sf.Inputs({"R": sf.Normal(10, sd=1.2), "S": sf.Normal(5, sd=1.6)})
+    problem = sf.Problem(inputs, {f"g{k}": f"R - S + {1.5 * (13 - k)}" for k in range(14)})
+    blocks = result_blocks({"form": sf.form(problem)}, inputs, None, drawn=False)
+    table = next(each for each in blocks if getattr(each, "caption", "").startswith("The modes"))
+    assert len(table.rows) == 14
+    assert table.header[3:] == [f"ρ with g{k}" for k in range(13, 3, -1)]

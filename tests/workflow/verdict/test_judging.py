@@ -151,3 +151,31 @@ def test_more_budget_is_not_advised_where_failed_runs_decide(at_stake, advice):
     result = learned(predicted=False)
     result.details["failed_runs"] = {"policy": "leave_out", "count": 9, "probability": at_stake}
     assert advice in judge({"learn": result}, target=1e-3).next_step
+
+
+def test_runs_that_were_left_out_may_all_be_failures():
+    result = on_runs(4, 2)
+    result.details["failed_runs"] = {"policy": "leave_out", "count": 1, "probability": 0.2}
+    verdict = judge({"estimate": result}, target=0.1)
+    assert verdict.outcome == "undecided" and verdict.upper > 0.2 + ndtr(-2)
+
+
+def test_counted_runs_move_both_ends_of_the_check_of_form():
+    details = {
+        "check": {"interval": (0.009, 0.011), "corrected": False},
+        "failed_runs": {"policy": "count", "count": 1, "probability": 0.05},
+    }
+    result = sf.Result(method="form", converged=True, pf=0.06, beta=1.55, details=details)
+    verdict = judge({"form": result}, target=0.03)
+    assert (verdict.lower, verdict.upper) == pytest.approx((0.059, 0.061))
+    assert verdict.outcome == "fail"
+
+
+def test_a_doubt_stays_if_a_safe_run_raised_it_too():
+    def margin(a):
+        if abs(a) > 3:
+            warn_of_run("Far out.")
+        return 1 - a
+
+    verdict = sf.confirm(sf.Problem(INPUTS, margin), beta=0.1, seed=1)
+    assert verdict.confirmed and [text[-8:] for text in verdict.warnings] == ["Far out."]

@@ -38,7 +38,7 @@ def differences(version: Version, snapshot: Snapshot, outputs: Collection[str]) 
 
 
 def set_aside(earlier: Version, count: int, changed: list[str], *, can_keep: bool) -> Notice:
-    """That a change makes the campaign solve again."""
+    """The warning that a change makes the campaign solve again."""
     if not earlier.forms:
         what = "The model differs from the one whose runs an earlier surefem stored"
     elif changed:
@@ -58,7 +58,7 @@ def set_aside(earlier: Version, count: int, changed: list[str], *, can_keep: boo
 
 
 def kept(name: str, count: int, changed: list[str]) -> Notice:
-    """That a declared version overrides a change."""
+    """The warning that a declared version overrides a change."""
     return Notice(
         "runs_kept",
         f"The model has changed in {listing(changed, 5)}, but its version is still '{name}', so "
@@ -67,7 +67,7 @@ def kept(name: str, count: int, changed: list[str]) -> Notice:
 
 
 def not_read_again(version: Version, snapshot: Snapshot, count: int) -> Notice:
-    """That runs are solved again, as their kept files cannot answer for a change."""
+    """The warning that runs are solved again, as their kept files cannot be read anew."""
     files = [
         _shown(path, snapshot)
         for path, digest in snapshot.command_files.items()
@@ -82,7 +82,7 @@ def not_read_again(version: Version, snapshot: Snapshot, count: int) -> Notice:
 
 
 def not_reloaded(snapshot: Snapshot) -> Notice | None:
-    """That the files on disk are no longer those from which the model was made."""
+    """The warning that files on disk have changed since the model was made from them."""
     files = [*snapshot.outdated, *edited_modules({name for name, _ in snapshot.members})]
     if not files:
         return None

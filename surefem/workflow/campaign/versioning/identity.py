@@ -28,7 +28,7 @@ class Identity:
 
     @property
     def key(self) -> str:
-        """That of the model's version."""
+        """The key of the model's version."""
         return self.model.version.key
 
     @property
@@ -38,7 +38,7 @@ class Identity:
 
     @property
     def keys(self) -> set[str]:
-        """With those of the versions that were kept as this one."""
+        """Its key, and the keys of the versions that the user kept as this one."""
         return {self.key, *self.model.version.merged}
 
 
@@ -64,7 +64,7 @@ class Identifier:
         return Identity(found, of_readers, of_readers.version.key)
 
     def stored(self, identity: Identity, store: Store) -> Identity:
-        """The same, once the store has its notes."""
+        """The identity, after the store has been given a note of each version in it."""
         readers = identity.readers and self.readers.stored(identity.readers, store)
         model = self.model.stored(identity.model, store)
         return dataclasses.replace(identity, model=model, readers=readers)
@@ -97,6 +97,6 @@ class Identifier:
                 observer.end()
 
     def settle(self, identity: Identity, store: Store) -> None:
-        """Notes that a version has been run in earnest, so what it set aside is no longer news."""
+        """Ends the warning about the runs that a version set aside, once it has its own runs."""
         if identity.model.version.follows:
             self.model.settle(identity.model, store)

@@ -7,7 +7,7 @@ from surefem.workflow.campaign.attempt import Outcome
 
 
 def doubted(model: Model, outcomes: dict[str, Outcome]) -> dict[str, Outcome]:
-    """Those runs, each with the warning that it gets if it cannot be read again."""
+    """The runs that may be misread, each with its warning in case it cannot be read again."""
     if model.readers() is None:
         return {}
     # Release 1 noted no solver's version.

@@ -51,7 +51,7 @@ class Found:
     """The model, or its readers."""
     raw: Snapshot
     snapshot: Snapshot
-    """The same without what its own runs have changed."""
+    """The ``raw`` snapshot without what the model's own runs have changed."""
     version: Version
     form: Form | None
     """None where only a declared version says that the model is the same."""
@@ -96,7 +96,7 @@ class Tracker:
         return found
 
     def stored(self, found: Found, store: Store) -> Found:
-        """The same, with the store's note of the version as it is now. Runs need that note."""
+        """``found`` with the store's present note of its version, which is written if missing."""
         version = load_versions(store, self._kind).get(found.version.key)
         if version is None or not version.forms:
             save_version(store, self._kind, found.version)
@@ -106,7 +106,7 @@ class Tracker:
         return dataclasses.replace(found, version=version, form=form)
 
     def settle(self, found: Found, store: Store) -> None:
-        """Ends the news of a version, once it has more than a trial run."""
+        """Ends the warning about the runs set aside, once the version has more than a trial run."""
         if store.run_counts(self._kind).get(found.version.key, 0) > 1:
             version = self.stored(found, store).version
             version.follows = found.version.follows = ""
@@ -227,7 +227,7 @@ class _Search:
         return version, form
 
     def _new_form(self) -> Form:
-        """It starts with the files that the code names, and those that earlier versions read."""
+        """A form with the files that the code names, and those that earlier versions read."""
         snapshot = self.snapshot
         candidates = snapshot.named_files()
         for version in self.versions.values():
@@ -243,7 +243,7 @@ class _Search:
         return Form(dict(snapshot.parts), sorted(snapshot.cached), snapshot.home, files)
 
     def _new_version(self) -> Version:
-        """It takes release 1's key where that has runs waiting, or is as good as any."""
+        """A version under release 1's key if that has stored runs or the model has no user code."""
         snapshot, key = self.snapshot, self._released_key()
         taken = self.versions.get(key or "")
         if taken is not None:

@@ -151,7 +151,7 @@ def _results(runs: Runs) -> dict[str, list[str]]:
 
 
 def _changed(own: Runs, folder: Path) -> list[Notice]:
-    """A table has no fingerprint of its model, but new results in old rows point to a new model."""
+    """Warns if old rows of the table have new results, as its model may then have changed."""
     with open_store(folder) as store:
         before, now = store.note(_NOTE) or {}, _results(own)
     if all({*before[name]} <= {*now[name]} for name in before.keys() & now.keys()):

@@ -47,7 +47,7 @@ class SourceFile:
 
 
 def files_at_start(study: Study, context: Context) -> list[SourceFile]:
-    """They are read before any run, as the user may edit them while the solver works."""
+    """The study's files, hashed before any run: the user may edit them while the solver works."""
     paths = [(study.path, "study file"), *_named_by_study(study)]
     if study.table is not None:
         paths.append((context.folder / IMPORTED, "imported runs"))
@@ -58,7 +58,7 @@ def files_at_start(study: Study, context: Context) -> list[SourceFile]:
 
 
 def with_files_read(study: Study, context: Context, files: list[SourceFile]) -> list[SourceFile]:
-    """With those that the user's code names, or that its runs were seen to open."""
+    """The ``files``, and those that the user's code names or that its runs were seen to open."""
     is_python = (study.spec.model or {}).get("kind") == "python"
     if not (is_python or isinstance(study.model, External)):
         return files

@@ -19,7 +19,13 @@ from surefem.workflow.campaign import Runs
 from surefem.workflow.learning.learned_model import LearnedModel, as_learned, on_model
 from surefem.workflow.pipeline.result import StudyResult
 from surefem.workflow.report.blocks import Block, Words, grid, pictures
-from surefem.workflow.report.limit_state_plot import MOST_NODES, Margin, Scene, plot_limit_state
+from surefem.workflow.report.limit_state_plot import (
+    MOST_CURVES,
+    MOST_NODES,
+    Margin,
+    Scene,
+    plot_limit_state,
+)
 from surefem.workflow.report.methods import leading, result_blocks
 from surefem.workflow.report.slices import Point, Slice, effects, slice_through
 from surefem.workflow.report.verdict import methods_table, source_of
@@ -172,7 +178,7 @@ def _other_curves(
         curves[title] = functools.partial(_g, _problem(study, model, name), last)
     whole = as_learned(problem)
     if len(whole.limit_states) > 1:
-        modes = [m for m in whole.limit_states if m != name]
+        modes = [m for m in whole.limit_states if m != name][:MOST_CURVES]
         curves |= {f"edge of {m}": functools.partial(_g, whole.mode(m), {}) for m in modes}
     return curves
 

@@ -27,13 +27,7 @@ _MOST_MARKED = 100
 _LONGEST_LINE = 400
 
 
-def model_blocks(study: Study, found: StudyResult, files: list[SourceFile]) -> Iterator[Block]:
-    yield from _description(study, found)
-    yield from _formulas(study, found.runs)
-    yield from _files(files)
-
-
-def _description(study: Study, found: StudyResult) -> Iterator[Block]:
+def description_blocks(study: Study, found: StudyResult) -> Iterator[Block]:
     model, keys = study.model, study.spec.model or {}
     if study.table is not None:
         yield Words(
@@ -116,7 +110,7 @@ def as_written(value: Any) -> str:
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def _formulas(study: Study, runs: Runs | None) -> Iterator[Block]:
+def formula_blocks(study: Study, runs: Runs | None) -> Iterator[Block]:
     spec = study.spec
     formulas = {"quantity": spec.quantities, "limit state": spec.limit_states}
     points, rows, is_rounded = _points(study, runs), [], False
@@ -158,7 +152,7 @@ def _points(study: Study, runs: Runs | None) -> Columns:
     return points
 
 
-def _files(files: list[SourceFile]) -> Iterator[Block]:
+def file_blocks(files: list[SourceFile]) -> Iterator[Block]:
     yield Words("Files", "heading")
     table = pd.DataFrame(
         [(file.name, file.role, file.digest) for file in files], columns=["file", "role", "SHA-256"]

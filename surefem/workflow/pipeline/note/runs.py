@@ -20,7 +20,7 @@ _ENDINGS = {"done": "done", "failed": "failed", "timeout": "timed out"}
 
 
 def direct_runs(study: Study, context: Context) -> Runs | None:
-    """Methods that call the solver themselves leave their runs only in the store."""
+    """The stored runs of a study whose methods call the solver themselves, or else None."""
     model = study.model
     if model is None or model.vectorised or study.only_standalone:
         return None
@@ -137,7 +137,7 @@ def _listing(
 
 
 def _folders(study: Study, runs: Runs, context: Context) -> list[str]:
-    """Empty if no run has one."""
+    """The folder of each run. The list is empty if no run has one."""
     if study.model is None or runs.table.empty:
         return []
     points = runs.table[list(runs.input_names)]

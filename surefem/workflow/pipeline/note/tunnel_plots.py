@@ -15,7 +15,7 @@ from surefem.workflow.study import Context, Study
 
 
 def wall_profile(study: Study, context: Context) -> pd.DataFrame | None:
-    """That of the built-in tunnel. It is solved once, and then kept in the store."""
+    """The wall displacement of the built-in tunnel. It is solved once, and kept in the store."""
     tunnel, inputs = study.model, study.inputs
     if not isinstance(tunnel, Tunnel):
         return None
