@@ -38,6 +38,7 @@ plugins:
         python:
           paths: [.]
           options:
+            extensions: [griffe_inherited_docstrings]
             docstring_style: numpy
             docstring_section_style: list
             # tests/test_docstrings.py holds the parameters of each docstring to its signature.

@@ -213,7 +213,7 @@ def empty_folder(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", pages_with("python", "console"), ids=name_of)
 def test_the_page_prints_what_it_shows(page, empty_folder, request, capfd, monkeypatch):
-    if page.parent.name == "how-to":  # the README and the tutorial draw theirs, which is slow
+    if page.parent != ROOT and page in pages_with("console"):  # the README's report is enough
         monkeypatch.setattr("surefem.workflow.pipeline.run.render_report", lambda *_: "")
     follow(page, request, capfd)
 

@@ -72,13 +72,20 @@ def on_page_markdown(markdown, page, **_):
     return markdown
 
 
+def is_described(anchor, html):
+    """Whether the entry is there, and starts with a paragraph."""
+    after_heading = html.partition(f'id="{anchor}"')[2]
+    contents = after_heading.partition('class="doc doc-contents')[2].partition(">")[2]
+    return contents.lstrip().startswith("<p>")
+
+
 def on_post_build(config):
-    """Fails the build unless the site has an entry for each public name and member."""
+    """Fails the build unless the site describes each public name and member."""
     missing = []
     for name, package in homes().items():
         html = Path(config.site_dir, page_of(package)).with_suffix(".html").read_text("utf-8")
         thing, anchor = getattr(importlib.import_module(package), name), place(name, package)
         anchors = [anchor, *(f"{anchor}.{key}" for key in members(name, thing))]
-        missing += [anchor for anchor in anchors if f'id="{anchor}"' not in html]
+        missing += [anchor for anchor in anchors if not is_described(anchor, html)]
     if missing:
         raise PluginError(f"The API reference lacks {', '.join(missing)}.")
