@@ -10,6 +10,7 @@ from surefem.reliability.result import with_warnings
 from surefem.reliability.sampled_check import check_approximation
 from surefem.workflow.cli.run import exit_status
 from surefem.workflow.verdict import judge
+from surefem.workflow.verdict.far_runs import far_out_doubts
 
 INPUTS = sf.Inputs({"a": sf.Normal(0, sd=1)})
 
@@ -171,11 +172,13 @@ def test_counted_runs_move_both_ends_of_the_check_of_form():
     assert verdict.outcome == "fail"
 
 
-def test_a_doubt_stays_if_a_safe_run_raised_it_too():
+def test_a_doubt_stays_if_a_safe_run_raised_it_too(tmp_path):
     def margin(a):
         if abs(a) > 3:
-            warn_of_run("Far out.")
+            warn_of_run("On both sides.")
+        if a > 3:
+            warn_of_run("Only in failure.")
         return 1 - a
 
-    verdict = sf.confirm(sf.Problem(INPUTS, margin), beta=0.1, seed=1)
-    assert verdict.confirmed and [text[-8:] for text in verdict.warnings] == ["Far out."]
+    runs = sf.Campaign(margin, tmp_path).run({"a": [-4, 0, 4]})
+    assert far_out_doubts(sf.Problem(INPUTS, "margin", model=margin), runs) == {"Only in failure."}
