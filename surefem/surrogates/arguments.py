@@ -49,7 +49,7 @@ def _is_method(word: Any, outputs: list[str]) -> bool:
 
 
 def _stacked(tables: list[pd.DataFrame], kind: str) -> pd.DataFrame:
-    """Runs that have all failed may not know the names of their outputs."""
+    """The tables one below another. An empty one is exempt from having the same columns."""
     if len(tables) == 1:
         return tables[0]
     names = [set(table) for table in tables if len(table)] or [set()]

@@ -29,6 +29,12 @@ def check_points(x: Array, dimension: int) -> Array:
     return x
 
 
+def check_point_count(points: int, method: str, most: int) -> None:
+    if not 3 <= points <= most:
+        advice = "Add runs." if points < 3 else "Use fewer runs, or another method."
+        raise SurefemError(f"{method} takes 3 to {most} distinct points, not {points}. {advice}")
+
+
 def merge_repeats(x: Array, z: Array, method: str, most: int) -> tuple[Array, Array, np.ndarray]:
     """The distinct points in order of appearance, the mean z at each, and each run's point."""
     x, z = np.asarray(x, dtype=float), np.asarray(z, dtype=float)
@@ -36,11 +42,7 @@ def merge_repeats(x: Array, z: Array, method: str, most: int) -> tuple[Array, Ar
         raise SurefemError(f"{method} needs finite inputs and one finite output for each run.")
     groups = group_repeats(x) if x.size else np.zeros(0, dtype=int)
     first = np.unique(groups, return_index=True)[1]
-    if not 3 <= len(first) <= most:
-        advice = "Add runs." if len(first) < 3 else "Use fewer runs, or another method."
-        raise SurefemError(
-            f"{method} takes 3 to {most} distinct points, not {len(first)}. {advice}"
-        )
+    check_point_count(len(first), method, most)
     groups, first = np.argsort(np.argsort(first))[groups], np.sort(first)
     means = z[first] + np.bincount(groups, z - z[first][groups]) / np.bincount(groups)
     return x[first], means, groups

@@ -14,7 +14,7 @@ from surefem.surrogates.options import Options
 from surefem.surrogates.output_fit import OutputFit
 from surefem.surrogates.polynomial.chaos import Chaos
 from surefem.surrogates.polynomial.response_surface import LeastSquares
-from surefem.surrogates.recipe import Recipe
+from surefem.surrogates.recipe import Recipe, check_size
 from surefem.surrogates.regressors.regressor import Predictor, is_smooth
 from surefem.surrogates.surrogate import Surrogate
 from surefem.surrogates.training import Training, check_training, group_repeats
@@ -26,9 +26,7 @@ from surefem.surrogates.validation.cross_validation import (
     Validation,
     plan_splits,
 )
-
-_EXACT = 1e-9
-"""An error this small beside the output's range is rounding, and nothing can do better."""
+from surefem.surrogates.validation.ranking import rank
 
 
 def fit(
@@ -44,18 +42,71 @@ def fit(
     seed: int | None = None,
     jobs: int | None = None,
 ) -> Surrogate:
-    """Fits each output of a campaign's ``Runs``, or each column of ``y`` to the columns of ``x``.
+    """Fit a surrogate to solver runs, so that the reliability methods can sample it cheaply.
 
-    ``x`` may be ``Runs`` or a list of them. ``y`` is then not needed; it may name the outputs to
-    fit, or the method. The surrogate keeps their failed runs and remembers their random fields. So
-    it does with ``runs.x`` and ``runs.y``, which are refused if they no longer match those runs.
+    Each output is fitted by itself. Where there is a choice of method or transform, the one that
+    best predicts unseen runs is taken. A surrogate that is fitted to a campaign's runs keeps their
+    failed runs and remembers their random fields.
 
-    ``method`` is ``"response_surface"`` (with ``terms``), ``"gaussian_process"``, ``"chaos"``, a
-    name such as ``"extra_trees"``, a scikit-learn regressor, a list of these to compare, or
-    ``"auto"``. ``transform`` is applied to the output; a dict gives one for each. Where there is a
-    choice, what predicts unseen runs best is taken, by cross-validation or on a ``holdout`` share.
-    ``select`` is True for RFECV or ``"vote"`` for the panel's; ``tune`` is True for a Bayesian
-    search, or a dict of ranges for it. Both are repeated inside each fold, on ``jobs`` processes.
+    Parameters
+    ----------
+    x : Runs, list of Runs, DataFrame or dict
+        The runs of a campaign, or a table with a column for each input.
+    y : DataFrame, dict, Series, array or str, optional
+        With a table of inputs: the outputs, row by row. With runs it is not needed. It may then
+        name the outputs to fit, or the method.
+    method : str, scikit-learn regressor or list, default "auto"
+        ``"auto"`` compares many methods. The smooth ones are ``"response_surface"``,
+        ``"gaussian_process"`` (3 to 2,000 distinct points), ``"chaos"`` (3 to 10,000),
+        ``"linear"``, ``"ridge"``, ``"lasso"``, ``"elastic_net"``, ``"svr"``, ``"kernel_ridge"`` and
+        ``"neural_network"``. Made of flat steps are ``"extra_trees"``, ``"random_forest"``,
+        ``"gradient_boosting"``, ``"hist_gradient_boosting"``, ``"ada_boost"``, ``"decision_tree"``
+        and ``"nearest_neighbours"``. Of a list, the best is taken.
+    transform : str or dict, optional
+        What is fitted in place of the output: ``"none"``, ``"sqrt"``, ``"log"``,
+        ``"inverse_sqrt"``, ``"inverse"``, or ``"auto"`` for the best. A dict gives one for each
+        output. The default is ``"auto"`` for the method ``"auto"``, and otherwise ``"none"``.
+    terms : str, optional
+        For a response surface: ``"linear"``, ``"interaction"``, ``"pure_quadratic"`` or
+        ``"quadratic"``. The default is the last, and the method ``"auto"`` tries all four.
+    select : bool or "vote", default False
+        Whether to drop inputs that do not help. True uses recursive feature elimination with
+        cross-validation (RFECV). ``"vote"`` has 31 regressors each do so, and keeps the inputs that
+        half of them choose.
+    tune : bool or dict, default False
+        Whether a Bayesian search sets a scikit-learn regressor's settings. A dict gives the space
+        to search: ``(low, high)``, ``(low, high, "log-uniform")`` or a list, for each setting.
+    holdout : float, optional
+        The share of the runs on which to score the fit, in place of cross-validation. The surrogate
+        itself is still fitted to all the runs.
+    seed : int, optional
+        Seeds the folds and the regressors. The default is the same as 0.
+    jobs : int, optional
+        The processes for ``select`` and ``tune``, which are repeated inside each fold. All cores by
+        default.
+
+    Returns
+    -------
+    Surrogate
+
+    Raises
+    ------
+    SurefemError
+        If a value is missing, the method does not take this many runs, or a table no longer matches
+        the runs that it came from.
+
+    References
+    ----------
+    Domingues (2022). Doctoral thesis, University of Brasília. The panel of regressors that votes.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> x = sf.ccd(sf.Inputs({"F": sf.Normal(50, cov=0.1), "E": sf.Normal(30, cov=0.1)}))
+    >>> surface = sf.fit(x, {"u": x.F / x.E}, "response_surface")
+    >>> surface.predict({"F": 54, "E": 30}).round(2)
+         u
+    0  1.8
     """
     x, y, method = split_arguments(x, y, method)
     options = Options(method, transform, terms, select, tune, holdout, seed, jobs)
@@ -70,13 +121,14 @@ def _fit_output(training: Training, output: str, options: Options) -> OutputFit:
     names, y, seed = training.varied, training.y[output], options.seed or 0
     x = training.matrix(names)
     groups = group_repeats(x)
-    recipes = options.recipes(output, y, ensembles=groups.max() + 1 >= FEW_POINTS)
+    points = int(groups.max()) + 1
+    recipes = _within_limits(options.recipes(output, y, ensembles=points >= FEW_POINTS), points)
     weights = 1 / np.bincount(groups)[groups]
     validation = Validation(x, y, names, weights, seed, count_jobs(options.jobs))
     repeats, ballots = _folds(validation, groups, recipes, options)
     kept = selection.kept_by(ballots) if ballots else np.ones(len(names), dtype=bool)
     features = tuple(name for name, keep in zip(names, kept, strict=True) if keep)
-    ranked = _rank(validation, recipes, repeats, options)
+    ranked = rank(validation, recipes, repeats, options, points)
     refusals = []
     for entry, scores in ranked:
         recipe = entry.recipe
@@ -107,6 +159,20 @@ def _fit_output(training: Training, output: str, options: Options) -> OutputFit:
     raise refusals[0]
 
 
+def _within_limits(recipes: list[Recipe], points: int) -> list[Recipe]:
+    """The recipes that take this many distinct points. If none does, the first one's refusal."""
+    kept, refusals = [], []
+    for recipe in recipes:
+        try:
+            check_size(recipe.method, points)
+            kept.append(recipe)
+        except SurefemError as error:
+            refusals.append(error)
+    if not kept:
+        raise refusals[0]
+    return kept
+
+
 def _folds(
     validation: Validation, groups: np.ndarray, recipes: list[Recipe], options: Options
 ) -> tuple[list[list[Fold]], dict[str, selection.Ballot]]:
@@ -125,48 +191,9 @@ def _folds(
     )
     subsets = [np.arange(len(y)), *(fitted for fitted, _ in repeats[0])]
     ballots, *inner = selection.hold_votes(voters, x, y, subsets, seed, validation.jobs)
-    return [
-        [Fold(*s, selection.kept_by(b)) for s, b in zip(repeats[0], inner, strict=True)]
-    ], ballots
-
-
-def _rank(
-    validation: Validation, recipes: list[Recipe], repeats: list[list[Fold]], options: Options
-) -> list[tuple[Entry, dict[str, float]]]:
-    """The recipes with their scores, least error first. The hopeless get no second repeat."""
-    tested = np.concatenate([fold.tested for fold in repeats[0]])
-    floor = _EXACT * np.ptp(validation.y) + 1e-14 * np.abs(validation.y).max()
-
-    def error(entry: Entry) -> float:
-        rms = validation.scores(entry, tested)["cv_rms_error"]
-        return np.inf if np.isnan(rms) else max(rms, floor)
-
-    entries: list[Entry] = []
-    only_surfaces = all(recipe.method == "response_surface" for recipe in recipes)
-    if only_surfaces and not options.select and options.holdout is None:
-        entries = [validation.exact(recipe) for recipe in recipes]
-    else:
-        for recipe in recipes:
-            if options.is_auto and _not_worth_trying(recipe, entries, error, floor):
-                continue
-            entries.append(Entry(recipe, []))
-            validation.repeat(entries[-1], repeats[0])
-        least = min(map(error, entries))
-        for entry in [entry for entry in entries if error(entry) <= 1.5 * least]:
-            for folds in repeats[1:]:
-                validation.repeat(entry, folds)
-    entries.sort(key=error)
-    usable = [entry for entry in entries if error(entry) < np.inf] or entries
-    return [(entry, validation.scores(entry, tested)) for entry in usable]
-
-
-def _not_worth_trying(recipe: Recipe, entries: list[Entry], error: Any, floor: float) -> bool:
-    """Auto stops at an exact fit. Other methods try the surfaces' best transform, and none."""
-    if recipe.method == "response_surface":
-        return False
-    best = min((e for e in entries if e.recipe.method == "response_surface"), key=error)
-    allowed = (entries[0].recipe.transform, best.recipe.transform)
-    return bool(error(best) <= floor or recipe.transform not in allowed)
+    kept = map(selection.kept_by, inner)
+    folds = [Fold(*split, inputs) for split, inputs in zip(repeats[0], kept, strict=True)]
+    return [folds], ballots
 
 
 def _row(entry: Entry, scores: dict[str, float]) -> dict[str, Any]:
@@ -180,7 +207,10 @@ def _row(entry: Entry, scores: dict[str, float]) -> dict[str, Any]:
 
 
 def _reach(recipe: Recipe, predictor: Predictor, x: Array) -> tuple[float, float] | None:
-    """The range of a staircase: at the runs, and at random mixtures of their values."""
+    """The least and greatest prediction of a tree-like model, or None for a smooth one.
+
+    They are sought at the runs, and at random combinations of the runs' input values.
+    """
     if recipe.estimator is None or is_smooth(recipe.estimator, predictor, x):
         return None
     rng = np.random.default_rng(0)

@@ -72,7 +72,7 @@ def _is_among(x: Columns, runs: Columns, names: list[str], scale: Array) -> np.n
 
 
 def _failed_rows(x: Columns, origin: Origin, varied: list[str]) -> Array:
-    """An input that ``x`` holds constant has that value, even if it was added or rescaled."""
+    """The failed runs in the columns of ``x``. A column that is constant there keeps its value."""
     count = count_rows(origin.failed)
     columns = [origin.failed[n] if n in varied else np.full(count, x[n][0]) for n in x]
     return np.column_stack(columns)

@@ -66,7 +66,7 @@ class Options:
         return "auto" in self.methods
 
     def recipes(self, output: str, y: Array, *, ensembles: bool) -> list[Recipe]:
-        """The simplest come first. ``ensembles`` says whether there are runs enough for trees."""
+        """The recipes to try, simplest first. ``ensembles`` is true with enough runs for trees."""
         transforms = transforms_for(self._transform(output), output, y)
         methods = [method for method in self.methods if method != "auto"]
         if self.is_auto:
@@ -75,7 +75,8 @@ class Options:
         recipes = []
         for method in methods:
             if method == "response_surface":
-                terms = (self.terms,) if self.terms else TERMS if self.is_auto else ("quadratic",)
+                default = TERMS if self.is_auto else ("quadratic",)
+                terms = (self.terms,) if self.terms else default
                 recipes += [Recipe(method, t, each) for each in terms for t in transforms]
             elif method in OWN_METHODS:
                 recipes += [Recipe(method, t) for t in transforms]

@@ -7,13 +7,24 @@ from typing import Any
 import numpy as np
 
 from surefem.core.columns import Array
-from surefem.surrogates.gaussian_process.process import fit_gaussian_process
-from surefem.surrogates.polynomial.chaos import fit_chaos
+from surefem.surrogates.array_checks import check_point_count
+from surefem.surrogates.gaussian_process import process
+from surefem.surrogates.polynomial import chaos
 from surefem.surrogates.polynomial.response_surface import LeastSquares
 from surefem.surrogates.regressors.regressor import Predictor, fit_regressor
 from surefem.surrogates.transforms import Transform
 
 OWN_METHODS = ("response_surface", "gaussian_process", "chaos")
+_LIMITS = {
+    "gaussian_process": ("A Gaussian process", process.MOST_POINTS),
+    "chaos": ("A polynomial chaos", chaos.MOST_POINTS),
+}
+
+
+def check_size(method: str, points: int) -> None:
+    """Refuses a number of distinct points that the method does not take."""
+    if method in _LIMITS:
+        check_point_count(points, *_LIMITS[method])
 
 
 @dataclass(frozen=True)
@@ -34,9 +45,9 @@ class Recipe:
         if self.method == "response_surface":
             return LeastSquares(x, names, self.terms).fit(z), {}
         if self.method == "gaussian_process":
-            return fit_gaussian_process(x, z), {}
+            return process.fit_gaussian_process(x, z), {}
         if self.method == "chaos":
-            return fit_chaos(x, z), {}
+            return chaos.fit_chaos(x, z), {}
         return fit_regressor(self.estimator, x, z, self.space, seed)
 
     def predict(self, predictor: Predictor, x: Array) -> Array:

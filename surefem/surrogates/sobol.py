@@ -11,6 +11,10 @@ from surefem.sampling.scenarios import jumping
 from surefem.surrogates.output_fit import OutputFit
 from surefem.surrogates.polynomial.chaos import Chaos
 
+_BLOCK = 2**14
+"""Base samples that are held in memory at a time."""
+_NO_VARIANCE = "Over these inputs the surrogate is constant, or not finite."
+
 
 def sobol_indices(fit: OutputFit, inputs: Inputs, n: int, seed: int | None) -> pd.DataFrame:
     names = [name for name in inputs.random_names if name in fit.features]
@@ -51,13 +55,25 @@ def _sampled(
     """Saltelli's estimator of the first-order index and Jansen's of the total, on Sobol points."""
     from scipy.stats import qmc
 
-    points = qmc.Sobol(2 * len(names), rng=seed).random_base2((n - 1).bit_length())
-    a, b = (_physical(inputs, names, u) for u in np.split(ndtri(points.T + 2.0**-31), 2))
-    at_a, at_b = fit.predict(a), fit.predict(b)
-    crossed = np.array([fit.predict({**a, name: b[name]}) for name in names])
-    both = np.r_[at_a, at_b]
-    if not (np.isfinite(crossed).all() and np.isfinite(both).all() and both.var() > 0):
-        raise SurefemError("Over these inputs the surrogate is constant, or not finite.")
-    change = crossed - at_a
-    first = np.mean((at_b - both.mean()) * change, axis=1)
-    return first / both.var(), np.mean(change**2, axis=1) / 2 / both.var()
+    engine, count = qmc.Sobol(2 * len(names), rng=seed), 1 << (n - 1).bit_length()
+    rows = min(count, _BLOCK)
+    level, moments, sums = None, np.zeros(2), np.zeros((3, len(names)))
+    for _ in range(count // rows):
+        u = ndtri(engine.random(rows).T + 2.0**-31)
+        a, b = (_physical(inputs, names, half) for half in np.split(u, 2))
+        at_a, at_b = fit.predict(a), fit.predict(b)
+        crossed = np.array([fit.predict({**a, name: b[name]}) for name in names])
+        both = np.r_[at_a, at_b]
+        if not (np.isfinite(crossed).all() and np.isfinite(both).all()):
+            raise SurefemError(_NO_VARIANCE)
+        if level is None:  # the sums are taken about this value, which keeps their digits
+            level = np.median(both)
+        change = crossed - at_a
+        moments += np.sum(both - level), np.sum((both - level) ** 2)
+        sums += [change @ (at_b - level), change.sum(axis=1), np.sum(change**2, axis=1)]
+    mean, mean_square = moments / (2 * count)
+    variance = mean_square - mean**2
+    if not variance > 0:
+        raise SurefemError(_NO_VARIANCE)
+    products, changes, squares = sums / count
+    return (products - mean * changes) / variance, squares / 2 / variance

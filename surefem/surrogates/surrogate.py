@@ -43,7 +43,23 @@ _BLOCK = 2**15
 
 
 class Surrogate(Model, Shown):
-    """Made by ``fit``. It predicts in the units of the runs, whatever transform it uses inside."""
+    """A fitted model that stands in for a solver, with the evidence of how well it fits.
+
+    ``fit`` makes one. Give it to a ``Problem`` as its ``model``. It predicts in the units of the
+    runs, whatever transform it uses inside. It is not to be trusted beyond its runs, and results on
+    it warn if failure lies there.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> inputs = sf.Inputs({"F": sf.Normal(50, sd=4), "G": sf.Normal(30, sd=6)})
+    >>> x = sf.ccd(inputs)
+    >>> surface = sf.fit(x, {"M": 2 * x.F + x.G + 1}, "response_surface", terms="linear")
+    >>> surface.equation()
+    'M = 1 + 2*F + 1*G'
+    >>> round(sf.form(sf.Problem(inputs, "151 - M", model=surface)).beta, 2)
+    2.0
+    """
 
     def __init__(self, training: Training, fits: Mapping[str, OutputFit]) -> None:
         self._training = training
@@ -97,16 +113,52 @@ class Surrogate(Model, Shown):
         return {name: dict(fit.tuned) for name, fit in self._fits.items() if fit.tuned}
 
     def to_frame(self) -> pd.DataFrame:
-        """The scores."""
+        """Return the scores.
+
+        Returns
+        -------
+        DataFrame
+            The same as ``scores``.
+        """
         return self.scores
 
     def plot(self, output: str | None = None, ax: Any = None) -> Any:
-        """Fitted and left-out predictions against the actual values."""
+        """Plot the fitted and the left-out predictions against the actual values.
+
+        Parameters
+        ----------
+        output : str, optional
+            The name of the output. It is needed only if there are several.
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib Figure
+        """
         name = self._fit_of(output)[0]
         return plot_predicted(self.residuals(name), name, ax)
 
     def predict_sd(self, x: pd.DataFrame) -> pd.DataFrame:
-        """A Gaussian process's standard deviation; with a transform, half its ±1 sd range."""
+        """Return a Gaussian process's own standard deviation of its predictions.
+
+        It tends to be too small. With a transform, it is half the range from −1 sd to +1 sd.
+
+        Parameters
+        ----------
+        x : DataFrame or dict
+            The points, with a column for each input.
+
+        Returns
+        -------
+        DataFrame
+            A column for each output, in its unit.
+
+        Raises
+        ------
+        SurefemError
+            If any output was fitted by another method.
+        """
         columns, spreads = to_columns(x, self.reads(list(x))), {}
         for name, fit in self._fits.items():
             if not isinstance(fit.predictor, GaussianProcess):
@@ -120,7 +172,28 @@ class Surrogate(Model, Shown):
     def sobol(
         self, inputs: Inputs, output: str | None = None, *, n: int = 2**14, seed: int | None = None
     ) -> pd.DataFrame:
-        """First-order and total Sobol indices: exact for a chaos, else from ``n`` base samples."""
+        """Return the share of an output's variance that each input causes: its Sobol indices.
+
+        They are exact for a chaos without a transform, unless an input is discrete or a mixture.
+        Otherwise they are sampled, by Saltelli's and Jansen's estimators.
+
+        Parameters
+        ----------
+        inputs : Inputs
+            The distributions. They must be independent, and have finite variances.
+        output : str, optional
+            The name of the output. It is needed only if there are several.
+        n : int, default 16384
+            The base samples, from 16 to 2²², rounded up to a power of two. Each takes d + 2
+            predictions for d inputs.
+        seed : int, optional
+            Repeats sampled indices.
+
+        Returns
+        -------
+        DataFrame
+            By input: ``first``, its effect alone, and ``total``, with all its interactions.
+        """
         if not isinstance(inputs, Inputs):
             raise SurefemError("Sobol indices need the distributions: pass the sf.Inputs.")
         inputs.bind(self).reads(inputs.names)
@@ -128,11 +201,35 @@ class Surrogate(Model, Shown):
         return sobol_indices(self._fit_of(output)[1], inputs, count, check_seed(seed))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes one file of arrays and JSON, with the runs and without pickle, for ``load``."""
+        """Write the surrogate and its runs to one file, which ``load`` reads.
+
+        Parameters
+        ----------
+        path : path
+            The file, usually ending in .npz. It holds arrays and JSON, and no pickle.
+
+        Raises
+        ------
+        SurefemError
+            If the regressor is not scikit-learn's own, or holds a function.
+        """
         saving.write(Path(path), self._training, self._fits)
 
     def residuals(self, output: str | None = None) -> pd.DataFrame:
-        """For each run: the actual, fitted and left-out value; a surface's studentised residual."""
+        """Return how well each run is fitted.
+
+        Parameters
+        ----------
+        output : str, optional
+            The name of the output. It is needed only if there are several.
+
+        Returns
+        -------
+        DataFrame
+            A row for each run: the ``actual`` and ``fitted`` value, the ``left_out`` prediction of
+            a fit that has not seen it, and the ``residual``. A response surface adds the externally
+            ``studentised`` residual.
+        """
         name, fit = self._fit_of(output)
         actual, fitted = self._training.y[name], fit.predict(self._training.x)
         table = pd.DataFrame(
@@ -149,12 +246,35 @@ class Surrogate(Model, Shown):
         return table
 
     def coefficients(self, output: str | None = None) -> pd.DataFrame:
-        """A response surface's coefficients: coded, with their t-tests, and in physical units."""
+        """Return a response surface's coefficients, for the transformed output.
+
+        Parameters
+        ----------
+        output : str, optional
+            The name of the output. It is needed only if there are several.
+
+        Returns
+        -------
+        DataFrame
+            A row for each term: the ``coded`` coefficient, its ``standard_error``, ``t`` and ``p``,
+            and the ``physical`` coefficient in the inputs' own units.
+        """
         squares, z = self._least_squares(self._fit_of(output)[0])
         return squares.coefficient_table(z)
 
     def equation(self, output: str | None = None) -> str:
-        """A response surface in physical units. The right-hand side is a valid formula."""
+        """Return a response surface as an equation in the inputs' own units.
+
+        Parameters
+        ----------
+        output : str, optional
+            The name of the output. It is needed only if there are several.
+
+        Returns
+        -------
+        str
+            Its left side is the transformed output, and its right side is a valid formula.
+        """
         name, fit = self._fit_of(output)
         names = tuple(n if n.isidentifier() else f"`{n}`" for n in fit.features)
         squares, z = self._least_squares(name)
@@ -163,16 +283,57 @@ class Surrogate(Model, Shown):
         return f"{fit.transform.label(name)} = {constant:.10g}{''.join(rest)}"
 
     def evaluate(self, columns: Columns) -> dict[str, Array]:
+        """Predict from arrays without any checks, as the methods do. Users call ``predict``.
+
+        Parameters
+        ----------
+        columns : dict of arrays
+            The values of each input, all of one length.
+
+        Returns
+        -------
+        dict of arrays
+            The values of each output.
+        """
         return {name: fit.predict(columns) for name, fit in self._fits.items()}
 
     def only(self, outputs: Collection[str]) -> Surrogate:
+        """Return the surrogate of some of the outputs.
+
+        Parameters
+        ----------
+        outputs : list of str
+            The outputs to keep.
+
+        Returns
+        -------
+        Surrogate
+        """
         part = Surrogate(self._training, {name: self._fits[name] for name in outputs})
         part._variants = self._variants
         part.warnings += tuple(text for text in self.warnings if code_of(text) == "unknown_field")
         return part
 
     def bound(self, fields: Any, available: Collection[str], *, again: bool) -> Surrogate:
-        """It sees only a field's coordinates, so it is refused for any other field of that name."""
+        """Check that a problem has the random fields with which the runs were made.
+
+        ``Problem`` calls this. A surrogate sees only a field's coordinates, so it is wrong for any
+        other field of that name, and that is refused.
+
+        Parameters
+        ----------
+        fields : FieldSet
+            The random fields of the problem's inputs.
+        available : collection of str
+            The names of those inputs.
+        again : bool
+            Not used, since a surrogate cannot change its fields.
+
+        Returns
+        -------
+        Surrogate
+            Itself, or a copy with a warning if it does not know the fields of its runs.
+        """
         fitted = self._training.fields
         for name, then in fitted.items():
             if name in fields.fields:
@@ -193,7 +354,23 @@ class Surrogate(Model, Shown):
         return doubted
 
     def variants(self, columns: Columns) -> Iterator[tuple[str, dict[str, Array]]]:
-        """One output at a time takes another form, since their errors need not cancel."""
+        """Predict with other responses that fit the runs about as well.
+
+        They give a result its ``total_interval``. One output changes at a time, since the errors of
+        several need not cancel.
+
+        Parameters
+        ----------
+        columns : dict of arrays
+            The values of each input, all of one length.
+
+        Yields
+        ------
+        label : str
+            The kind of variant.
+        outputs : dict of arrays
+            Its predictions of every output.
+        """
         plain = self.evaluate(columns)
         for name, fit in self._fits.items():
             if name not in self._variants:
@@ -203,6 +380,13 @@ class Surrogate(Model, Shown):
                 yield label, {**plain, name: variant.predict(columns)}
 
     def signature(self) -> Any:
+        """Return everything that decides the predictions.
+
+        Returns
+        -------
+        dict
+            By output: its inputs, its transform and its fitted predictor.
+        """
         return {name: [f.features, f.transform, f.predictor] for name, f in self._fits.items()}
 
     def __repr__(self) -> str:
@@ -255,5 +439,33 @@ def _check_same_field(name: str, fitted: FieldDefinition, given: FieldDefinition
 
 
 def load(path: str | os.PathLike[str]) -> Surrogate:
-    """Reads what ``Surrogate.save`` wrote."""
+    """Read a surrogate that ``Surrogate.save`` wrote, in this or an earlier release.
+
+    No code from the file is run. A scikit-learn regressor other than trees and linear models is
+    fitted again from the stored runs, with a warning if it then predicts differently.
+
+    Parameters
+    ----------
+    path : path
+        The saved file.
+
+    Returns
+    -------
+    Surrogate
+
+    Raises
+    ------
+    SurefemError
+        If the file is missing, damaged, or from a newer release.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> inputs = sf.Inputs({"F": sf.Normal(50, sd=4), "G": sf.Normal(30, sd=6)})
+    >>> x = sf.ccd(inputs)
+    >>> surface = sf.fit(x, {"M": 2 * x.F + x.G + 1}, "response_surface", terms="linear")
+    >>> surface.save("moment.npz")
+    >>> sf.load("moment.npz").equation()
+    'M = 1 + 2*F + 1*G'
+    """
     return Surrogate(*saving.read(Path(path)))

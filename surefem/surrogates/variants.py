@@ -1,7 +1,7 @@
-"""Other responses that the runs cannot rule out: the surrogate's own uncertainty, as functions.
+"""Other responses that fit the runs about as well. Their spread is the surrogate's uncertainty.
 
-They are of three kinds. Rivals are other forms that cross-validate nearly as well, and they part
-ways beyond the runs. Draws come from the posterior of a surface or a Gaussian process, or from
+They are of three kinds. Rivals are other forms that cross-validate nearly as well, and they
+diverge beyond the runs. Draws come from the posterior of a surface or a Gaussian process, or from
 refitting on part of the runs. Scatter adds the cross-validation errors, which dropped inputs and
 lack of fit leave.
 """

@@ -12,7 +12,11 @@ from sklearn.preprocessing import FunctionTransformer, PolynomialFeatures
 from sklearn.tree import DecisionTreeRegressor
 
 import surefem as sf
+from surefem.surrogates.options import Options
+from surefem.surrogates.recipe import Recipe
 from surefem.surrogates.regressors.estimators import NAMED, PANEL
+from surefem.surrogates.validation.cross_validation import Fold, Validation
+from surefem.surrogates.validation.ranking import rank
 
 INPUTS = sf.Inputs({"E": sf.Uniform(2e10, 4e10), "k": sf.Uniform(1e-9, 2e-9)})
 X, NEW = sf.lhs(INPUTS, 40, seed=1), INPUTS.sample(200, seed=2)
@@ -228,3 +232,50 @@ def test_sobol_indices_of_a_surrogate_that_is_not_finite_are_refused():
     model = sf.fit(x, pd.DataFrame({"y": 1 / x.a}), method="response_surface", transform="inverse")
     with pytest.raises(sf.SurefemError, match="not finite"):
         model.sobol(sf.Inputs({"a": sf.Normal(0, sd=1)}), seed=0)
+
+
+@pytest.fixture
+def fitted_methods(monkeypatch):
+    """The method of every fit that is made."""
+    methods, learn = [], Recipe.learn
+    monkeypatch.setattr(Recipe, "learn", lambda s, *a: methods.append(s.method) or learn(s, *a))
+    return methods
+
+
+def test_with_many_runs_a_poor_method_gets_one_fold(fitted_methods):
+    x, rng = cube(600, 2, 0)
+    y = x.x0 * x.x1 + 0.01 * rng.normal(size=600)
+    model = sf.fit(x, y, ["linear", "response_surface"])
+    assert fitted_methods == ["linear"] + 6 * ["response_surface"]
+    assert model.residuals().left_out.count() == 600
+    exact_errors = [0.01, np.hypot(0.01, 1 / 12)]
+    assert list(model.leaderboard.cv_rms_error) == pytest.approx(exact_errors, rel=0.15)
+
+
+def test_a_method_that_wins_only_the_first_fold_is_overtaken():
+    """A plane is exact in the first fold, and far off at one run of the second."""
+    a = np.r_[np.linspace(0, 1, 499), 500]
+    y, rows = np.minimum(a, 1), np.arange(500)
+    first, others, kept = rows[::5], np.delete(rows, rows[::5]), np.ones(1, dtype=bool)
+    folds = [Fold(others[:-1], first, kept), Fold(first, others, kept)]
+    options = Options(["linear", "nearest_neighbours"])
+    validation = Validation(a[:, None], y, ("a",), np.ones(500), 0, 1)
+    ranked = rank(validation, options.recipes("y", y, ensembles=True), [folds], options, 500)
+    assert [entry.recipe.method for entry, _ in ranked] == ["nearest_neighbours", "linear"]
+    assert [len(entry.tested) for entry, _ in ranked] == [500, 500]
+
+
+def test_too_many_points_for_a_method_are_known_before_any_fit(fitted_methods):
+    x, _ = cube(2100, 2, 0)
+    with pytest.raises(sf.SurefemError, match="3 to 2000 distinct points, not 2100"):
+        sf.fit(x, x.x0, "gaussian_process")
+    assert not fitted_methods
+    sf.fit(x, x.x0, ["gaussian_process", "linear"])
+    assert set(fitted_methods) == {"linear"}
+
+
+def test_sampled_sobol_indices_add_up_over_blocks():
+    inputs = sf.Inputs({"x0": sf.Normal(1, sd=1), "x1": sf.Normal(2, sd=1)})
+    x, _ = cube(30, 2, 0)
+    found = sf.fit(x, 1e6 + x.x0 * x.x1, "response_surface").sobol(inputs, n=2**16, seed=1)
+    assert found.to_numpy() == pytest.approx(np.array([[4, 5], [1, 2]]) / 6, abs=2e-3)

@@ -1,5 +1,6 @@
 """The kriging equations, and the search for a Gaussian process's length scales and nugget."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -93,8 +94,8 @@ class Likelihood:
         gradient[:-1] += short + long / (4 + long**2)
         return (cost + short @ short + np.log1p(long**2 / 4).sum()) / 2, gradient
 
-    def maximise(self, start: Array) -> tuple[float, Array]:
-        """The least cost found from ``start``, and its parameters."""
+    def maximise(self, start: Array, evaluations: float = np.inf) -> tuple[float, Array]:
+        """The least cost found from ``start`` within so many evaluations, and its parameters."""
         from scipy.optimize import fmin_l_bfgs_b
 
         count, dimension = self.points.shape
@@ -109,12 +110,11 @@ class Likelihood:
             if cost < best[0]:
                 best = cost, parameters.copy()
             history.append(best[0])
-            if len(history) > 6 and history[-6] - best[0] < 0.02:
+            has_settled = len(history) > 6 and history[-6] - best[0] < 0.02
+            if has_settled or len(history) >= evaluations:
                 raise StopIteration
             return cost / count, gradient / count
 
-        try:
+        with suppress(StopIteration):
             fmin_l_bfgs_b(scaled, start, bounds=bounds, m=20, pgtol=0.02 / count, maxfun=150)
-        except StopIteration:
-            return best
         return best

@@ -20,6 +20,10 @@ KERNELS = ("matern52", "gaussian")
 TRENDS = ("constant", "linear")
 MOST_POINTS = 2000
 _WAVES = 512
+_SEARCHED = 300
+"""The full search uses this many points, or ten for each input. A step costs their number cubed."""
+_REFINEMENTS = 10
+"""Evaluations of the likelihood of all the points, after a search on some of them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,7 +185,7 @@ def fit_gaussian_process(
 
     "auto" takes the likelier kernel, and a linear trend if it clearly lowers the leave-one-out
     error. With ``start``, the search begins at that process's length scales and nugget, and "auto"
-    keeps its kernel and trend.
+    keeps its kernel and trend. With many points, a fit to some of them is that start.
     """
     for name, choice, known in (("kernel", kernel, KERNELS), ("trend", trend, TRENDS)):
         if choice not in ("auto", *known):
@@ -195,13 +199,18 @@ def fit_gaussian_process(
             f"A linear trend in these inputs needs {needed} distinct points, not {len(runs.x)}. "
             "Add runs, or use a constant trend."
         )
+    evaluations, searched = np.inf, max(_SEARCHED, 10 * runs.unit.shape[1])
+    if start is None and len(runs.x) > 1.5 * searched:
+        rows = np.random.default_rng(0).permutation(len(runs.x))[:searched]
+        start = fit_gaussian_process(runs.x[rows], runs.z[rows], kernel=kernel, trend=trend)
+        evaluations = _REFINEMENTS
     guess = runs.first_guess(start)
     if start is not None:
         kernel = start.kernel if kernel == "auto" else kernel
         trend = start.trend if trend == "auto" and len(runs.x) >= needed else trend
     linear, found = trend == "linear", []
     for name in KERNELS if kernel == "auto" else (kernel,):
-        cost, guess = runs.likelihood(name, linear).maximise(guess)
+        cost, guess = runs.likelihood(name, linear).maximise(guess, evaluations)
         found.append((cost, name, guess))
         if start is None and len(found) == 1 and len(guess) > 4:
             # With many inputs the likelihood has several peaks: also start from "little matters".

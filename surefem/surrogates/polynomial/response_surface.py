@@ -1,6 +1,7 @@
 """Polynomial response surfaces of up to second order, by least squares in coded variables."""
 
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -83,6 +84,13 @@ def term_pairs(terms: str, dimension: int) -> np.ndarray:
     return np.array(pairs)
 
 
+def _count_terms(terms: str, dimension: int) -> int:
+    """The length of ``term_pairs``, without listing millions of terms for many inputs."""
+    products = math.comb(dimension, 2) if terms in ("interaction", "quadratic") else 0
+    squares = dimension if terms in ("pure_quadratic", "quadratic") else 0
+    return 1 + dimension + products + squares
+
+
 def term_name(pair: Any, names: tuple[str, ...]) -> str:
     i, j = pair
     if j < 0:
@@ -97,15 +105,15 @@ class LeastSquares:
         self.names, self.terms = names, terms
         self.centre, self.half = (x.max(axis=0) + x.min(axis=0)) / 2, np.ptp(x, axis=0) / 2
         self.half = np.where(self.half > 0, self.half, 1.0)  # refused below, as a term without data
-        self.pairs = term_pairs(terms, len(names))
         self.groups = group_repeats(x)
         self.repeats = np.bincount(self.groups)[self.groups]
-        distinct, count = self.groups.max() + 1, len(self.pairs)
+        distinct, count = self.groups.max() + 1, _count_terms(terms, len(names))
         if distinct < count:
             raise SurefemError(
                 f"A {terms} surface in {len(names)} inputs has {count} coefficients, but there are "
                 f"only {distinct} distinct points. Add runs, or use fewer terms."
             )
+        self.pairs = term_pairs(terms, len(names))
         coded = np.column_stack([(x - self.centre) / self.half, np.ones(len(x))])
         matrix = coded[:, self.pairs[:, 0]] * coded[:, self.pairs[:, 1]]
         self._left, singular, right = np.linalg.svd(matrix, full_matrices=False)

@@ -15,6 +15,8 @@ from surefem.surrogates.validation.folds import Split, held_out, splits
 
 FEW_POINTS = 30
 """With fewer distinct points than this, each is left out in turn."""
+MANY_POINTS = 500
+"""From this many distinct points, one fold is enough to tell a poor recipe from a good one."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,8 @@ class Entry:
 
     recipe: Recipe
     predictions: list[Array]
+    tested: np.ndarray
+    """The rows on which the recipe is scored."""
 
 
 def plan_splits(
@@ -46,7 +50,7 @@ def plan_splits(
         return [splits(groups, distinct, seed)]
     return [
         splits(groups, 10 if distinct < 60 else 5, seed + k)
-        for k in range(2 if distinct < 1000 else 1)
+        for k in range(2 if distinct < MANY_POINTS else 1)
     ]
 
 
@@ -60,26 +64,31 @@ class Validation:
     seed: int
     jobs: int
 
-    def repeat(self, entry: Entry, folds: Sequence[Fold]) -> None:
-        """Adds one pass over the folds to the entry."""
-        tasks = [joblib.delayed(self._predict)(entry.recipe, fold) for fold in folds]
+    def validate(self, recipe: Recipe, folds: Sequence[Fold]) -> Entry:
+        """One pass over the folds."""
+        tasks = [joblib.delayed(self._predict)(recipe, fold) for fold in folds]
         with joblib.parallel_config("loky", inner_max_num_threads=1):
-            answers = joblib.Parallel(self.jobs if entry.recipe.space else 1)(tasks)
+            answers = joblib.Parallel(self.jobs if recipe.space else 1)(tasks)
         predicted = np.full(len(self.y), np.nan)
         for fold, answer in zip(folds, answers, strict=True):
             predicted[fold.tested] = answer
-        entry.predictions.append(predicted)
+        return Entry(recipe, [predicted], np.concatenate([fold.tested for fold in folds]))
+
+    def extend(self, entry: Entry, folds: Sequence[Fold]) -> None:
+        """Adds further folds to the entry's first pass."""
+        rest = self.validate(entry.recipe, folds)
+        entry.predictions[0][rest.tested] = rest.predictions[0][rest.tested]
+        entry.tested = np.concatenate([entry.tested, rest.tested])
 
     def exact(self, recipe: Recipe) -> Entry:
         """A response surface's leave-one-out, which needs no refitting."""
-        z = LeastSquares(self.x, self.names, recipe.terms).left_out(
-            recipe.transform.forward(self.y)
-        )
-        return Entry(recipe, [recipe.transform.backward(z)])
+        squares = LeastSquares(self.x, self.names, recipe.terms)
+        z = squares.left_out(recipe.transform.forward(self.y))
+        return Entry(recipe, [recipe.transform.backward(z)], np.arange(len(z)))
 
-    def scores(self, entry: Entry, tested: np.ndarray) -> dict[str, float]:
-        """Over the ``tested`` rows. The tails are the lowest and the highest tenth of the runs."""
-        count = len(entry.predictions)
+    def scores(self, entry: Entry) -> dict[str, float]:
+        """The errors at the tested rows. The tails are the lowest and highest tenth of the runs."""
+        count, tested = len(entry.predictions), entry.tested
         actual, weights = np.tile(self.y[tested], count), np.tile(self.weights[tested], count)
         predicted = np.concatenate([each[tested] for each in entry.predictions])
         known = ~np.isnan(predicted)

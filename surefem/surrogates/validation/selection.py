@@ -24,19 +24,57 @@ Ballot = Array | str
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Selection(Shown):
-    """Which inputs were kept for one output, and on what evidence."""
+    """Which inputs ``fit(..., select=...)`` kept for one output, and on what evidence.
+
+    Attributes
+    ----------
+    table : DataFrame
+        By input: whether it is ``kept``, its ``votes``, its mean ``importance`` and, if it is
+        dropped, its ``variance_share``.
+    voters : tuple of str
+        The regressors that voted.
+    abstentions : dict of str
+        Each regressor that could not vote, with the reason.
+    dropped_variance : float
+        The share of the output's variance over the runs that is a linear effect of the dropped
+        inputs.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> x = sf.Inputs({"F": sf.Normal(50, sd=5), "T": sf.Normal(20, sd=5)}).sample(20, seed=1)
+    >>> model = sf.fit(x, {"u": 2 * x.F}, "linear", select=True, holdout=0.25)
+    >>> model.selection["u"].table["kept"].to_dict()
+    {'F': True, 'T': False}
+    """
 
     table: pd.DataFrame
-    """By input: ``kept``, ``votes``, mean ``importance`` and, if dropped, ``variance_share``."""
     voters: tuple[str, ...]
     abstentions: dict[str, str]
     dropped_variance: float
-    """The share of the variance over the runs that is a linear effect of the dropped inputs."""
 
     def to_frame(self) -> pd.DataFrame:
+        """Return the table.
+
+        Returns
+        -------
+        DataFrame
+            The same rows and columns as ``table``.
+        """
         return self.table.copy()
 
     def plot(self, ax: Any = None) -> Any:
+        """Plot the votes and the mean importance of the 40 inputs with the most votes.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib Figure
+        """
         return plot_votes(self.table, len(self.voters), ax)
 
     def __repr__(self) -> str:

@@ -101,3 +101,12 @@ def test_constant_output_and_bad_input():
     for n in (2, 2001):
         with pytest.raises(SurefemError, match="3 to 2000"):
             fit_gaussian_process(*wavy(n))
+
+
+def test_many_points_take_few_evaluations_of_their_full_likelihood(monkeypatch):
+    sizes, cost = [], Likelihood.cost
+    monkeypatch.setattr(Likelihood, "cost", lambda s, p: sizes.append(len(s.points)) or cost(s, p))
+    process, (new, truth) = fit_gaussian_process(*wavy(500, 0.1)), wavy(200)
+    assert set(sizes) == {300, 500} and sizes.count(500) <= 10
+    assert process.noise_sd == pytest.approx(0.1, rel=0.1)
+    assert np.std(process.predict(new.T) - truth) < 0.03
