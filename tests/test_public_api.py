@@ -26,6 +26,7 @@ ONLY = {"Problem": {"mode", "replace"}}
 # Users get these, and do not construct them.
 RETURNED = ("Result", "Solution", "State", "Runs", "Surrogate", "Selection", "Sweep", "Fits")
 RETURNED += ("Convergence", "OutputDistribution", "MudWindow", "YieldMap", "Verdict")
+RETURNED += ("OverTime", "Fragility", "Updated")
 # These bases are not public, so their members are listed with the classes built on them.
 SHARED = (ModelHooks, MeshedModel, Solution)
 

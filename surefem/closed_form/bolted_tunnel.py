@@ -12,10 +12,44 @@ from surefem.support.jit import kernel
 
 
 class BoltedTunnel(ParametricModel):
-    """The bolts go in at the support pressure pd = (1 − λd) p0, which then falls to (1 − λr) pd.
+    """A deep circular tunnel in incompressible Tresca ground, with long radial bolts.
 
-    ``plastic_radius`` is how far ground and bolts are at their joint limit in the end. Strong bolts
-    can make it less than ``plastic_radius_install``, out to which the ground had yielded before.
+    The bolts are smeared over the ground, and reach past the plastic zone. They go in at the
+    support pressure pd = (1 − λd) p0, which then falls to (1 − λr) pd. Use any consistent units.
+    Each numeric parameter is either fixed here, or read from the input of the same name.
+
+    The outputs ``u_install`` and ``u_wall`` are the inward displacement of the wall when the bolts
+    go in, and in the end. ``plastic_radius_install`` is how far the ground had yielded at that
+    first moment. ``plastic_radius`` is how far ground and bolts are at their joint limit in the
+    end. With strong bolts it can be the smaller of the two, so use the larger for how far the
+    ground has yielded.
+
+    Parameters
+    ----------
+    radius : float
+        The excavated radius.
+    p0 : float
+        The initial isotropic stress, positive in compression.
+    E, c : float
+        Young's modulus and the cohesion of the ground.
+    radial_density : float
+        The number of bolts per unit area of the wall.
+    radial_area : float
+        The cross-section of one bolt.
+    radial_E, radial_strength : float
+        Young's modulus and the yield stress of the bolts.
+    lambda_d : float
+        The share λd of ``p0`` that has been released when the bolts go in, from 0 to 1.
+    lambda_r : float, default 1
+        The share λr of the remaining pressure that is released afterwards.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> bolts = {"radial_area": 5e-4, "radial_E": 200_000, "radial_strength": 500}
+    >>> tunnel = sf.BoltedTunnel(radius=5, p0=4, E=500, c=2, lambda_d=0.5, **bolts)
+    >>> tunnel.predict({"radial_density": [0, 1]})["u_wall"].round(3).tolist()
+    [0.082, 0.075]
     """
 
     parameters: ClassVar[Mapping[str, str]] = {
@@ -47,7 +81,7 @@ class BoltedTunnel(ParametricModel):
         yield from fraction(p, "lambda_d", "lambda_r")
 
     def _compute(self, p: Mapping[str, Any]) -> dict[str, Any]:
-        """In units of c and R, so that four numbers decide the root."""
+        """With stresses over c and lengths over R, four numbers decide the plastic radius."""
         c, radius, steel = p["c"], p["radius"], p["radial_density"] * p["radial_area"]
         before = p["lambda_d"] * p["p0"] / c
         after = p["lambda_r"] * (1 - p["lambda_d"]) * p["p0"] / c
@@ -94,7 +128,7 @@ def _solve(groups: Array) -> Array:
         before, after, t, w = groups[0, i], groups[1, i], groups[2, i], groups[3, i]
         if not (before >= 0 and after >= 0 and t >= 0 and w >= 0):
             continue
-        if before + after > 600:  # the plastic zone is past any float
+        if before + after > 600:  # the plastic radius would overflow
             found[:, i] = np.inf
             continue
         k = before if before <= 1 else math.exp(before - 1)

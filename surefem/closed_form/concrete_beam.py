@@ -24,12 +24,48 @@ _STRIPS = {
 
 
 class ConcreteBeam(ParametricModel):
-    """Shear resistances in kN, from mm and MPa, by model I of NBR 6118 without partial factors.
+    """The shear resistances of a reinforced concrete beam, plain or with CFRP U-strips.
 
-    ``V_strut`` = 0.27 (1 − fc/250) fc bw d; ``V_tension`` = 0.126 fc^⅔ bw d + 0.9 d stirrups fy.
-    With ``cfrp``, ``"fib"`` or ``"chen_teng"``, ``V_rupture`` and ``V_debonding`` take the place
-    of ``V_tension``. Each adds 0.9 d bw ρf σf to it, with that mode's stress σf in the fibre.
-    ``layers`` is the fewest with which the strips do not overlap.
+    The units are fixed: mm and MPa in, and kN out. No partial factors are applied. Each numeric
+    parameter is either fixed here, or read from the input of the same name.
+
+    ``V_strut`` = 0.27 (1 − fc/250) fc bw d is the resistance of the compression struts, and
+    ``V_tension`` = 0.126 fc^⅔ bw d + 0.9 d stirrups fy is that to diagonal tension. With ``cfrp``,
+    ``V_rupture`` and ``V_debonding`` take the place of ``V_tension``. Each adds 0.9 d bw ρf σf to
+    it, where σf is the stress in the fibre in that mode. The output ``layers`` is the fewest layers
+    with which the strips do not overlap.
+
+    Parameters
+    ----------
+    cfrp : {"fib", "chen_teng"}, optional
+        The model of the strips; none by default. By Chen and Teng the resistance jumps when a layer
+        is added, and the jump can be downwards.
+    bw, d : float
+        The width of the web and the effective depth, in mm.
+    stirrups : float
+        The area of the stirrups' legs over their spacing, in mm²/mm.
+    fc, fy : float
+        The compressive strength of the concrete and the yield strength of the stirrups, in MPa.
+    rho_f : float
+        With ``cfrp``: the ratio ρf = 2 tf (wf/sf)/bw of the strips, at most 0.05. It is not in per
+        cent.
+    ff, Ef : float
+        With ``cfrp``: the tensile strength and Young's modulus of the fibre, in MPa.
+    layer_thickness : float
+        With ``cfrp``: the thickness of one layer of fibre, in mm.
+
+    References
+    ----------
+    NBR 6118, model I, for the plain beam. fib Bulletin 14, and Chen and Teng (2003), for the
+    strips.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> beam = sf.ConcreteBeam(bw=150, d=600, stirrups=0.315)
+    >>> beam.predict({"fc": 27, "fy": 500}).round()
+       V_strut  V_tension
+    0    585.0      187.0
     """
 
     parameters: ClassVar[Mapping[str, str]] = {**_BEAM, **_STRIPS}

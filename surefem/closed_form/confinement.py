@@ -13,10 +13,58 @@ from surefem.support.plotting import BLUE, RED, axes_for, label
 
 
 class ConvergenceConfinement(Ground):
-    """A lined tunnel at equilibrium: p = Kc (u − u_install)/R on the ground curve u(p).
+    """A lined deep tunnel at equilibrium, by the convergence-confinement method.
 
-    Say when the lining goes in by ``u_install`` or by ``lambda_d``. The lining is elastic:
-    compare ``lining_stress``, its largest hoop stress, with its strength in a limit state.
+    It finds where the lining's line p = Kc (u − u_install)/R meets the curve of ``GroundCurve``.
+    The outputs are ``u_wall`` (positive inwards), ``plastic_radius``, ``lining_pressure``, and
+    ``lining_stress``, the largest hoop stress. The lining stays elastic, so compare that stress
+    with its strength in a limit state. Use any consistent units. Each numeric parameter is either
+    fixed here, or read from the input of the same name.
+
+    Parameters
+    ----------
+    criterion : {"mohr-coulomb", "tresca", "hoek-brown", "elastic"}, default "mohr-coulomb"
+        The ground's yield criterion. It is perfectly plastic.
+    shell : {"auto", "thin", "thick"}, default "auto"
+        The formula for the ring. ``"auto"`` is thin while t/R < 0.1. The outputs jump there, so fix
+        the choice if a random thickness can cross that value.
+    radius : float
+        The excavated radius.
+    p0 : float
+        The initial isotropic stress, positive in compression.
+    E, nu : float
+        Young's modulus and Poisson's ratio of the ground. For Tresca, ``nu`` is 0.5 by default.
+    c : float
+        The cohesion, for Mohr-Coulomb and Tresca.
+    phi : float
+        The friction angle in degrees, for Mohr-Coulomb.
+    psi : float, optional
+        The dilation angle in degrees. By default it is ``phi`` for Mohr-Coulomb, and 0 for
+        Hoek-Brown.
+    sigma_ci : float
+        For Hoek-Brown: the compressive strength of the intact rock.
+    mb, s, a : float
+        For Hoek-Brown: the constants of the rock mass. ``a`` is 0.5 by default.
+    GSI, mi, D : float
+        For Hoek-Brown, in place of ``mb``, ``s`` and ``a``: the geological strength index, the
+        constant of the intact rock, and the disturbance factor, which is 0 by default.
+    lining_thickness : float
+        The thickness t of the lining, less than the radius.
+    lining_E, lining_nu : float
+        Young's modulus and Poisson's ratio of the lining.
+    u_install : float
+        The displacement of the wall when the lining goes in. Give this or ``lambda_d``.
+    lambda_d : float
+        The share of ``p0`` that has been released when the lining goes in, from 0 to 1.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> lining = {"lining_thickness": 0.2, "lining_E": 24000, "lining_nu": 0.2}
+    >>> tunnel = sf.ConvergenceConfinement(criterion="elastic", radius=5, E=1250, nu=0.25, **lining)
+    >>> tunnel.predict({"p0": 4, "lambda_d": 0.5}).round(3)
+       u_wall  plastic_radius  lining_pressure  lining_stress
+    0   0.015             5.0              1.0           25.0
     """
 
     parameters: ClassVar[Mapping[str, str]] = {
@@ -34,7 +82,19 @@ class ConvergenceConfinement(Ground):
         super().__init__(options, parameters)
 
     def plot(self, ax: Any = None, **parameters: float) -> Any:
-        """The two curves and their meeting, for the parameters that the constructor left open."""
+        """Plot the ground curve, the lining's line, and the point where they meet.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure is made.
+        **parameters : float
+            A value for each parameter that the constructor left open.
+
+        Returns
+        -------
+        matplotlib Figure
+        """
         p = self._resolve(self._numbers(parameters))
         with np.errstate(all="ignore"):
             found, start = self._compute(p), _installed(p)

@@ -69,10 +69,57 @@ class Ground(ParametricModel):
 
 
 class GroundCurve(Ground):
-    """Wall displacement (inward positive) and plastic radius under the support pressure ``pi``.
+    """The ground reaction curve of a deep circular tunnel, in plane strain.
 
-    ``criterion`` is ``"mohr-coulomb"``, ``"tresca"``, ``"hoek-brown"`` or ``"elastic"``. Any
-    consistent units.
+    The outputs are ``u_wall``, the inward displacement of the wall, and ``plastic_radius``, which
+    equals ``radius`` while the ground is elastic. The stress along the tunnel is taken to be the
+    intermediate one. Use any consistent units. Each numeric parameter is either fixed here, or read
+    from the input of the same name.
+
+    Parameters
+    ----------
+    criterion : {"mohr-coulomb", "tresca", "hoek-brown", "elastic"}, default "mohr-coulomb"
+        The ground's yield criterion. It is perfectly plastic.
+    radius : float
+        The excavated radius.
+    p0 : float
+        The initial isotropic stress, positive in compression.
+    E, nu : float
+        Young's modulus and Poisson's ratio of the ground. For Tresca, ``nu`` is 0.5 by default.
+    c : float
+        The cohesion, for Mohr-Coulomb and Tresca.
+    phi : float
+        The friction angle in degrees, for Mohr-Coulomb.
+    psi : float, optional
+        The dilation angle in degrees. By default it is ``phi`` for Mohr-Coulomb, and 0 for
+        Hoek-Brown.
+    sigma_ci : float
+        For Hoek-Brown: the compressive strength of the intact rock.
+    mb, s, a : float
+        For Hoek-Brown: the constants of the rock mass. ``a`` is 0.5 by default.
+    GSI, mi, D : float
+        For Hoek-Brown, in place of ``mb``, ``s`` and ``a``: the geological strength index, the
+        constant of the intact rock, and the disturbance factor, which is 0 by default.
+    pi : float, default 0
+        The support pressure on the wall, from 0 to ``p0``.
+
+    Notes
+    -----
+    For Mohr-Coulomb, let Kp and Kψ be (1 + sin)/(1 − sin) of φ and ψ, and let σc = 2c √Kp, S = (Kp
+    − 1) p0 + σc and q = (Kp − 1) pi + σc. The ground yields below pcr = p0 − S/(Kp + 1). Then, with
+    ρ = Rp/R,
+
+        ρ^(Kp − 1) = 1 + (Kp − 1)(pcr − pi)/q
+        u/R = (1+ν)/E · [(1−ν)(2 S ρ^(Kψ+1) + (Kψ−1) q)/(Kp + Kψ) − (1−2ν)(p0 − pi)].
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> ground = sf.GroundCurve(criterion="tresca", radius=5, p0=4, E=500, c=2)
+    >>> ground.predict({"pi": [2, 0]}).round(3)
+       u_wall  plastic_radius
+    0   0.030           5.000
+    1   0.082           8.244
     """
 
     parameters: ClassVar[Mapping[str, str]] = {

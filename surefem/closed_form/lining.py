@@ -18,10 +18,39 @@ RING = {
 
 
 class Lining(ParametricModel):
-    """The stiffness Kc in p = Kc u/R, and the pressure at which the lining reaches its strength.
+    """The stiffness and the capacity of a closed elastic ring under uniform ground pressure.
 
-    ``shell`` is ``"thin"``, ``"thick"``, or ``"auto"`` for thin while t/R < 0.1. The two differ by
-    about 10% there, so fix the choice if a random thickness can cross that value.
+    The output ``lining_stiffness`` is Kc in p = Kc u/R. ``lining_capacity`` is the pressure at
+    which the largest hoop stress reaches the strength. The ring is in plane strain. Use any
+    consistent units. Each numeric parameter is either fixed here, or read from the input of the
+    same name.
+
+    Parameters
+    ----------
+    shell : {"auto", "thin", "thick"}, default "auto"
+        The formula for the ring. ``"auto"`` is thin while t/R < 0.1. The outputs jump there, so fix
+        the choice if a random thickness can cross that value.
+    radius : float
+        The excavated radius R, which is the outer radius of the lining.
+    lining_thickness : float
+        The thickness t of the lining, less than the radius.
+    lining_E, lining_nu : float
+        Young's modulus and Poisson's ratio of the lining.
+    lining_strength : float
+        The compressive strength f of the lining.
+
+    Notes
+    -----
+    A thin ring has Kc = E t/((1 − ν²) R) and the capacity f t/R. With ρ = 1 − t/R, a thick one has
+    Kc = E (1 − ρ²)/((1 + ν)(1 − 2ν + ρ²)) and the capacity f (1 − ρ²)/2.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> ring = sf.Lining(radius=5, lining_E=24000, lining_nu=0.2, lining_strength=30)
+    >>> ring.predict({"lining_thickness": 0.2}).round(1)
+       lining_stiffness  lining_capacity
+    0            1000.0              1.2
     """
 
     parameters: ClassVar[Mapping[str, str]] = {

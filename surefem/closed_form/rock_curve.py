@@ -45,7 +45,7 @@ def rock_reaction(p: Mapping[str, Any], pi: Any) -> tuple[Any, Any]:
 
 
 def _yield_point(far: Any, mb: Any, a: Any) -> Any:
-    """The t with t + mb t^a/2 = ``far``. In y = t^a that is convex, so Newton's method descends."""
+    """Solves t + mb t^a/2 = ``far`` for t, by Newton's method in y = t^a, where it is convex."""
     y = np.minimum(2 * far / mb, far**a)
     for _ in range(_MOST_TRIES):
         t = y ** (1 / a)

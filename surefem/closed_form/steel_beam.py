@@ -9,7 +9,7 @@ import pandas as pd
 from surefem.closed_form.fire import Fire, modulus_ratio
 from surefem.core.columns import to_columns
 from surefem.core.parametric import ParametricModel, Rule, positive
-from surefem.errors import SurefemError, check_choice
+from surefem.errors import Notice, SurefemError, check_choice
 
 _SECTION = {
     "b1": "width of the top flange, which is in compression, mm",
@@ -26,12 +26,51 @@ _TEMPERATURES = {"nbr": ("T",), "nunes": ("T_top", "T_bottom", "T_web")}
 
 
 class SteelBeam(ParametricModel):
-    """The elastic critical moment ``Mr`` in kN·m under uniform bending, from mm, MPa and °C.
+    """The elastic lateral-torsional buckling moment of a steel I-beam in fire.
 
-    ``method`` is ``"nbr"`` (NBR 14323: equal flanges and one temperature ``T``) or ``"nunes"``
-    (``T_top``, ``T_bottom`` and ``T_web``). ``fire``, a table of ``minutes`` and of those
-    temperatures, takes their place: ``Mr`` is then the least in the fire, at ``critical_time``,
-    and ``T_factor``, ``T_top_factor`` and so on multiply the fitted temperatures.
+    The output ``Mr`` is the critical moment under uniform bending. Yielding, which governs a short
+    beam, is not checked. The units are fixed: mm, MPa and °C in, and kN·m out. Each numeric
+    parameter is either fixed here, or read from the input of the same name.
+
+    Parameters
+    ----------
+    method : {"nbr", "nunes"}, default "nbr"
+        ``"nbr"`` is for equal flanges at one temperature. It warns if the flanges are fixed here
+        and differ. ``"nunes"`` takes any flanges, and a temperature for each plate.
+    fire : dict or DataFrame, optional
+        A table of at least four rising ``minutes``, and of each temperature that the method takes.
+        A cubic in time is fitted to each. ``Mr`` is then the least during the fire, and the output
+        ``critical_time`` is its minute.
+    b1, t1 : float
+        The width and thickness of the top flange, which is in compression, in mm.
+    b2, t2 : float
+        The width and thickness of the bottom flange, in mm.
+    hw, tw : float
+        The height of the web between the flanges, and its thickness, in mm.
+    L : float
+        The span between lateral supports, in mm.
+    E0 : float
+        Young's modulus at room temperature, in MPa.
+    nu : float, default 0.3
+        Poisson's ratio. Only ``"nunes"`` uses it.
+    T : float
+        For ``"nbr"`` without ``fire``: the temperature of the section, in °C.
+    T_top, T_bottom, T_web : float
+        For ``"nunes"`` without ``fire``: the temperature of each plate, in °C.
+    T_factor, T_top_factor, T_bottom_factor, T_web_factor : float, default 1
+        With ``fire``: factors on the fitted temperatures. Make them random inputs for an uncertain
+        fire.
+
+    References
+    ----------
+    NBR 14323, for the method ``"nbr"`` and for the fall of the modulus with temperature.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> beam = sf.SteelBeam(b1=120, t1=9.5, b2=120, t2=9.5, hw=181, tw=4.75, L=7000, E0=205_000)
+    >>> beam.predict({"T": [20, 600]})["Mr"].round().tolist()
+    [28.0, 9.0]
     """
 
     parameters: ClassVar[Mapping[str, str]] = {
@@ -47,9 +86,22 @@ class SteelBeam(ParametricModel):
         self.output_names = ("Mr", "critical_time") if self._fire else ("Mr",)
         self.warnings = self._fire.warnings if self._fire else ()
         super().__init__({"method": method, "fire": self._fire and self._fire.table}, parameters)
+        if method == "nbr":
+            self.warnings += _flange_warnings(self.fixed)
 
     def temperatures(self, minutes: Any) -> pd.DataFrame:
-        """The cubics of the fire at these times, in °C."""
+        """Return the fitted temperatures of the fire, without their factors.
+
+        Parameters
+        ----------
+        minutes : float or list of float
+            Times within the fire's table.
+
+        Returns
+        -------
+        DataFrame
+            A row for each time and a column for each temperature, in °C.
+        """
         if self._fire is None:
             raise SurefemError("This beam has no fire. Give it one with fire=.")
         times = to_columns({"minutes": minutes})["minutes"]
@@ -86,6 +138,21 @@ class SteelBeam(ParametricModel):
 
         time = fire.worst_time(resistance)
         return {"Mr": resistance(time), "critical_time": time}
+
+
+def _flange_warnings(fixed: Mapping[str, float]) -> tuple[str, ...]:
+    """The formula of NBR 14323 holds for equal flanges, and overstates Mr for a smaller top one."""
+    if not {"b1", "t1", "b2", "t2"} <= fixed.keys():
+        return ()
+    ratio = fixed["b1"] ** 3 * fixed["t1"] / (fixed["b2"] ** 3 * fixed["t2"])
+    if 0.9 <= ratio <= 1.1:
+        return ()
+    text = (
+        f'method = "nbr" holds for equal flanges, but the top flange has {ratio:.2g} times the '
+        f"lateral stiffness of the bottom one, so Mr is too {'high' if ratio < 1 else 'low'}. Use "
+        'method = "nunes".'
+    )
+    return (Notice("unequal_flanges", text),)
 
 
 def _plates(p: Mapping[str, Any]) -> tuple[Any, list[Any], list[Any]]:

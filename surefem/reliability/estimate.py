@@ -41,11 +41,47 @@ def estimate(
     verify: Any = None,
     verify_runs: int = 5,
 ) -> Result:
-    """Pf to ``target_cov``, by whichever methods suit the problem, checked against each other.
+    """Estimate Pf, with no method to choose and nothing to tune.
 
-    Plain Monte Carlo assumes nothing, and is used if it is affordable. Otherwise importance
-    sampling is checked by subset simulation. ``details["steps"]`` says what was done and why. On a
-    surrogate, ``verify`` is the true model, on which ``verify_runs`` runs near g = 0 are spent.
+    Plain Monte Carlo assumes nothing, so it is used if it is affordable. For a rarer failure,
+    importance sampling gives Pf and subset simulation checks it. FORM then adds the design point.
+    This takes from 50,000 to a few million calls, so it is for formulas, closed forms and
+    surrogates.
+
+    Parameters
+    ----------
+    problem : Problem
+        The inputs, the model and the limit states.
+    target_cov : float, default 0.02
+        The coefficient of variation of Pf to reach, between 0 and 1.
+    seed : int, optional
+        Repeats the result. Without it a seed is drawn, and the result reports it.
+    jobs : int, optional
+        The number of threads; all cores by default. The result does not depend on it.
+    verify : Model, callable or dict of formulas, optional
+        If the problem's model is a surrogate: the true model. A few runs of it near g = 0 test the
+        surrogate, and ``total_interval`` grows to hold what they show.
+    verify_runs : int, default 5
+        The number of those runs, at most 1,000.
+
+    Returns
+    -------
+    Result
+        ``details["steps"]`` says what was done and why.
+
+    Raises
+    ------
+    SurefemError
+        If each call would be a solver run. Use ``learn`` or ``confirm`` for a solver.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> inputs = sf.Inputs({"R": sf.Normal(10, sd=1.2), "S": sf.Normal(5, sd=1.6)})
+    >>> problem = sf.Problem(inputs, "R - S")
+    >>> result = sf.estimate(problem, target_cov=0.05, seed=1)
+    >>> round(result.beta, 1), result.details["chosen"]
+    (2.5, 'monte_carlo')
     """
     check_problem(problem)
     target = check_target(target_cov)
@@ -99,6 +135,7 @@ class _Log:
 
 
 def _settle(problem: Problem, target: float, most: int, jobs: int | None, log: _Log) -> Result:
+    """The sampled answer: by Monte Carlo if affordable, or else by two methods that must agree."""
     pilot = run_monte_carlo(problem, n=_PILOT, seed=log.seed(), jobs=jobs)
     log.add("to see how rare failure is", pilot)
     if pilot.details["undefined"] == _PILOT or (pilot.cov is not None and pilot.cov <= target):
@@ -154,7 +191,10 @@ def pf_and_cov(result: Result) -> tuple[float, float] | None:
 
 
 def differ_beyond_chance(a: Result, b: Result) -> bool:
-    """Beyond what chance explains; a bound counts when the other value is well past it."""
+    """Whether two sampled results differ by more than their sampling errors explain.
+
+    If one is only a bound, they differ when the other lies a factor of three outside it.
+    """
     first, second = pf_and_cov(a), pf_and_cov(b)
     if first and second:
         allowed = _SIGMAS * np.hypot(first[1], second[1])
@@ -205,15 +245,15 @@ def answered(result: Result, value: tuple[float, float] | None) -> Result:
 
 
 def _in_dispute(*results: Result) -> Result:
-    """A method that misses a region comes out low, so the highest is the one to take."""
+    """The highest of results that disagree, since a method that misses a region comes out low."""
     usable = [result for result in results if (pf_and_cov(result) or (0, 1))[1] < 0.75]
     usable = usable or list(results)
     best = max(usable, key=lambda result: (pf_and_cov(result) or (0.0, 0.0))[0])
     values = [result.interval for result in usable if result.interval]
     said = "; ".join(f"{TITLES[result.method]}: {headline(result)}" for result in results)
     warning = (
-        f"The methods disagree, twice over ({said}). One has probably missed a failure region, so "
-        "the highest is given. Check it by Monte Carlo if you can."
+        f"The methods disagree, also in a second try ({said}). One has probably missed a failure "
+        "region, so the highest is given. Check it by Monte Carlo if you can."
     )
     best = answered(best, pf_and_cov(best))
     if values:

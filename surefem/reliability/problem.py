@@ -34,15 +34,44 @@ _STOPPED = (
 
 
 class Problem:
-    """Failure is ``g <= 0``.
+    """A reliability problem: uncertain inputs, a model, and the limit states that define failure.
 
-    ``limit_state`` is a formula over the inputs, the model's outputs and the ``quantities``
-    (named intermediate formulas); a function with those names as arguments; or a dict of either,
-    which is a ``system``: ``"series"`` (any mode failing is failure), ``"parallel"`` (all must
-    fail), or a list of cut sets, each a list of the modes that must fail together.
+    A limit state is a margin g that is positive while the structure is safe. Failure is ``g <= 0``.
+    Every method, such as ``estimate`` or ``form``, takes a problem and returns a ``Result``.
 
-    ``failed_runs`` says what solver runs without a result mean: ``"leave_out"`` (with a warning),
-    ``"count"`` them as failures of the structure, or ``"stop"``.
+    Parameters
+    ----------
+    inputs : Inputs
+        The random variables and the constants. At least one input must be random.
+    limit_state : str, callable or dict
+        A formula over the inputs, the model's outputs and the quantities, or a function that has
+        those names as its arguments. A dict of these, by name, gives several modes of failure. A
+        comparison such as ``"u < 0.1"`` is refused: write ``"0.1 - u"``.
+    model : Model, callable or dict of formulas, optional
+        Computes outputs from the inputs: a solver, a closed form, a surrogate or your own function.
+    quantities : dict of str, optional
+        Named intermediate formulas, which the limit states and other quantities may use.
+    system : {"series", "parallel"} or list of lists of str, default "series"
+        How several modes combine. A series system fails if any mode fails, and a parallel one if
+        all do. A list gives the cut sets: the system fails if all the modes of any one set fail.
+    failed_runs : {"leave_out", "count", "stop"}, default "leave_out"
+        What to do about solver runs that gave no result: leave them out of a surrogate with a
+        warning, count them as failures of the structure, or raise an error. Where a sampling method
+        meets an undefined g, it counts a failure unless this is ``"stop"`` and the model is a
+        solver.
+
+    Raises
+    ------
+    SurefemError
+        If a formula uses an unknown name, or one name is defined twice.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> inputs = sf.Inputs({"fy": sf.Lognormal(300, cov=0.08), "F": sf.Gumbel(50e3, cov=0.2)})
+    >>> problem = sf.Problem(inputs, "fy*area - F", quantities={"area": "pi*20^2/4"})
+    >>> round(sf.form(problem).beta, 2)
+    2.75
     """
 
     def __init__(
@@ -95,7 +124,17 @@ class Problem:
             raise SurefemError(f"{self.region.failed_count:,} run(s) gave no result. {_STOPPED}")
 
     def mode(self, name: str) -> Problem:
-        """The problem of one limit state alone."""
+        """Return the problem of one limit state alone.
+
+        Parameters
+        ----------
+        name : str
+            A key of the dict of limit states. A single limit state is named ``"g"``.
+
+        Returns
+        -------
+        Problem
+        """
         check_choice("limit state", name, self.limit_states)
         alone = self.replace(limit_state={name: self.limit_states[name]}, system="series")
         own, other = self._modes[name], alone._modes[name]
@@ -104,7 +143,18 @@ class Problem:
         return alone
 
     def replace(self, **changes: Any) -> Problem:
-        """The same problem with some of the constructor's arguments changed."""
+        """Return a copy with some of the constructor's arguments changed.
+
+        Parameters
+        ----------
+        **changes
+            New values of ``inputs``, ``limit_state``, ``model``, ``quantities``, ``system`` or
+            ``failed_runs``.
+
+        Returns
+        -------
+        Problem
+        """
         arguments = {
             "inputs": self.inputs,
             "limit_state": self.limit_states,
@@ -138,7 +188,7 @@ class Problem:
 
     @property
     def model_warnings(self) -> tuple[str, ...]:
-        """Those of the model and of limit states that are functions. Calls may add to them."""
+        """The warnings of the model and of limit-state functions. Later calls may add more."""
         models = [rule for rule in self.rules() if isinstance(rule, Model)]
         texts = tuple(text for model in models for text in model.warnings)
         if self._has_stalled and "stalled" not in map(code_of, texts):
@@ -230,7 +280,7 @@ class Problem:
         return tuple(text for each in expressions for text in comma_warnings(each.text))
 
     def _evaluate(self, model: Model, columns: Columns) -> dict[str, Array]:
-        """The model's outputs. Until a run gives some, the reason for that is kept."""
+        """The model's outputs. Until a run succeeds, the reason of the last failure is kept."""
         with failure_reasons() as reasons:
             outputs = model.evaluate(columns)
         self._note_stalls(reasons)

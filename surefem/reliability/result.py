@@ -30,45 +30,91 @@ TITLES = {
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Result(Shown):
-    """A failure probability, and how far to trust it.
+    """A probability of failure, and how far to trust it.
 
-    When the method did not converge, ``pf`` and ``beta`` are None and ``warnings`` says why.
+    Every reliability method returns one. If the method did not converge, ``pf`` and ``beta`` are
+    None and ``warnings`` says why. A field that the method cannot give is None.
+
+    Parameters
+    ----------
+    method : str
+        The name of the method, such as ``"form"``.
+    converged : bool
+        Whether the method gave an answer.
+    pf : float, optional
+        The probability of failure.
+    beta : float, optional
+        The generalised reliability index, −Φ⁻¹(pf).
+    best_guess : float, optional
+        From learning: the likeliest Pf, even if learning has not converged.
+    interval : (float, float), optional
+        The 95% confidence interval of Pf, for the sampling error alone. If no sample failed, it
+        runs from 0 to an upper bound.
+    total_interval : (float, float), optional
+        On a surrogate: the range of Pf with the surrogate's own error as well. It has no meaning if
+        failure lies beyond the runs, and is then left out of the printed result and of
+        ``to_frame``.
+    cov : float, optional
+        The coefficient of variation of a sampled Pf.
+    calls : int, default 0
+        The number of points at which the limit state was evaluated.
+    warnings : tuple of str, default ()
+        Every doubt about the answer. Each text has a ``code`` attribute.
+    design_point : dict, optional
+        The most likely point of failure, by input name and in the inputs' units.
+    importance : dict, optional
+        Each random input's share in the uncertainty of g at that point. The shares add up to 1.
+    seed : int, optional
+        The seed that repeats a sampled result, even if none was given.
+    details : dict, optional
+        What is particular to the method, as plain numbers, lists and dicts.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> inputs = sf.Inputs({"R": sf.Normal(10, sd=1.2), "S": sf.Normal(5, sd=1.6)})
+    >>> problem = sf.Problem(inputs, "R - S")
+    >>> result = sf.form(problem)
+    >>> result.converged, round(result.pf, 5), round(result.beta, 2)
+    (True, 0.00621, 2.5)
+    >>> {name: round(share, 2) for name, share in result.importance.items()}
+    {'R': 0.36, 'S': 0.64}
     """
 
     method: str
     converged: bool
     pf: float | None = None
     beta: float | None = None
-    """The generalised reliability index, −Φ⁻¹(pf)."""
     best_guess: float | None = None
-    """From learning: the likeliest Pf, also where it has not converged."""
     interval: tuple[float, float] | None = None
-    """95% confidence for Pf, from sampling alone."""
     total_interval: tuple[float, float] | None = None
-    """On a surrogate: the range of Pf with the surrogate's own error as well.
-
-    Where failure lies beyond the runs it means nothing, and is not shown.
-    """
     cov: float | None = None
-    """The coefficient of variation of a sampled Pf."""
     calls: int = 0
-    """Points at which the limit state was evaluated."""
     warnings: tuple[str, ...] = ()
     design_point: dict[str, float] | None = None
-    """The most likely point of failure, in physical units."""
     importance: dict[str, float] | None = None
-    """Each random input's share in the uncertainty of g there. They add up to 1."""
     seed: int | None = None
-    """The seed that repeats a sampled result, also where none was given."""
     details: Details = field(default_factory=Details)
-    """What is particular to the method, as plain numbers, lists and dicts."""
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields, as results.json holds them."""
+        """Return the fields as plain data.
+
+        Returns
+        -------
+        dict
+            The fields by name, as results.json holds them.
+        """
         return dataclasses.asdict(self)
 
     def to_frame(self) -> pd.DataFrame:
-        """One row of numbers, so that ``pd.concat`` compares results."""
+        """Return one row of numbers, so that ``pd.concat`` compares results.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by the method, with ``pf``, ``beta``, the ends of both intervals, ``calls`` and
+            ``converged``.
+        """
         total = None if beyond_runs(self) else self.total_interval
         ends = (*(self.interval or (None, None)), *(total or (None, None)))
         names = ("pf", "beta", "lower", "upper", "total_lower", "total_upper")
@@ -77,7 +123,17 @@ class Result(Shown):
         return numbers.assign(calls=self.calls, converged=self.converged).set_axis(index)
 
     def plot(self, ax: Any = None) -> Any:
-        """How Pf settled, for a sampled or learned result; else the importance of the inputs."""
+        """Plot how a sampled or learned Pf settled, or else the importance of the inputs.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib Figure
+        """
         if trace := self.details.get("convergence"):
             return plots.plot_convergence(trace, ax)
         if history := self.details.get("history"):
@@ -123,7 +179,7 @@ def on_surrogate(result: Result) -> bool:
 
 
 def beyond_runs(result: Result) -> bool:
-    """Whether the surrogate fails where it has no runs, or nowhere. No range can then be given."""
+    """Whether the surrogate fails outside its runs, or nowhere. No range can then be given."""
     outside = result.details.get("outside")
     return on_surrogate(result) and (outside is None or outside > TOLERATED_OUTSIDE)
 

@@ -61,9 +61,9 @@ def check_approximation(problem: Problem, result: Result, *, seed: int = 0) -> R
 def check_results(
     problem: Problem, results: Mapping[str, Result], *, seed: int = 0
 ) -> dict[str, Result]:
-    """A study's results by method, with the one that it relies on checked, if it is not sampled.
+    """A study's results by method. The one that it relies on is checked, unless it is sampled.
 
-    The others are there to be compared with that one, so they keep their figures.
+    The other results are only there for comparison, so they keep their figures.
     """
     if not results:
         return {}
@@ -93,13 +93,16 @@ class Checker:
         self._slow: bool | None = None
 
     def is_slow(self, problem: Problem) -> bool:
-        """Whether the model is costly, though it does not say so, as a Python function cannot."""
+        """Whether the model is too slow to sample. A Python function cannot declare that."""
         if self._slow is None:
             self._slow = _is_slow(problem)
         return self._slow
 
     def check(self, problem: Problem, result: Result, target: float | None = None) -> Result:
-        """As :func:`check_approximation`. With a ``target`` Pf, only the side of it is checked."""
+        """As ``check_approximation``.
+
+        With a ``target`` Pf, it checks only whether the result is on the right side of that target.
+        """
         if result.method not in _APPROXIMATIONS or result.pf is None or problem.costly:
             return result
         low, high = _agreeing(result.pf if target is None else target)
@@ -170,7 +173,7 @@ class Checker:
 
 
 def _is_slow(problem: Problem) -> bool:
-    """Larger and larger batches are timed, since a model of arrays has a cost for each call."""
+    """Times larger and larger batches, so that a fixed cost for each call does not mislead."""
     rng = np.random.default_rng(0)
     for rows in (1, 4, 32, 256, 2048):
         u = rng.standard_normal((rows, problem.inputs.dimension))
@@ -232,7 +235,7 @@ def _with_check(result: Result, sampled: Result, *, corrected: bool) -> Result:
 
 
 def _with_undefined(result: Result, sampled: Result, probability: float) -> Result:
-    """The approximation stands, unless the points at which g is undefined are failures."""
+    """The approximation, with a warning of what Pf is if the undefined points are failures."""
     text = (
         f"g is undefined (NaN) with a probability of about {probability:.2e}, which this Pf leaves "
         f"out. If those points are failures, Pf is {sampled.pf:.3e}: say so with "

@@ -41,20 +41,59 @@ Case = tuple[dict[str, Any], dict[str, Any]]
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Sweep(Shown):
+    """The table of results that ``sweep`` returns.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each case and limit state, and one for their ``system``. It has what was varied,
+        and then ``limit_state``, ``pf``, ``beta``, ``lower``, ``upper``, ``calls``, ``converged``
+        and ``warnings``. ``lower`` and ``upper`` are the sampling interval.
+    axes : tuple of str
+        The columns that say what was varied.
+    reused : int
+        The number of rows that came from the store.
+    warning_codes : tuple of tuples of str
+        The codes of each row's warnings.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> inputs = sf.Inputs({"R": sf.Normal(10, sd=1.2), "S": sf.Normal(5, sd=1.6)})
+    >>> problem = sf.Problem(inputs, "R - S")
+    >>> study = sf.sweep(problem, cases={"worn": {"R.mean": 9}})
+    >>> study.table[[*study.axes, "beta"]].round(2)
+       case  beta
+    0  worn   2.0
+    """
+
     table: pd.DataFrame
-    """A row for each case and limit state: what was varied, then the fields of the Result."""
     axes: tuple[str, ...]
-    """The columns that say what was varied."""
     reused: int
-    """Rows that came from the store."""
     warning_codes: tuple[tuple[str, ...], ...] = ()
-    """The codes of each row's warnings."""
 
     def to_frame(self) -> pd.DataFrame:
+        """Return the table.
+
+        Returns
+        -------
+        DataFrame
+            The same rows and columns as ``table``.
+        """
         return self.table.copy()
 
     def plot(self, ax: Any = None) -> Any:
-        """β against the last axis, with a line for each combination of the others."""
+        """Plot β against the last axis, with a line for each combination of the others.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib Figure
+        """
         ax, table, last = axes_for(ax), self.table, self.axes[-1]
         others = [name for name in (*self.axes[:-1], "limit_state") if table[name].nunique() > 1]
         numeric = pd.api.types.is_numeric_dtype(table[last])
@@ -103,17 +142,56 @@ def sweep(
     retry: bool = False,
     **options: Any,
 ) -> Sweep:
-    """Analyses each limit state, and their system, for each of the ``values`` in each named case.
+    """Analyse a problem again for each change of its inputs.
 
-    A key is a constant (``"t"``), a moment (``"c.mean"``, ``"c.sd"``, ``"c.cov"``), a factor on one
-    (``"c.mean_factor"``, ``"c.cov_factor"``) or a correlation (``"c, phi"``); the name of a group
-    stands for each of its inputs. ``combine`` is ``"grid"`` (every combination), ``"list"`` (the
-    first of each, then the second) or ``"each"`` (one key at a time). With ``folder``, results and
-    solver runs are stored, and reused whenever they still apply; ``retry`` solves the stored
-    failures again. ``options`` go to the method.
+    Each limit state gets a row in each case, and so does their system. If a sample shows that FORM
+    or SORM was wrong in a row, that row gets the sampled Pf, with its interval and a warning. There
+    can be up to 100,000 cases.
 
-    Unless the model is a solver or ``check_by_sampling`` is False, a short sample checks each row
-    of FORM or SORM. A row that was wrong gets the sampled Pf, with its interval and a warning.
+    Parameters
+    ----------
+    problem : Problem
+        The inputs, the model and the limit states.
+    values : dict of lists, optional
+        The values to try, by key. A key is a constant (``"t"``), a moment (``"c.mean"``,
+        ``"c.sd"``, ``"c.cov"``), a factor on one (``"c.mean_factor"``, ``"c.cov_factor"``), a
+        random input as a constant (``"c.value"``), a field's correlation length (``"E.length"``),
+        or a correlation (``"c, phi"``).
+    cases : dict of dicts, optional
+        Named cases, each a dict from such keys to one value. Each is crossed with the ``values``.
+    groups : dict of lists, optional
+        Named groups of inputs. In a key, the name of a group stands for each of its inputs.
+    combine : {"grid", "list", "each"}, default "grid"
+        ``"grid"`` takes every combination of the values. ``"list"`` takes the first value of every
+        key, then the second, and so on. ``"each"`` varies one key at a time.
+    method : str or callable, default "form"
+        ``"form"``, ``"sorm"``, ``"fosm"``, ``"estimate"``, ``"monte_carlo"``,
+        ``"importance_sampling"``, ``"subset_simulation"``, or a function that takes a problem and
+        returns a ``Result``.
+    folder : path, optional
+        Where results and solver runs are stored. They are reused whenever they still apply.
+    seed : int, default 0
+        The seed of every sample. All the cases share it.
+    jobs : int, optional
+        The threads of a sampling method and, with ``folder``, the solver runs that go on at once.
+    check_by_sampling : bool, default True
+        Whether a short sample checks FORM or SORM. A solver is never sampled.
+    retry : bool, default False
+        Whether stored solver runs that failed are solved again.
+    **options
+        Any keyword arguments of the method, such as ``n`` for ``"monte_carlo"``.
+
+    Returns
+    -------
+    Sweep
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> inputs = sf.Inputs({"R": sf.Normal(10, sd=1.2), "S": sf.Normal(5, sd=1.6)})
+    >>> problem = sf.Problem(inputs, "R - S")
+    >>> sf.sweep(problem, {"R.mean": [10, 11, 12]}).table["beta"].round(2).tolist()
+    [2.5, 3.0, 3.5]
     """
     check_problem(problem)
     planned = plan_cases(values or {}, cases or {}, combine)
@@ -194,10 +272,12 @@ def _key(problem: Problem, common: str, digest: Digest = fingerprint) -> str:
     inputs = problem.inputs
     shapes = {n: d.from_standard(np.linspace(-6, 6, 13)) for n, d in inputs.distributions.items()}
     states = [problem.limit_states, problem.quantities, problem.cut_sets, problem.failed_runs]
-    states += [inputs.field_set.signature(inputs.fields)] if inputs.fields else []
-    states += [inputs.ranks] if inputs.ranks else []
-    jumps = [(each._steps, each.mean, each.sd) for each in inputs.distributions.values()]
-    states += [jumps] if jumping(inputs) else []  # the shapes can miss a rare value
+    if inputs.fields:
+        states.append(inputs.field_set.signature(inputs.fields))
+    if inputs.ranks:
+        states.append(inputs.ranks)
+    if jumping(inputs):  # the shapes can miss a rare value
+        states.append([(d._steps, d.mean, d.sd) for d in inputs.distributions.values()])
     return f"sweep {digest([common, shapes, inputs.constants, inputs.correlation, states])}"
 
 
@@ -234,9 +314,9 @@ def _row_from_runs(
     store: DerivedNotes | None,
     common: str,
 ) -> tuple[Row, bool]:
-    """Runs can be retried or imported, so the row is worked out again from those that are stored.
+    """A row that is computed again from the stored runs, since those may have been retried.
 
-    It counts as reused if its Pf is as before.
+    It counts as reused if its Pf is the same as before.
     """
     row, _ = _row(problem, analyse, checker, None, common)
     if store is None or not row["converged"]:

@@ -99,7 +99,7 @@ def test_published_importance_factors():
 def test_published_cfrp_ratios(case, chen_teng, fib, cfrp):
     per_cent = fib if cfrp == "fib" else chen_teng
     problem = strengthened(*case, cfrp)
-    design = sf.design_for(problem, "rho_f", between=(2e-4, 0.01), beta=3.8)
+    design = sf.design_for(problem, "rho_f", between=(2e-4, 0.01), beta=3.8, points=4)
     assert 100 * design.value == pytest.approx(per_cent, rel=0.01)
     assert design.result.beta == pytest.approx(3.81 if per_cent == 0.6601 else 3.8, abs=0.015)
 
@@ -151,7 +151,7 @@ def test_published_fire_figures(method, fire):
     g = sf.output_distribution(problem, n=500_000, seed=1)
     assert g.mean / g.sd == pytest.approx(ratio, abs=0.015)
     assert sf.fosm(problem).beta == pytest.approx(fosm, abs=0.015)
-    assert sf.monte_carlo(problem, n=2e6, seed=1).pf == pytest.approx(pf, rel=0.03)
+    assert sf.importance_sampling(problem, n=50_000, seed=1).pf == pytest.approx(pf, rel=0.03)
 
 
 @settings(max_examples=20)
@@ -172,6 +172,17 @@ def test_the_two_methods_agree_at_one_temperature():
     plates = dict.fromkeys(("T_top", "T_bottom", "T_web"), heat)
     nunes = sf.SteelBeam(method="nunes", E0=205e3, **SECTION).predict(plates).Mr
     assert list(nunes) == pytest.approx(list(nbr), rel=0.002) and nbr[3] == 0
+
+
+def test_unequal_flanges_by_the_formula_for_equal_ones_are_warned_of():
+    light_top = SECTION | {"b1": 80, "E0": 205e3}
+    nbr, nunes = sf.SteelBeam(**light_top), sf.SteelBeam(method="nunes", **light_top)
+    cold = dict.fromkeys(("T_top", "T_bottom", "T_web"), 20)
+    assert nbr.predict({"T": 20}).Mr[0] > 1.1 * nunes.predict(cold).Mr[0]
+    result = sf.form(sf.Problem(sf.Inputs({"T": sf.Normal(500, sd=30)}), "Mr - 8", model=nbr))
+    assert [text.code for text in result.warnings] == ["unequal_flanges"]
+    assert "too high" in result.warnings[0]
+    assert not nunes.warnings and not sf.SteelBeam(**SECTION).warnings
 
 
 @pytest.mark.parametrize(

@@ -82,7 +82,7 @@ def by_scenario(problem: Problem, method: str, analyse: Callable[[Problem], Resu
 def _in_scenario(
     problem: Problem, scenario: Scenario, method: str, analyse: Callable[[Problem], Result]
 ) -> Result:
-    """A scenario in which g never comes to zero is safe, or fails, for certain."""
+    """The result in one scenario. If g never reaches zero there, Pf is exactly 0 or 1."""
     given, calls = within(problem, scenario), 1
     if given is not None:
         result = analyse(given)

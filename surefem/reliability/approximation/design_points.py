@@ -22,7 +22,7 @@ _MATTERS = 0.05
 """Another failure region matters if it has this share of the first one's probability."""
 
 BEND = 0.35
-"""A surface this near its tangent plane at the probes changes Pf by about a fifth, or less."""
+"""If g = 0 stays this near its tangent plane at the probes, Pf is off by about a fifth at most."""
 
 _MOST_RESTARTS = 4
 
@@ -46,7 +46,7 @@ class Settings:
     starts: tuple[Array, ...] = ()
 
     def for_part(self, whole: Problem, part: Problem) -> "Settings":
-        """With the starts cut down to the inputs that are still random in a scenario."""
+        """These settings for one scenario: the starts keep only the inputs still random in it."""
         kept = np.isin(whole.inputs.random_names, part.inputs.random_names)
         return replace(self, starts=tuple(start[kept] for start in self.starts))
 
@@ -59,7 +59,10 @@ def check_settings(
     iterations: int,
     probe: bool | None,
 ) -> Settings:
-    """A number of ``starts`` is spread over the sphere of radius 3, in opposite pairs."""
+    """The checked options of the search.
+
+    If ``starts`` is a number, the starting points lie in opposite pairs on the sphere of radius 3.
+    """
     inputs = problem.inputs
     if isinstance(starts, list | tuple) and all(isinstance(start, Mapping) for start in starts):
         for name in (name for start in starts for name in start):
@@ -112,8 +115,10 @@ def find_design_points(g: Counted, settings: Settings, also: Iterable[Array] = (
     for start in (_off_centre(g.dimension), *settings.starts):
         search_from(start)
     axes = np.vstack([np.eye(g.dimension), -np.eye(g.dimension)])
-    for radius in (3, 6) if settings.probe is not False else ():
-        for start in () if points else failing(radius * axes)[:2]:
+    for radius in (3, 6):
+        if points or settings.probe is False:
+            break
+        for start in failing(radius * axes)[:2]:
             search_from(start)
     if not points:
         raise failures[-1]
@@ -131,7 +136,7 @@ def find_design_points(g: Counted, settings: Settings, also: Iterable[Array] = (
 
 
 def _nearest_from(g: Counted, start: Array, side: float, settings: Settings) -> DesignPoint:
-    """From the far side of a failure region it starts again, nearer the origin."""
+    """One search. If it ends on the far side of a failure region, it restarts nearer the origin."""
     for _ in range(2):
         point = search(
             g, start, settings.steps, tolerance=settings.tolerance, iterations=settings.iterations
@@ -148,11 +153,13 @@ def _off_centre(dimension: int) -> Array:
 
 
 def _probes(point: DesignPoint, side: float, also: Iterable[Array], *, thorough: bool) -> Array:
-    """Points as far out as still matters: opposite the design point, and on axes and diagonals.
+    """Points at which to test g for other failure regions.
 
-    Unless ``thorough``, the axes are those of the inputs that have next to no effect at the design
-    point, which is how another branch of a min(), or a symmetry, shows. A search that veered off
-    its first heading may have slid off a saddle, so the mirror image of its end is probed too.
+    They lie at the greatest distance at which a region would still matter: opposite the design
+    point, and on axes and diagonals. Unless ``thorough``, only the axes of inputs with almost no
+    effect at the design point are used, since another branch of a min() or a symmetry shows there.
+    A search that turned away from its first direction may have left a saddle, so the mirror image
+    of its end is probed too.
     """
     radius = -ndtri_exp(np.log(_MATTERS) + log_ndtr(-abs(point.beta)))
     toward = side * point.alpha

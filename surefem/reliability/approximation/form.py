@@ -40,16 +40,57 @@ def form(
     iterations: int = 100,
     probe: bool | None = None,
 ) -> Result:
-    """Pf = Φ(−β), with β the distance from the origin to g = 0 in standard normal space.
+    """Find the design point, and Pf by the first-order reliability method.
 
-    A system gets the multinormal probability of its modes' planes. ``characteristic`` values give
-    partial factors. A few calls look for other failure regions: ``probe=True`` makes it two per
-    input, and False none. ``starts`` adds that many searches, or searches from the points given.
-    ``step`` is the finite-difference step and ``tolerance`` the distance allowed from g = 0, both
-    in standard deviations. By default the step follows the model's noise and grows on a stall.
+    β is the distance from the origin to g = 0 in standard normal space, and Pf = Φ(−β). That is
+    exact if g = 0 is a plane there. A system gets the multinormal probability of its modes' planes.
+    Discrete inputs and mixtures are taken one scenario at a time. The result warns of several
+    design points, of a switch, and of a random field, since one plane may not describe those.
 
-    Discrete inputs and mixtures are taken one scenario at a time. It warns of a switch or a
-    random field in the limit state, which one plane may not describe.
+    Parameters
+    ----------
+    problem : Problem
+        The inputs, the model and the limit states.
+    characteristic : dict, optional
+        Characteristic values by input name, for partial factors: numbers, ``"mean"``, or fractiles
+        such as ``"5%"``. Only for one limit state without discrete inputs.
+    starts : int or list of dict, default 0
+        Further searches for design points: their number, or the points to start from, such as
+        ``[{"c": 0.5}]``. An input that a point leaves out starts at its median.
+    step : float, optional
+        The finite-difference step, in standard deviations. By default it is 10⁻⁴, or larger for a
+        model that declares noise, and it grows if the search stalls.
+    tolerance : float, default 1e-4
+        How far the design point may lie from g = 0, in standard deviations.
+    iterations : int, default 100
+        The most steps of one search.
+    probe : bool, optional
+        How hard to look for other failure regions. By default a few calls are spent on that. True
+        spends at least two for each input, and False none.
+
+    Returns
+    -------
+    Result
+        With ``design_point`` and ``importance``. For one limit state, ``details`` has ``alpha``,
+        ``sensitivities``, ``omission_factors`` and, if asked for, ``partial_factors``. For a system
+        it has ``modes`` and their ``correlation``.
+
+    References
+    ----------
+    Hasofer and Lind (1974). Exact and invariant second-moment code format.
+
+    Rackwitz and Fiessler (1978). Structural reliability under combined random load sequences.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> inputs = sf.Inputs({"R": sf.Normal(10, sd=1.2), "S": sf.Normal(5, sd=1.6)})
+    >>> problem = sf.Problem(inputs, "R - S")
+    >>> result = sf.form(problem, characteristic={"S": "mean"})
+    >>> round(result.beta, 2), round(result.design_point["S"], 2)
+    (2.5, 8.2)
+    >>> round(result.details["partial_factors"]["S"], 2)
+    1.64
     """
     settings = check_settings(check_problem(problem), starts, step, tolerance, iterations, probe)
     values = sensitivity.characteristic_values(problem.inputs, characteristic or {})
@@ -163,7 +204,7 @@ def _search_warnings(found: Found, first_step: float, together: float) -> list[s
         warnings.append(Notice("undefined", text))
     if best.step > max(first_step, 0.05):
         text = (
-            f"The search settled only with a finite-difference step of {best.step:g} standard "
+            f"The search converged only with a finite-difference step of {best.step:g} standard "
             "deviations: g is noisy or has a kink at the design point. Check Pf by sampling."
         )
         warnings.append(Notice("noisy", text))

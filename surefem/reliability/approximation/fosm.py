@@ -12,11 +12,41 @@ from surefem.reliability.result import Result
 
 
 def fosm(problem: Problem, *, second_order: bool = False, step: float | None = None) -> Result:
-    """β = mean(g)/sd(g) from a Taylor series at the means, and Pf = Φ(−β) as if g were normal.
+    """Take β as mean(g)/sd(g), from a Taylor series at the means of the inputs.
 
-    With gradient J, Hessian H and covariance C, sd = √(J C Jᵀ), and the mean is g(μ) or, with
-    ``second_order``, g(μ) + ½ Σ Hⱼₖ Cⱼₖ. Central differences of ``step`` standard deviations along
-    the columns of C's Cholesky factor give both, in two calls per input.
+    This is the first-order second-moment method. With the gradient J and the inputs' covariance C,
+    sd = √(J C Jᵀ). Central differences give J in two calls for each input. Pf = Φ(−β) treats g as
+    normal and can be wrong by orders of magnitude, so the result always warns.
+
+    Parameters
+    ----------
+    problem : Problem
+        The inputs, the model and the limit states.
+    second_order : bool, default False
+        Whether the mean of g includes the term ½ Σ Hⱼₖ Cⱼₖ, with H the Hessian. It takes no further
+        calls.
+    step : float, optional
+        The finite-difference step, in standard deviations. By default it is 0.01, or up to 0.5 for
+        a model that declares noise.
+
+    Returns
+    -------
+    Result
+        For one limit state, ``details`` has the ``mean``, ``second_order_mean`` and ``sd`` of g.
+
+    Raises
+    ------
+    SurefemError
+        If an input has no finite standard deviation.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> inputs = sf.Inputs({"R": sf.Normal(10, sd=1.2), "S": sf.Normal(5, sd=1.6)})
+    >>> problem = sf.Problem(inputs, "R - S")
+    >>> result = sf.fosm(problem)
+    >>> round(result.beta, 2), round(result.details["sd"], 2)
+    (2.5, 2.0)
     """
     check_problem(problem)
     default = float(np.clip((100 * problem.noise) ** 0.25, 0.01, 0.5))

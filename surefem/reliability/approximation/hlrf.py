@@ -36,7 +36,7 @@ class Counted:
         return float(self.starts(u[None, :])[0]) if known is None else known
 
     def starts(self, u: Array) -> Array:
-        """g at rows from which a search may start, so that it need not ask again."""
+        """g at the rows. The values are cached, since a search may start from one of them."""
         values = self(u)
         self._known.update(zip((row.tobytes() for row in u), values.tolist(), strict=True))
         return values
@@ -64,7 +64,10 @@ class DesignPoint:
 
 
 class SearchFailed(Exception):
-    """The message says why. ``last`` is the point from which a larger step could go on."""
+    """The search found no design point, and the message says why.
+
+    ``last`` is the point from which a search with a larger finite-difference step could go on.
+    """
 
     code = "no_design_point"
 
@@ -129,7 +132,7 @@ def _descend(g: Counted, start: Array, step: float, tolerance: float, most: int)
     for iteration in range(most + 1):
         slope = float(np.linalg.norm(gradient))
         if not np.isfinite(slope):
-            raise SearchFailed("g is undefined round a point of the search")
+            raise SearchFailed("g is undefined around a point of the search")
         if slope == 0 or abs(value) > 1e6 * slope:
             raise SearchFailed(
                 "g is flat there: failure may be impossible, or g does not vary smoothly", start
@@ -141,7 +144,7 @@ def _descend(g: Counted, start: Array, step: float, tolerance: float, most: int)
         if off_surface <= tolerance and off_normal <= allowed:
             break
         if iteration == most:
-            raise SearchFailed(f"it had not settled after {most} steps", u)
+            raise SearchFailed(f"it had not converged after {most} steps", u)
         multiplier = float((value - gradient @ inverse @ u) / (gradient @ inverse @ gradient))
         direction = -inverse @ (u + multiplier * gradient)
         moved = _line_search(g, u, value, direction, multiplier, gradient)
@@ -206,7 +209,10 @@ def _update(inverse: Array, moved: Array, change: Array) -> Array:
 
 
 def _holds_at_larger_step(g: Counted, u: Array, value: float, gradient: Array, step: float) -> bool:
-    """Rounded outputs give slopes of zero, or far too steep, on which a search can come to rest."""
+    """Whether a larger finite-difference step confirms the gradient.
+
+    Rounded outputs give slopes that are zero or far too steep, and a search can stop on those.
+    """
     slope = np.linalg.norm(gradient)
     larger = max(0.02, 3 * step)
     directions = np.vstack([gradient / slope, np.eye(len(u))[gradient == 0]])

@@ -1,4 +1,4 @@
-"""What follows from a design point at no further calls."""
+"""Importances, sensitivities and partial factors. They need no calls beyond the design point."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -57,7 +57,7 @@ def sensitivities(
 
 
 def characteristic_values(inputs: Inputs, given: Any) -> dict[str, float]:
-    """Numbers stay; ``"mean"`` and fractiles such as ``"5%"`` are looked up."""
+    """The values as numbers, with ``"mean"`` and fractiles such as ``"5%"`` resolved."""
     if not isinstance(given, Mapping):
         raise SurefemError('characteristic is a dict such as {"fc": 20, "fy": "5%", "G": "mean"}.')
     values = {}

@@ -21,6 +21,7 @@ from surefem.reliability.problem import Problem, check_problem
 from surefem.reliability.result import Result, beta_of
 
 APPROXIMATIONS = ("breitung", "hohenbichler", "tvedt")
+_BLOCK_VALUES = 2**20
 
 
 def sorm(
@@ -33,11 +34,48 @@ def sorm(
     iterations: int = 100,
     probe: bool | None = None,
 ) -> Result:
-    """FORM corrected for the main curvatures of g = 0 at the design point.
+    """Correct FORM's Pf for the curvature of g = 0: the second-order reliability method.
 
-    ``approximation`` picks which of Breitung's, Hohenbichler's and Tvedt's values is ``pf``;
-    ``details`` has all three. A series system takes each mode's corrected β. The
-    other options are those of ``form``.
+    The main curvatures at the design point take about d² more calls for d inputs. A series system
+    uses each mode's corrected β. Other systems get no answer.
+
+    Parameters
+    ----------
+    problem : Problem
+        The inputs, the model and the limit states.
+    approximation : {"breitung", "hohenbichler", "tvedt"}, default "breitung"
+        The formula that gives ``pf``. The result warns if the three differ by more than a quarter.
+    starts : int or list of dict, default 0
+        Further searches for design points: their number, or the points to start from, such as
+        ``[{"c": 0.5}]``. An input that a point leaves out starts at its median.
+    step : float, optional
+        The finite-difference step, in standard deviations. By default it is 10⁻⁴, or larger for a
+        model that declares noise, and it grows if the search stalls.
+    tolerance : float, default 1e-4
+        How far the design point may lie from g = 0, in standard deviations.
+    iterations : int, default 100
+        The most steps of one search.
+    probe : bool, optional
+        How hard to look for other failure regions. By default a few calls are spent on that. True
+        spends at least two for each input, and False none.
+
+    Returns
+    -------
+    Result
+        For one limit state, ``details`` has the ``curvatures``, FORM's Pf as ``form``, and each
+        formula's Pf under its name.
+
+    References
+    ----------
+    Breitung (1984). Asymptotic approximations for multinormal integrals.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> inputs = sf.Inputs({"a": sf.Normal(0, sd=1), "b": sf.Normal(0, sd=1)})
+    >>> result = sf.sorm(sf.Problem(inputs, "3 - a + 0.1*b^2"))
+    >>> round(result.details["form"], 5), round(result.pf, 5)
+    (0.00135, 0.00107)
     """
     check_choice("approximation", approximation, APPROXIMATIONS)
     settings = check_settings(check_problem(problem), starts, step, tolerance, iterations, probe)
@@ -96,14 +134,36 @@ def curvatures(g: Counted, point: DesignPoint) -> Array:
         return np.empty(0)
     step = min(max(0.05, 3 * np.sqrt(point.step)), 0.8)
     i, j = np.triu_indices(count, 1)
-    shifts = step * np.vstack([tangents, tangents[i] + tangents[j]])
-    values = g(np.vstack([point.u, point.u + shifts, point.u - shifts]))
-    if not np.all(np.isfinite(values)):
+    centre, sides = _stencil_values(g, point.u, step * tangents, i, j)
+    if not (np.isfinite(centre) and np.isfinite(sides).all()):
         return np.full(count, np.nan)
-    along = (values[1:].reshape(2, -1).sum(axis=0) - 2 * values[0]) / step**2
+    along = (sides[0] + sides[1] - 2 * centre) / step**2
     hessian = np.diag(along[:count])
     hessian[i, j] = hessian[j, i] = (along[count:] - along[i] - along[j]) / 2
     return np.linalg.eigvalsh(hessian) / np.linalg.norm(point.gradient)
+
+
+def _stencil_values(
+    g: Counted, u: Array, steps: Array, i: np.ndarray, j: np.ndarray
+) -> tuple[float, Array]:
+    """g at u, and in two rows at u ± each step, followed by u ± (steps[i] + steps[j]).
+
+    With d inputs these are d² points of d numbers each, so they are made a block at a time.
+    """
+    padded = np.vstack([steps, np.zeros(len(u))])
+    first = np.r_[np.arange(len(steps)), i]
+    second = np.r_[np.full(len(steps), -1), j]
+    rows, sides = max(1, _BLOCK_VALUES // len(u)), []
+    for start in range(0, len(first), rows):
+        shifts = padded[first[start : start + rows]] + padded[second[start : start + rows]]
+        points = [u + shifts, u - shifts]
+        if start == 0:  # in the same batch, so that a solver runs them all in parallel
+            values = g(np.vstack([u, *points]))
+            centre, values = float(values[0]), values[1:]
+        else:
+            values = g(np.vstack(points))
+        sides.append(values.reshape(2, -1))
+    return centre, np.hstack(sides)
 
 
 def second_order_pf(beta: float, kappa: Array) -> dict[str, float | None]:

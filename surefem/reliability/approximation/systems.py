@@ -28,7 +28,7 @@ Plane = tuple[Array, float]
 
 
 def system_result(problem: Problem, method: str, analyse: Callable[[Problem], Result]) -> Result:
-    """``analyse`` gives a mode's β and ``details["alpha"]``."""
+    """The result of a system, from the β and ``details["alpha"]`` that ``analyse`` gives a mode."""
     modes = {name: analyse(problem.mode(name)) for name in problem.limit_states}
     calls = sum(result.calls for result in modes.values())
     warnings: list[str] = [
@@ -167,7 +167,7 @@ def joint_point(
 
 
 def _probability(cuts: list[list[Plane]]) -> float:
-    """A mode that has the same plane in several cut sets is one event."""
+    """Pf of the cut sets. A plane that occurs in several of them is counted as one event."""
     rows: list[Array] = []
 
     def number(plane: Plane) -> int:

@@ -24,9 +24,11 @@ def cross_check(results: Mapping[str, Result]) -> dict[str, Result]:
 
 
 def most_trustworthy(results: Mapping[str, Result]) -> Result:
-    """Learning or the estimate; else the best sample if its CoV is under 10%, SORM, then FORM.
+    """The result to rely on.
 
-    An approximation that sampling contradicts gives way even to a rough sample or a bare bound.
+    The order is: learning, ``estimate``, the most precise sample if its CoV is at most 10%, SORM,
+    FORM, FOSM. If a sample contradicts an approximation, the sample is preferred, even if it is
+    rough or only a bound.
     """
     for method in ("learn", "estimate"):  # these have made their own checks
         if method in results and (method == "learn" or results[method].converged):

@@ -20,7 +20,7 @@ NO_GRADIENT = Notice(
 
 
 def assess(problem: Problem, result: Result) -> Result:
-    """A method's result, with what the model and its failed runs have to add."""
+    """The result with the model's warnings, its surrogate error and the effect of failed runs."""
     unreachable = _out_of_reach(problem)
     if unreachable and result.pf is None and result.interval:  # no sample could have failed
         result = dataclasses.replace(result, interval=None, warnings=())
@@ -31,7 +31,7 @@ def assess(problem: Problem, result: Result) -> Result:
 
 
 def _out_of_reach(problem: Problem) -> list[str]:
-    """Whether a limit state stays safe over the whole range of the trees, whatever the inputs."""
+    """A warning if a limit state stays safe for every value that the trees can predict."""
     if not problem.staircases:
         return []
     rng, count = np.random.default_rng(0), 4096

@@ -16,7 +16,7 @@ BLIND_SPOTS = ("switch", "field", "skewed_inputs")
 
 
 def with_blind_spots(problem: Problem, result: Result) -> Result:
-    """A result of FORM or SORM, with a warning of each. It makes no call of g."""
+    """A result of FORM or SORM, with a warning if g has a switch or a field. It calls no g."""
     shown = {"several_design_points", "not_flat"}.intersection(map(code_of, result.warnings))
     if result.pf is None or shown:
         return result

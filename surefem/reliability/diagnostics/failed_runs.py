@@ -31,7 +31,11 @@ def account_for_failed_runs(problem: Problem, result: Result) -> Result:
 
 
 def with_stake(problem: Problem, result: AnyResult, stake: float, error: float) -> AnyResult:
-    """``stake`` is the probability that the failed runs stand for, and ``error`` its sd."""
+    """The result with a warning of the failed runs and, if they count, with their probability.
+
+    ``stake`` is the probability of the inputs that the failed runs stand for, and ``error`` is its
+    standard error.
+    """
     region = problem.region
     assert region is not None
     counted = problem.failed_runs == "count"
@@ -67,7 +71,10 @@ def with_stake(problem: Problem, result: AnyResult, stake: float, error: float) 
 
 
 def _at_stake(problem: Problem, region: Region) -> tuple[float, float]:
-    """The probability and its standard error. Half the sample is spread wider, to see the tails."""
+    """The probability of inputs that are nearest to a failed run yet predicted to be safe.
+
+    Its standard error comes second. Half of the sample is spread wider, to reach the tails.
+    """
     dimension = problem.inputs.dimension
     wider = 1 + 2 / np.sqrt(dimension)
     u = np.random.default_rng(0).standard_normal(

@@ -17,7 +17,11 @@ _LEAST_CALLS = 10_000
 
 
 def few_data_warnings(problem: Problem, result: Result) -> list[str]:
-    """The loss is sampled after a long sample, or else read off the design point."""
+    """A warning if the statistical uncertainty of fitted inputs would lower β noticeably.
+
+    The loss is sampled if the result came from a long sample. Otherwise it is estimated from the
+    importances at the design point.
+    """
     fitted = {name: fitted_count(each) for name, each in problem.inputs.distributions.items()}
     counts = {name: n for name, n in fitted.items() if n and n < _MANY and problem.uses(name)}
     pf = result.pf or result.best_guess
@@ -30,9 +34,9 @@ def few_data_warnings(problem: Problem, result: Result) -> list[str]:
         widened = _on_the_plane(pf, result.importance, counts)
     if widened and pf and ndtri(widened) - ndtri(pf) <= _TOLERATED:
         return []
-    effect = "With the doubt about the fit, Pf can be many times higher."
+    effect = "With the uncertainty of the fit, Pf can be many times higher."
     if widened:
-        effect = f"With the doubt about the fit, β is about {-ndtri(widened):.1f}"
+        effect = f"With the uncertainty of the fit, β is about {-ndtri(widened):.1f}"
         effect += f", not {-ndtri(pf):.1f}." if pf else "."
     inputs = listing(f"'{name}' to {count} values" for name, count in counts.items())
     text = (

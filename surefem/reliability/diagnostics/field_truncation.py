@@ -22,7 +22,11 @@ _REMEDY = f"Give the field variance={_WHOLE}."
 
 
 def truncation_warnings(problem: Problem, result: Result) -> list[str]:
-    """The loss is measured after a long sample. Otherwise the design point tells if it matters."""
+    """A warning if the modes that a field leaves out would raise Pf noticeably.
+
+    The effect is sampled if the result came from a long sample. Otherwise the design point shows
+    whether it matters.
+    """
     names = [
         name
         for name, field in problem.inputs.fields.items()

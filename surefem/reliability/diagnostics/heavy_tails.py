@@ -1,6 +1,6 @@
-"""The far tail of an input from few tests: a way to fail that no slope of g leads to.
+"""The far tail of an input from few tests, which the gradient of g does not lead to.
 
-Near its median such an input may hardly matter, and yet give nearly all of Pf.
+Near its median such an input may hardly matter, and yet its tail may give nearly all of Pf.
 """
 
 import math
@@ -28,7 +28,7 @@ def heavy_tails(problem: Problem) -> dict[str, Array]:
 
 
 def missed_tail_warnings(problem: Problem, most: float) -> list[str]:
-    """Whether one such tail alone fails more often than ``most``, the greatest Pf of a range."""
+    """A warning if one such tail alone fails with a probability above the upper limit ``most``."""
     radius = -float(ndtri(most)) - _NEARER
     tails = heavy_tails(problem) if 0 < radius < math.inf else {}
     missed = [f"'{name}'" for name, ways in tails.items() if (problem.g(radius * ways) <= 0).any()]

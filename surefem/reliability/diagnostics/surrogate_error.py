@@ -40,7 +40,7 @@ _known: weakref.WeakKeyDictionary[Problem, Spread] = weakref.WeakKeyDictionary()
 
 @contextmanager
 def without_surrogate_error() -> Iterator[None]:
-    """For the trials of a search, of which only Pf is wanted."""
+    """Skips the surrogate's error inside the block. The trials of a search need only Pf."""
     token = _skipped.set(True)
     try:
         yield
@@ -81,7 +81,11 @@ def spread_of(problem: Problem) -> Spread:
 
 
 def _measure(problem: Problem) -> Spread:
-    """The density also has parts nearer and farther than the failure, where variants may fail."""
+    """Pf of the surrogate and of each variant, on one importance sample.
+
+    The sample also covers points nearer and farther than the design points, since a variant may
+    fail there.
+    """
     rng = np.random.default_rng(0)
     near = propose(problem, "design_points", 10**4, rng).mixture
     factors = np.array([0.5, 0.8, 1.0, 1.2])

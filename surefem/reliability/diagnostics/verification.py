@@ -22,7 +22,10 @@ def check_verifiable(problem: Problem, model: Any) -> Problem:
 
 
 def verify_result(problem: Problem, truth: Problem, result: Result, runs: int) -> Result:
-    """Each error in g, taken as if it held all along the limit state, gives a Pf."""
+    """The result with the evidence of a few true runs near g = 0.
+
+    Each run's error in g gives one value of Pf, as if that error held along the whole limit state.
+    """
     spread = spread_of(problem)
     if result.pf is None or spread.pf == 0:
         text = "No failure was found, so there was nothing to verify."
@@ -67,7 +70,7 @@ def verify_result(problem: Problem, truth: Problem, result: Result, runs: int) -
 
 
 def _near_the_limit(spread: Spread, count: int) -> list[int]:
-    """The likeliest failure sample, then others drawn by probability from those nearest g = 0."""
+    """The likeliest of the failures nearest g = 0, and a weighted draw of others."""
     failing = np.flatnonzero(spread.g <= 0)
     if not len(failing):
         failing = np.flatnonzero(~(spread.g > 0))

@@ -13,7 +13,11 @@ _CHAINS, _STEPS = 300, 60
 
 
 def explore(problem: Problem, rng: np.random.Generator) -> tuple[Proposal, list[str]]:
-    """Design points follow the gradient, levels follow g, and wide sampling follows nothing."""
+    """A sampling density, and the searches that contributed to it.
+
+    The searches are independent: design points use the gradient of g, subset levels use its value,
+    and wide random sampling uses neither.
+    """
     points, calls = design_points_of(problem)
     adapted = propose(problem, "adaptive", 10**6, rng)
     failures, used = _wide_failures(problem, rng)

@@ -41,12 +41,49 @@ def importance_sampling(
     centres: Centres = "design_points",
     jobs: int | None = None,
 ) -> Result:
-    """Pf as the mean of φ(u) / q(u) over the failures among ``n`` samples from a density q.
+    """Estimate a small Pf from weighted samples that are drawn near the failure region.
 
-    q is a mixture about the ``centres``: ``"design_points"``, ``"adaptive"`` (found without
-    gradients), or a list of points, each a dict of physical values. With ``target_cov`` it stops
-    as soon as Pf is that precise. ``n`` defaults to 10⁵, or to 10⁷ with a target; the calls that
-    find the centres come on top. A sample at which g is undefined counts as a failure.
+    The samples come from a mixture q of normal densities in standard normal space, and each failure
+    counts with the weight φ(u)/q(u). A fifth of them are spread widely, which bounds the weights
+    and can reveal a region that the centres miss. A sample at which g is undefined counts as a
+    failure.
+
+    Parameters
+    ----------
+    problem : Problem
+        The inputs, the model and the limit states.
+    n : int, optional
+        The number of samples, 10⁵ by default. With ``target_cov`` it is the most that may be drawn,
+        10⁷ by default. It must be given if each sample is a solver run. The calls that find the
+        centres come on top.
+    seed : int, optional
+        Repeats the result. Without it a seed is drawn, and the result reports it.
+    target_cov : float, optional
+        Sampling stops once the coefficient of variation of Pf is this small. If ``n`` runs out
+        first, the result has an interval but no ``pf``.
+    centres : {"design_points", "adaptive"} or list of dict, default "design_points"
+        Where the mixture lies: at the design points, at centres that are found without gradients,
+        or at up to 200 points of your own, each with a value of every random input.
+    jobs : int, optional
+        The number of threads; all cores by default. The result does not depend on it.
+
+    Returns
+    -------
+    Result
+        ``details`` has the ``centres`` and the number of ``effective_samples``.
+
+    References
+    ----------
+    Owen and Zhou (2000). Safe and effective importance sampling.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> inputs = sf.Inputs({"R": sf.Normal(10, sd=1.2), "S": sf.Normal(5, sd=1.6)})
+    >>> problem = sf.Problem(inputs, "R - S")
+    >>> rare = problem.replace(limit_state="R + 5 - S")
+    >>> round(sf.importance_sampling(rare, n=5000, seed=1).beta, 1)
+    5.0
     """
     check_problem(problem)
     result = run_importance(

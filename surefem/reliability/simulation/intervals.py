@@ -35,6 +35,21 @@ def effective_interval(p: float, cov: float, freedom: float = np.inf) -> tuple[f
     return low / scale, high / scale
 
 
+def weighted_interval(pf: float, cov: float, freedom: float = np.inf) -> tuple[float, float]:
+    """The interval of a Pf from weighted samples, which may also be 0, or near 1.
+
+    Below one half it is ``effective_interval``. From there it is symmetric. Samples that all agree
+    have a CoV of 0 and yet prove little, so the interval always keeps some width.
+    """
+    if not pf:
+        return 0.0, 1.0
+    if pf < 0.5 and cov > 0:
+        return effective_interval(pf, max(cov, 1e-4), freedom)
+    half = float(stdtrit(min(freedom, 1e6), 0.975)) * cov * pf
+    half = max(half, 1e-4 if cov else 1e-3)
+    return max(0.0, pf - half), min(1.0, pf + half)
+
+
 @dataclass
 class Replicates:
     """Sums over independent blocks of m samples with k failures each, which give the variance."""

@@ -43,7 +43,7 @@ class Mixture:
         return np.exp(-top) / total, parts[-2:].sum(axis=0) / total
 
     def defended(self) -> Mixture:
-        """With the defensive parts last. No weight can then exceed 1 / PLAIN."""
+        """The mixture with the two defensive parts added last. No weight then exceeds 1 / PLAIN."""
         dimension = self.means.shape[1]
         reach = self.shares @ np.sum(self.means**2, axis=1)
         return Mixture(

@@ -39,16 +39,51 @@ def monte_carlo(
     jobs: int | None = None,
     client: Any = None,
 ) -> Result:
-    """Pf as the share of ``n`` samples that fail.
+    """Estimate Pf as the share of samples that fail.
 
-    ``sampling`` is ``"random"``, with the exact binomial interval; or ``"antithetic"``,
-    ``"stratified"``, ``"latin_hypercube"`` or ``"sobol"``, in independent blocks whose scatter
-    gives the interval.
+    It assumes nothing about g, and its memory does not grow with ``n``. A CoV of 10% takes about
+    100/Pf samples. A sample at which g is undefined counts as a failure.
 
-    With ``target_cov`` it stops as soon as the coefficient of variation of Pf is that small, and
-    ``n`` is the most that it may draw. ``n`` defaults to 10⁶, or to 10⁸ with a target. A sample at
-    which g is undefined counts as a failure. ``jobs`` threads (default: all cores) share the work,
-    or else the Dask ``client``; the result for a seed does not depend on the workers.
+    Parameters
+    ----------
+    problem : Problem
+        The inputs, the model and the limit states.
+    n : int, optional
+        The number of samples, 10⁶ by default. With ``target_cov`` it is the most that may be drawn,
+        10⁸ by default. It must be given if each sample is a solver run.
+    seed : int, optional
+        Repeats the result. Without it a seed is drawn, and the result reports it.
+    sampling : str, default "random"
+        ``"random"`` draws independent samples, and has the exact binomial interval.
+        ``"antithetic"``, ``"stratified"``, ``"latin_hypercube"`` and ``"sobol"`` draw independent
+        blocks of more even samples, and the scatter of the blocks gives the interval.
+    target_cov : float, optional
+        Sampling stops once the coefficient of variation of Pf is this small. If ``n`` runs out
+        first, the result has an interval but no ``pf``.
+    jobs : int, optional
+        The number of threads; all cores by default. The result does not depend on it.
+    client : dask.distributed.Client or str, optional
+        A Dask cluster, or its scheduler's address, which takes the place of the threads.
+
+    Returns
+    -------
+    Result
+        If no sample fails, ``pf`` is None and ``interval`` gives an upper bound. ``details`` has
+        the number of ``samples`` and ``failures``, and a ``histogram`` of g.
+
+    References
+    ----------
+    Clopper and Pearson (1934). The use of confidence or fiducial limits illustrated in the case of
+    the binomial.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> inputs = sf.Inputs({"R": sf.Normal(10, sd=1.2), "S": sf.Normal(5, sd=1.6)})
+    >>> problem = sf.Problem(inputs, "R - S")
+    >>> result = sf.monte_carlo(problem, n=200_000, seed=1)
+    >>> round(result.beta, 1), round(result.cov, 2)
+    (2.5, 0.03)
     """
     check_problem(problem)
     result = run_monte_carlo(

@@ -29,7 +29,38 @@ _PROBABILITIES = (0.001, 0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99, 0.999)
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class OutputDistribution(Shown):
-    """Statistics of the finite samples. ``kurtosis`` is 3 for a normal distribution."""
+    """The moments, quantiles and histogram that ``output_distribution`` returns.
+
+    All the statistics are those of the finite samples.
+
+    Attributes
+    ----------
+    name : str
+        What was sampled.
+    mean, sd : float
+        The mean and the standard deviation, in its own unit.
+    skewness, kurtosis : float
+        These are 0 and 3 for a normal distribution, and NaN for a constant.
+    samples : int
+        The number of samples drawn.
+    undefined, infinite : int
+        How many of them were NaN, and how many infinite.
+    seed : int
+        The seed that repeats the result.
+    fits : Fits or None
+        Distributions ranked by their fit, if ``fit=True`` was given.
+    warnings : tuple of str
+        Doubts about the statistics.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> inputs = sf.Inputs({"R": sf.Normal(10, sd=1.2), "S": sf.Normal(5, sd=1.6)})
+    >>> problem = sf.Problem(inputs, "R - S")
+    >>> g = sf.output_distribution(problem, n=50_000, seed=1)
+    >>> round(g.quantile(0.05), 1)
+    1.7
+    """
 
     name: str
     mean: float
@@ -45,7 +76,18 @@ class OutputDistribution(Shown):
     _curve: tuple[Array, Array]
 
     def quantile(self, p: Any) -> Any:
-        """The value that the share ``p`` of the finite samples does not exceed."""
+        """Return the value that the share ``p`` of the finite samples does not exceed.
+
+        Parameters
+        ----------
+        p : float or array of float
+            From 0, for the least value, to 1, for the greatest.
+
+        Returns
+        -------
+        float or ndarray
+            Of the shape of ``p``.
+        """
         try:
             shares = np.asarray(p, dtype=float)
         except (TypeError, ValueError):
@@ -58,9 +100,9 @@ class OutputDistribution(Shown):
 
     @property
     def histogram(self) -> dict[str, Any] | None:
-        """``counts`` between ``edges``, of so many finite ``samples``; None for a constant.
+        """A dict of the bins' ``edges``, their ``counts`` and the number of finite ``samples``.
 
-        The outer 0.01% at each end is left out.
+        The outer 0.01% at each end is left out. It is None if all the samples are equal.
         """
         values, counts = self._curve
         low, high = self.quantile([1e-4, 1 - 1e-4])
@@ -74,11 +116,24 @@ class OutputDistribution(Shown):
         return {"samples": int(counts[-1]), "edges": edges.tolist(), "counts": heights}
 
     def to_frame(self) -> pd.DataFrame:
+        """Return the moments and quantiles as a table.
+
+        Returns
+        -------
+        DataFrame
+            With the columns ``statistic`` and ``value``.
+        """
         rows = {**self._statistics(), **{f"{100 * p:g}%": x for p, x in self._quantiles().items()}}
         return pd.DataFrame({"statistic": list(rows), "value": list(rows.values())})
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data for JSON, with None for what is undefined."""
+        """Return the statistics as plain data for JSON.
+
+        Returns
+        -------
+        dict
+            With None for a statistic that is undefined.
+        """
         fits = None if self.fits is None else self.fits.table.to_dict("records")
         return {
             "name": self.name,
@@ -91,7 +146,17 @@ class OutputDistribution(Shown):
         }
 
     def plot(self, ax: Any = None) -> Any:
-        """The histogram as a density, with the best fits if there are any."""
+        """Plot the histogram as a density, with the best fits if there are any.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib Figure
+        """
         ax, histogram = axes_for(ax), self.histogram
         if histogram is None:
             ax.axvline(self.quantile(0.5), color=BLUE, label="samples")
@@ -133,11 +198,38 @@ def output_distribution(
     jobs: int | None = None,
     fit: bool = False,
 ) -> OutputDistribution:
-    """Moments, quantiles and histogram from ``n`` samples (10⁶ by default), in constant memory.
+    """Sample the distribution of a limit state, a model output, a quantity or an input.
 
-    ``name`` is a limit state, a model output, a quantity or an input; without it, the system's g.
-    The samples are those of ``monte_carlo`` with the same seed, for any ``jobs``. ``fit`` also
-    ranks distributions for the first 8,192 of them.
+    Memory does not grow with ``n``. The samples are those of ``monte_carlo`` with the same seed.
+
+    Parameters
+    ----------
+    problem : Problem
+        The inputs, the model and the limit states.
+    name : str, optional
+        What to sample. By default it is g, of the whole system if there are several limit states.
+    n : int, optional
+        The number of samples, 10⁶ by default. It must be given if each sample is a solver run.
+    seed : int, optional
+        Repeats the result. Without it a seed is drawn, and the result reports it.
+    jobs : int, optional
+        The number of threads; all cores by default. The result does not depend on it.
+    fit : bool, default False
+        Whether to fit and rank distributions, on the first 8,192 samples. They describe the body of
+        the distribution, so do not take Pf from them.
+
+    Returns
+    -------
+    OutputDistribution
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> inputs = sf.Inputs({"R": sf.Normal(10, sd=1.2), "S": sf.Normal(5, sd=1.6)})
+    >>> problem = sf.Problem(inputs, "R - S")
+    >>> g = sf.output_distribution(problem, n=50_000, seed=1)
+    >>> round(g.mean, 1), round(g.sd, 1)
+    (5.0, 2.0)
     """
     target = _target(check_problem(problem), name)
     n = count_samples(target, n, 10**6, least=2)

@@ -14,11 +14,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from surefem.core.columns import Array
+from surefem.reliability.diagnostics.heavy_tails import heavy_tails
 from surefem.reliability.problem import Problem
 
 RAREST = 1e-16
 """The descent gives up at a level with less probability than this."""
 _ACCEPTANCE = 0.44
+_TAIL_RADII = np.arange(2, 8.1, 0.5)
+"""The distances from the origin at which a heavy tail is tested for lying inside a level."""
 
 Mask = NDArray[np.bool_]
 Numbers = NDArray[np.intp]
@@ -92,18 +95,46 @@ class Descent:
             now, sigma = states[-1], np.minimum(1, self._step * spread)
             u = np.sqrt(1 - sigma**2) * now.u + sigma * self.rng.standard_normal(now.u.shape)
             moved = self._evaluate(u, now.family)
-            stay = ~self.inside(moved, self.level)
-            moved.u[stay], moved.h[stay] = now.u[stay], now.h[stay]
-            moved.undefined[stay] = now.undefined[stay]
+            accepted.append(self._reject_outside(moved, now))
             states.append(moved)
-            accepted.append(1 - stay.mean())
             change = np.exp((accepted[-1] - _ACCEPTANCE) / np.sqrt(len(accepted)))
             self._step = min(self._step * change, 1 / spread.min())
         self.samples = Samples(*map(np.concatenate, zip(*states, strict=True)))
         self.acceptance = float(np.mean(accepted))
+        if not self.problem.costly:
+            self._jump_to_heavy_tails()
 
     def inside(self, samples: Samples, level: Level) -> Mask:
         return self._combine(np.where(_within(samples, level), 0, 1)) == 0
+
+    def _reject_outside(self, moved: Samples, now: Samples) -> float:
+        """Puts back the candidates that have left the level. Returns the share that is accepted."""
+        stay = ~self.inside(moved, self.level)
+        moved.u[stay], moved.h[stay] = now.u[stay], now.h[stay]
+        moved.undefined[stay] = now.undefined[stay]
+        return float(1 - stay.mean())
+
+    def _jump_to_heavy_tails(self) -> None:
+        """Lets samples move between where most of them are and the far tail of one input.
+
+        An input from few tests can have almost no effect until far out, and then govern Pf. The
+        short steps of a chain do not get there. So each sample is mirrored in the plane that swaps
+        the samples' mean direction with that tail. A mirror image has the same normal density, so
+        it is a valid Metropolis move, accepted if it is inside the level.
+        """
+        for ways in heavy_tails(self.problem).values():
+            for tail in ways:
+                probes = self._evaluate(np.outer(_TAIL_RADII, tail), np.arange(len(_TAIL_RADII)))
+                now = self.samples
+                centre = now.u.mean(axis=0)
+                normal = centre - np.linalg.norm(centre) * tail
+                if not (self.inside(probes, self.level).any() and normal.any()):
+                    continue
+                normal /= np.linalg.norm(normal)
+                self.samples = self._evaluate(
+                    now.u - 2 * np.outer(now.u @ normal, normal), now.family
+                )
+                self._reject_outside(self.samples, now)
 
     def _next_level(self, wanted: int) -> Level:
         h, radius = self.samples.h, _radius(self.samples.u)

@@ -27,9 +27,43 @@ _USELESS_COV, _ROUGH_COV = 0.7, 0.3
 def subset_simulation(
     problem: Problem, *, n: int | None = None, seed: int | None = None, p0: float = 0.1
 ) -> Result:
-    """Pf as a product of conditional probabilities of about ``p0``, from ``n`` samples each.
+    """Estimate a small Pf as a product of larger conditional probabilities.
 
-    ``n`` defaults to 20,000. A sample at which g is undefined counts as a failure.
+    Each level keeps the samples that are nearest to failure, and grows Markov chains from them. It
+    needs no gradient, and copes with many inputs. It can miss a failure region towards which g does
+    not fall. A sample at which g is undefined counts as a failure.
+
+    Parameters
+    ----------
+    problem : Problem
+        The inputs, the model and the limit states.
+    n : int, optional
+        The samples of each level, 20,000 by default and at least 10/``p0``. It must be given if
+        each sample is a solver run. ``n`` times the number of inputs and modes is at most 5 × 10⁷.
+    seed : int, optional
+        Repeats the result. Without it a seed is drawn, and the result reports it.
+    p0 : float, default 0.1
+        The share of its samples that a level keeps, from 0.01 to 0.5.
+
+    Returns
+    -------
+    Result
+        Its ``cov`` includes the correlation between the levels. ``details["levels"]`` has a row for
+        each level.
+
+    References
+    ----------
+    Au and Beck (2001). Estimation of small failure probabilities in high dimensions by subset
+    simulation.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> inputs = sf.Inputs({"R": sf.Normal(10, sd=1.2), "S": sf.Normal(5, sd=1.6)})
+    >>> problem = sf.Problem(inputs, "R - S")
+    >>> result = sf.subset_simulation(problem, seed=1)
+    >>> round(result.beta, 1), len(result.details["levels"])
+    (2.5, 3)
     """
     result = run_subsets(check_problem(problem), n=n, seed=seed, p0=p0)
     missed = missed_tail_warnings(problem, result.interval[1]) if result.interval else []
@@ -43,7 +77,7 @@ def run_subsets(
     p0 = check_number("p0", p0)
     if not 0.01 <= p0 <= 0.5:
         raise SurefemError(f"p0 must be from 0.01 to 0.5, not {p0:g}.")
-    most = _MOST_VALUES // (problem.inputs.dimension + len(problem.limit_states))
+    most = most_samples(problem)
     n = count_samples(
         problem, n, min(20_000, most), least=round(10 / p0), most=most, where=" at each level"
     )
@@ -56,6 +90,11 @@ def run_subsets(
         if descent.arrived or share == 1 or descent.probability < RAREST:
             return _result(descent, levels, seed)
         descent.refill()
+
+
+def most_samples(problem: Problem) -> int:
+    """The largest ``n`` for which a level fits in memory."""
+    return _MOST_VALUES // (problem.inputs.dimension + len(problem.limit_states))
 
 
 def _spread(family: Numbers, n: int) -> tuple[float, float]:
@@ -150,7 +189,10 @@ def _result(descent: Descent, levels: list[Level], seed: int) -> Result:
 
 
 def _plateau_bound(levels: list[Level], n: int) -> float:
-    """A bound from the last samples that g guided: levels on a plateau search it blindly."""
+    """An upper bound on Pf, from the last level at which g still fell.
+
+    Where g is flat, further levels have nothing to guide them, so they prove nothing.
+    """
     first = [row["thresholds"] for row in levels].index(levels[-1]["thresholds"])
     if first == 0:
         return binomial_interval(0, n)[1]

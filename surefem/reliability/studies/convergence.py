@@ -16,7 +16,7 @@ from surefem.reliability.result import Result
 from surefem.reliability.simulation.chunks import MAX_SAMPLES, fixed_seed
 from surefem.reliability.simulation.importance_sampling import run_importance
 from surefem.reliability.simulation.monte_carlo import run_monte_carlo
-from surefem.reliability.simulation.subset_simulation import run_subsets
+from surefem.reliability.simulation.subset_simulation import most_samples, run_subsets
 from surefem.reliability.simulation.variance_reduction import SAMPLING
 from surefem.support.display import Shown
 from surefem.support.plotting import axes_for, label
@@ -31,11 +31,30 @@ _RESAMPLES = 2000
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Convergence(Shown):
-    """``table`` has a row for each method and n.
+    """How each sampling method's Pf scatters at each sample size, as ``convergence`` found it.
 
-    ``calls`` and ``pf`` are means over the repeats, ``cov`` is the scatter of one repeat, ``lower``
-    and ``upper`` are the 95% bootstrap interval of the mean, and ``no_answer`` is the share of
-    repeats that did not converge. Where no repeat saw a failure, the estimates are NaN.
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each ``method`` and ``n``. ``calls`` and ``pf`` are means over the repeats.
+        ``cov`` is the scatter of one repeat. ``lower`` and ``upper`` are the 95% bootstrap interval
+        of the mean. ``no_answer`` is the share of repeats that did not converge. If no repeat saw a
+        failure, the estimates are NaN.
+    repeats : int
+        How often each row was run.
+    seed : int
+        The seed that repeats the study.
+    warnings : tuple of str
+        Doubts that come from the model.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> inputs = sf.Inputs({"R": sf.Normal(10, sd=1.2), "S": sf.Normal(5, sd=1.6)})
+    >>> problem = sf.Problem(inputs, "R - S")
+    >>> study = sf.convergence(problem, methods=["random"], n=[1000], repeats=3, seed=1)
+    >>> list(study.table)
+    ['method', 'n', 'calls', 'pf', 'cov', 'lower', 'upper', 'no_answer']
     """
 
     table: pd.DataFrame
@@ -44,10 +63,27 @@ class Convergence(Shown):
     warnings: tuple[str, ...] = ()
 
     def to_frame(self) -> pd.DataFrame:
+        """Return the table.
+
+        Returns
+        -------
+        DataFrame
+            The same rows and columns as ``table``.
+        """
         return self.table.copy()
 
     def plot(self, ax: Any = None) -> Any:
-        """The mean Pf and its interval against the calls of one repeat."""
+        """Plot the mean Pf and its interval against the calls of one repeat.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib Figure
+        """
         ax = axes_for(ax)
         for method, rows in self.table.groupby("method", sort=False):
             name = str(method).replace("_", " ")
@@ -76,16 +112,47 @@ def convergence(
     seed: int | None = None,
     jobs: int | None = None,
 ) -> Convergence:
-    """Runs each of the ``methods`` at each ``n``, ``repeats`` times with independent seeds.
+    """Compare the sampling methods, by running each many times at several sample sizes.
 
-    A repeat without an answer enters the mean with what it counted, zero if nothing failed:
-    leaving it out would bias the mean upwards.
+    A repeat without an answer enters the mean with what it counted, which is zero if nothing
+    failed. Leaving it out would bias the mean upwards.
+
+    Parameters
+    ----------
+    problem : Problem
+        The inputs, the model and the limit states. A solver is refused.
+    methods : list of str, optional
+        Any of Monte Carlo's kinds of sampling (``"random"``, ``"antithetic"``, ``"stratified"``,
+        ``"latin_hypercube"``, ``"sobol"``), ``"importance_sampling"`` and ``"subset_simulation"``.
+        All of them by default.
+    n : list of int, default (1000, 10000, 100000)
+        The sample sizes. For subset simulation they are those of each level.
+    repeats : int, default 20
+        The independent runs of each method at each size, from 2 to 10,000.
+    seed : int, optional
+        Repeats the result. Without it a seed is drawn, and the result reports it.
+    jobs : int, optional
+        The number of threads; all cores by default. The result does not depend on it.
+
+    Returns
+    -------
+    Convergence
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> inputs = sf.Inputs({"R": sf.Normal(10, sd=1.2), "S": sf.Normal(5, sd=1.6)})
+    >>> problem = sf.Problem(inputs, "R - S")
+    >>> methods = ["random", "importance_sampling"]
+    >>> study = sf.convergence(problem, methods=methods, n=[1000], repeats=8, seed=1)
+    >>> study.table.set_index("method")["cov"].idxmin()
+    'importance_sampling'
     """
     if check_problem(problem).costly:
         raise SurefemError("A convergence study would take very many solver runs. Fit a surrogate.")
     names = [check_choice("method", name, METHODS) for name in _several("methods", methods)]
-    least = 100 if "subset_simulation" in names else 1
-    sizes = {check_count("n", size, least=least, most=MAX_SAMPLES) for size in _several("n", n)}
+    least, most = (100, most_samples(problem)) if "subset_simulation" in names else (1, MAX_SAMPLES)
+    sizes = {check_count("n", size, least=least, most=most) for size in _several("n", n)}
     repeats = check_count("repeats", repeats, least=2, most=10_000)
     seed = fixed_seed(seed)
     cases = list(itertools.product(dict.fromkeys(names), sorted(sizes)))

@@ -31,30 +31,82 @@ _LEFT_OPEN = ("not_checked", "undefined")
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class DesignResult(Shown):
-    """What ``design_for`` found. Every value that it gives is on the safe side of the target."""
+    """The values of a parameter that reach a target, as ``design_for`` found them.
+
+    Every value that it gives is on the safe side of the target.
+
+    Attributes
+    ----------
+    name : str
+        The parameter that was varied.
+    target : float
+        The β to reach.
+    value : float or None
+        The end of the widest window at which β crosses the target; the lower end if it crosses at
+        both. It is None if that window has no crossing, or there is no window.
+    windows : tuple of (float, float)
+        The stretches of the range that reach the target. It is empty if no value will do.
+    result : Result or None
+        The method's result at ``value``.
+    table : DataFrame
+        Every ``value`` that was tried, with its ``beta``, its ``pf`` and whether it is ``safe``.
+    calls : int
+        The evaluations of the limit state in the whole search.
+    warnings : tuple of str
+        Doubts about the search, and the method's own at the crossings.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> inputs = sf.Inputs({"R": sf.Normal(10, sd=1.2), "S": sf.Normal(5, sd=1.6)})
+    >>> problem = sf.Problem(inputs, "R - S")
+    >>> design = sf.design_for(problem, "S.mean", between=(1, 9), beta=3, check_by_sampling=False)
+    >>> [(round(low, 2), round(high, 2)) for low, high in design.windows]
+    [(1.0, 4.0)]
+    """
 
     name: str
     target: float
-    """The β to reach."""
     value: float | None
-    """The lower, or only, end of the widest window at which β crosses the target; else None."""
     windows: tuple[tuple[float, float], ...]
-    """The stretches of the range that reach the target; empty if no value will do."""
     result: Result | None
-    """The method's result at ``value``."""
     table: pd.DataFrame
-    """Every value that was tried, with its ``beta``, its ``pf`` and whether it is ``safe``."""
     calls: int
     warnings: tuple[str, ...]
 
     def to_frame(self) -> pd.DataFrame:
+        """Return the table.
+
+        Returns
+        -------
+        DataFrame
+            The same rows and columns as ``table``.
+        """
         return self.table.copy()
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the attributes as plain data.
+
+        Returns
+        -------
+        dict
+            As results.json holds them.
+        """
         result = None if self.result is None else self.result.to_dict()
         return vars(self) | {"result": result, "table": self.table.to_dict("list")}
 
     def plot(self, ax: Any = None) -> Any:
+        """Plot β against the parameter, with the target and the safe windows.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib Figure
+        """
         return plot_design(self.table, self.name, self.target, self.windows, ax)
 
     def __repr__(self) -> str:
@@ -84,13 +136,50 @@ def design_for(
     check_by_sampling: bool = True,
     **options: Any,
 ) -> DesignResult:
-    """Finds where ``name``, a constant or a moment such as ``"R.mean"``, gives the target β or Pf.
+    """Find the value of one parameter at which the structure reaches a target β or Pf.
 
-    It tries ``points`` values over the range and bisects every crossing, so β may jump, be sampled
-    (with the same seed at every value), or rise and fall. ``options`` go to the method.
+    It tries values over the range, and bisects every crossing of the target to 0.01%. So β may
+    jump, be sampled, or rise and fall. If a sample shows that FORM or SORM was wrong, the search is
+    done again by sampling, and a warning says so.
 
-    Unless the model is a solver or ``check_by_sampling`` is False, a short sample checks what FORM
-    or SORM found. If that was wrong, the search is done again by sampling, and a warning says so.
+    Parameters
+    ----------
+    problem : Problem
+        The inputs, the model and the limit states.
+    name : str
+        What to vary: a constant such as ``"t"``, or a moment such as ``"R.mean"``. Any key of
+        ``sweep`` will do, except that of a group.
+    between : (float, float)
+        The lowest and the highest value to try.
+    beta, pf : float, optional
+        The target. Give exactly one of them.
+    method : str or callable, default "form"
+        ``"form"``, ``"sorm"``, ``"fosm"``, ``"estimate"``, ``"monte_carlo"``,
+        ``"importance_sampling"``, ``"subset_simulation"``, or a function that takes a problem and
+        returns a ``Result``.
+    points : int, default 13
+        The values tried before bisection, from 2 to 1,000. They are evenly spaced, or geometrically
+        if the range is positive and spans a factor of 100. A window that lies wholly between two of
+        them can be missed.
+    seed : int, optional
+        Repeats a sampled search. Every value gets the same seed.
+    check_by_sampling : bool, default True
+        Whether a short sample checks FORM or SORM. A solver is never sampled.
+    **options
+        Any keyword arguments of the method, such as ``n`` for ``"monte_carlo"``.
+
+    Returns
+    -------
+    DesignResult
+        Its ``value`` is the answer.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> inputs = sf.Inputs({"R": sf.Normal(10, sd=1.2), "S": sf.Normal(5, sd=1.6)})
+    >>> problem = sf.Problem(inputs, "R - S")
+    >>> round(sf.design_for(problem, "R.mean", between=(8, 16), beta=3.8, points=3).value, 2)
+    12.6
     """
     check_problem(problem)
     low, high = check_range(between)
@@ -107,8 +196,9 @@ def design_for(
         _search(trials, grid)
         if check_by_sampling and is_checked(problem, method):
             trials = _checked(trials, grid, problem_at, Checker(fixed_seed(seed or 0)))
-    for end in trials.ends() if problem.region else ():
-        trials.results[end] = add_surrogate_error(problem_at(end), trials.results[end])
+    if problem.region:
+        for end in trials.ends():
+            trials.results[end] = add_surrogate_error(problem_at(end), trials.results[end])
     return _summarise(trials, name, low, high)
 
 
@@ -151,6 +241,7 @@ class _Trials:
         return True
 
     def try_for_dip(self, value: float) -> None:
+        """Tries one more value inside a window, in case β dips below the target there."""
         self.safe(value)
 
     def beta(self, value: float) -> float:
@@ -163,7 +254,7 @@ class _Trials:
         return {value: safe for value, safe in verdicts.items() if safe is not None}
 
     def stretches(self) -> list[list[float]]:
-        """The runs of safe values."""
+        """The groups of consecutive values that are safe."""
         known = self.known()
         return [list(run) for safe, run in itertools.groupby(known, known.get) if safe]
 
@@ -174,7 +265,7 @@ class _Trials:
 
 
 class _SampledTrials(_Trials):
-    """Each value has a sample of its own, so chance alone can move Pf across the target."""
+    """Trials whose Pf is sampled, so that chance alone can move it across the target."""
 
     def can_part(self, a: float, b: float) -> bool:
         least, most = sorted((self.results[a], self.results[b]), key=lambda each: each.pf or 0)
@@ -250,10 +341,12 @@ def _bisect_all(trials: _Trials, width: float) -> None:
 
 
 def _look_inside(trials: _Trials, width: float) -> None:
-    """Just inside an end β has least to spare, so a dip there can go under the target."""
+    """Tries values just inside each end of a window, where a small dip in β would be unsafe."""
     for run in trials.stretches():
         for end, other in ((run[0], run[-1]), (run[-1], run[0])):
-            for share in (0.01, 0.02, 0.04, 0.08) if end in trials.ends() else ():
+            if end not in trials.ends():
+                continue
+            for share in (0.01, 0.02, 0.04, 0.08):
                 offset = share * min(width, max(abs(end), width / 10))
                 if offset < abs(other - end):
                     trials.try_for_dip(end + np.sign(other - end) * offset)
@@ -296,7 +389,7 @@ def _summarise(trials: _Trials, name: str, low: float, high: float) -> DesignRes
         )
         text = f"No {name} from {low:g} to {high:g} reaches β = {trials.target:.3g}.{highest}"
         warnings.append(Notice("target_not_reached", text))
-    elif known and not ends:
+    elif windows and not ends:
         text = f"Every {name} that was judged reaches the target. Widen the range."
         warnings.append(Notice("range_end", text))
     for end in ends:

@@ -23,20 +23,28 @@ from surefem.support.progress import progress
 
 MOST_LEVELS = 200
 _AT_THE_ENDS = ("no_failure", "all_failed", "not_reached")
-"""Warnings that a curve from 0 to 1 is bound to give, and that its table shows."""
+"""Warnings that are normal at the ends of a curve from 0 to 1, and are left out."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fragility(Shown):
-    """What ``fragility`` found.
+    """Pf at each level of a load, as ``fragility`` found it.
 
     Attributes
     ----------
     name : str
         The input that took the levels.
-    levels : array of float
+    levels : ndarray
+        Its values, rising.
     results : tuple of Result
-        That of each level.
+        The result at each level.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> problem = sf.Problem(sf.Inputs({"R": sf.Normal(300, sd=50), "S": 0}), "R - S")
+    >>> sf.fragility(problem, "S", [250, 300], seed=1).table["pf"].round(1).tolist()
+    [0.2, 0.5]
     """
 
     name: str
@@ -57,7 +65,7 @@ class Fragility(Shown):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Each kind of doubt once, for the highest level that has it."""
+        """The warnings of all the levels. Each code appears once, for the highest level."""
         found: dict[str, str] = {}
         for level, result in zip(self.levels, self.results, strict=True):
             for text in result.warnings:
@@ -76,7 +84,7 @@ class Fragility(Shown):
         Parameters
         ----------
         distribution : Distribution
-            Such as the largest load of the reference period.
+            That of the load, such as its largest value in the reference period.
 
         Returns
         -------
@@ -86,16 +94,40 @@ class Fragility(Shown):
         return self._solve(self._problem.replace(inputs=inputs))
 
     def plot(self, ax: Any = None, *, log: bool = False) -> Any:
-        """The curve with its range, on ``ax`` if given. ``log`` shows the small probabilities."""
+        """Plot the curve with its range.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure is made.
+        log : bool, default False
+            Whether Pf has a logarithmic axis, which shows the small probabilities.
+
+        Returns
+        -------
+        matplotlib Figure
+        """
         axis = with_unit(self.name, self._problem.inputs.units.get(self.name))
         return plots.plot_curves(self.levels, {"": self.table.iloc[:, 1:4]}, axis, ax, log=log)
 
     def to_frame(self) -> pd.DataFrame:
-        """The ``table``."""
+        """Return the table.
+
+        Returns
+        -------
+        DataFrame
+            The same rows and columns as ``table``.
+        """
         return self.table
 
     def to_dict(self) -> dict[str, Any]:
-        """As results.json holds it."""
+        """Return the table as plain data.
+
+        Returns
+        -------
+        dict
+            The ``name``, the rows of ``table`` and the ``warnings``, as results.json holds them.
+        """
         rows = self.table.to_dict("records")
         return {"name": self.name, "table": rows, "warnings": list(self.warnings)}
 

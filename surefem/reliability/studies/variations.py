@@ -44,7 +44,7 @@ def vary(problem: Problem, changes: Mapping[str, Any], groups: Groups | None = N
 
 
 def check_same_fields(fitted: Inputs, varied: Inputs) -> None:
-    """A surrogate sees only a field's coordinates, which a change to the field leaves alone."""
+    """Refuses a change in a random field, which a surrogate of its coordinates cannot show."""
     if fitted.field_set != varied.field_set:
         raise SurefemError(
             "A surrogate holds only for the random fields that it was fitted with, so it cannot "
@@ -91,7 +91,10 @@ def vary_inputs(inputs: Inputs, changes: Mapping[str, Any], groups: Groups) -> I
 
 
 def _turn(key: str, known: Sequence[str]) -> int:
-    """Whole inputs go first and scatter last, or a new mean would undo the CoV given with it."""
+    """The order in which to apply a change: whole inputs, then means, then scatter.
+
+    In another order a new mean would undo the CoV that is given with it.
+    """
     if key in known:
         return 0
     return 2 if str(key).rpartition(".")[2] in ("sd", "cov", "cov_factor") else 1

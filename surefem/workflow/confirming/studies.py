@@ -53,9 +53,15 @@ def over_time(
         The inputs that are drawn afresh in each period. All others keep their first value.
     seed : int, optional
         Repeats the result.
-    budget, folder, jobs, client : optional
-        For a solver, as in ``confirm``. A ``budget`` or ``folder`` also has a Python function
-        treated as one.
+    budget : int, optional
+        For a solver: the most runs in all, stored ones too. With a ``budget`` or a ``folder``,
+        any model is treated as a solver, a Python function too.
+    folder : path, optional
+        For a solver: where the runs are stored, and found again by a later call.
+    jobs : int, optional
+        For a solver: how many runs go on at once.
+    client : dask.distributed.Client, str or Slurm, optional
+        For a solver: the cluster that does the runs.
 
     Returns
     -------
@@ -67,9 +73,9 @@ def over_time(
     >>> import surefem as sf
     >>> inputs = sf.Inputs({"R": sf.Lognormal(400, cov=0.15), "Q": sf.Gumbel(100, cov=0.2), "t": 0})
     >>> problem = sf.Problem(inputs, "R * (1 - 0.005*t) - Q")
-    >>> life = sf.over_time(problem, "t", range(1, 51), renewed=["Q"], seed=1)
+    >>> life = sf.over_time(problem, "t", range(1, 6), renewed=["Q"], seed=1)
     >>> round(life.result.beta, 1), round(life.within(1).beta, 1)
-    (3.4, 4.0)
+    (4.2, 4.5)
     """
     values, _ = check_over_time(problem, name, times, renewed)
     seed = fixed_seed(seed)
@@ -99,19 +105,26 @@ def update(
     Parameters
     ----------
     problem : Problem
+        With the inputs as they were believed to be before the evidence.
     evidence : list of Measured and Survived
         Each is about the same values of the inputs as the limit state is. A load that will be
         drawn again, such as next year's, needs an input of its own.
     seed : int, optional
         Repeats the result.
-    budget, folder, jobs, client : optional
-        For a solver, as in ``confirm``. A ``budget`` or ``folder`` also has a Python function
-        treated as one.
+    budget : int, optional
+        For a solver: the most runs in all, stored ones too. With a ``budget`` or a ``folder``,
+        any model is treated as a solver, a Python function too.
+    folder : path, optional
+        For a solver: where the runs are stored, and found again by a later call.
+    jobs : int, optional
+        For a solver: how many runs go on at once.
+    client : dask.distributed.Client, str or Slurm, optional
+        For a solver: the cluster that does the runs.
 
     Returns
     -------
-    Result
-        With Pf given the evidence, and also ``before``, ``table``, ``samples`` and ``plot()``.
+    Updated
+        A ``Result`` with Pf given the evidence, and ``before``, ``table`` and ``samples``.
 
     Examples
     --------
@@ -145,15 +158,22 @@ def fragility(
     Parameters
     ----------
     problem : Problem
+        The load must be one of its inputs, and not correlated with another.
     name : str
         The input that takes the levels. If it is random, its distribution is set aside.
     levels : list of float
-        Rising; at most 200.
+        The values of that input, in rising order; at most 200.
     seed : int, optional
         Repeats the result.
-    budget, folder, jobs, client : optional
-        For a solver, as in ``confirm``. A ``budget`` or ``folder`` also has a Python function
-        treated as one.
+    budget : int, optional
+        For a solver: the most runs in all, stored ones too. With a ``budget`` or a ``folder``,
+        any model is treated as a solver, a Python function too.
+    folder : path, optional
+        For a solver: where the runs are stored, and found again by a later call.
+    jobs : int, optional
+        For a solver: how many runs go on at once.
+    client : dask.distributed.Client, str or Slurm, optional
+        For a solver: the cluster that does the runs.
 
     Returns
     -------
@@ -163,10 +183,12 @@ def fragility(
     Examples
     --------
     >>> import surefem as sf
-    >>> problem = sf.Problem(sf.Inputs({"R": sf.Lognormal(300, cov=0.18), "S": 0}), "R - S")
-    >>> curve = sf.fragility(problem, "S", [150, 200, 250], seed=1)
-    >>> round(curve.integrate(sf.Gumbel(150, cov=0.2)).beta, 1)
-    2.5
+    >>> problem = sf.Problem(sf.Inputs({"R": sf.Normal(300, sd=40), "S": 0}), "R - S")
+    >>> curve = sf.fragility(problem, "S", [260, 300, 340], seed=1)
+    >>> curve.table["pf"].round(1).tolist()
+    [0.2, 0.5, 0.8]
+    >>> round(curve.integrate(sf.Normal(225, sd=30)).beta, 1)
+    1.5
     """
     values, seed = check_fragility(problem, name, levels), fixed_seed(seed)
     if not _is_solver(problem, budget, folder):
@@ -176,7 +198,7 @@ def fragility(
         scratch = tempfile.TemporaryDirectory(prefix="surefem-", ignore_cleanup_errors=True)
 
     def place() -> Folder:
-        """The curve holds on to this, so that ``integrate`` finds the runs."""
+        """The folder of the runs. The curve keeps a temporary one alive for ``integrate``."""
         return scratch.name if scratch else folder
 
     def solve(loaded: Problem) -> Result:

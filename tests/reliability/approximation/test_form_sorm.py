@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import surefem as sf
+from surefem.reliability.approximation.hlrf import Counted, DesignPoint
+from surefem.reliability.approximation.sorm import curvatures
 from surefem.reliability.diagnostics.agreement import cross_check
 
 PLASTIC_RADIUS = {
@@ -189,3 +191,19 @@ def test_a_result_is_frozen(standard):
 def test_bad_problems(standard, g, options, words):
     with pytest.raises(sf.SurefemError, match=words):
         sf.form(standard(g, **options))
+
+
+def test_curvatures_in_many_inputs_come_in_blocks():
+    """g = 3 − u0 + ½ uᵀHu, so the curvatures are the eigenvalues of H."""
+    count, sizes = 200, []
+    root = np.random.default_rng(0).normal(0, 0.01, (count - 1, count - 1))
+    hessian = root @ root.T
+
+    def g(u):
+        sizes.append(u.size)
+        return 3 - u[:, 0] + np.sum(u[:, 1:] @ hessian * u[:, 1:], axis=1) / 2
+
+    axis = np.eye(count)[0]
+    found = curvatures(Counted(g, count), DesignPoint(3 * axis, -axis, 1e-4, 1, -axis))
+    assert found == pytest.approx(np.linalg.eigvalsh(hessian), abs=1e-9)
+    assert max(sizes) < sum(sizes) / 3

@@ -30,3 +30,12 @@ def test_no_failure_at_all_is_not_a_pf_of_zero(standard):
     study = sf.convergence(standard("9 - u1"), methods=["random"], n=[100], repeats=3, seed=1)
     assert study.table[["pf", "cov", "lower", "upper"]].isna().all(axis=None)
     assert study.table["no_answer"][0] == 1 and study.plot().axes
+
+
+def test_a_size_past_the_limit_of_one_method_is_refused_before_any_call():
+    calls = []
+    inputs = sf.Inputs({"a": sf.Normal(0, sd=1)})
+    problem = sf.Problem(inputs, lambda a: calls.append(1) or 2 - a)
+    with pytest.raises(sf.SurefemError, match="n "):
+        sf.convergence(problem, methods=["random", "subset_simulation"], n=[100, 3 * 10**7])
+    assert not calls

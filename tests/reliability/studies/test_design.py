@@ -136,3 +136,11 @@ def test_no_value_or_every_value_will_do():
 def test_refusals(name, options, words):
     with pytest.raises(sf.SurefemError, match=words):
         sf.design_for(sf.Problem(BAR, "R + t - S"), name, **{"between": (0, 1), **options})
+
+
+def test_unsafe_and_undecided_values_are_not_called_safe():
+    """β is under 3 up to t = 1, and beyond 0 there is no g."""
+    problem = sf.Problem(BAR, "R - S + t + 0*sqrt(-t)")
+    design = sf.design_for(problem, "t", between=(-2, 2), beta=3, points=4, check_by_sampling=False)
+    codes = [text.code for text in design.warnings]
+    assert not design.windows and "undecided_values" in codes and "range_end" not in codes

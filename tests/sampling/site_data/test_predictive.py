@@ -141,7 +141,15 @@ def test_the_design_point_in_a_far_tail_is_found(method):
     assert method(problem).pf == pytest.approx(truth, rel=0.05)
 
 
-def test_subset_simulation_says_when_it_has_missed_a_far_tail():
+def test_subset_simulation_reaches_a_far_tail():
+    problem, truth = with_a_far_tail([1.5, 1.6, 1.45, 1.7, 1.3, 1.55], 1.2)
+    results = [sf.subset_simulation(problem, seed=seed) for seed in range(3)]
+    assert np.median([result.pf for result in results]) == pytest.approx(truth, rel=0.4)
+
+
+def test_subset_simulation_says_when_it_has_missed_a_far_tail(monkeypatch):
+    """As on a solver, where the chains do not jump to the tails."""
+    monkeypatch.setattr("surefem.reliability.simulation.subset_levels.heavy_tails", lambda _: {})
     problem, truth = with_a_far_tail([1.5, 1.6, 1.45, 1.7, 1.3, 1.55], 3)
     result = sf.subset_simulation(problem, seed=1)
     assert result.interval[1] < truth / 2

@@ -97,7 +97,7 @@ def sample_over_time(
 
 
 def _assessed(case: Problem, periods: dict[str, Array], at: int) -> Result:
-    """One period by itself, with what the model has to add. Its interval has no width."""
+    """The result of one period alone, with the model's errors but without the sampling error."""
     pf = min(1.0, float(periods["alone"][at]))
     plain = Result(
         method="over_time", converged=pf > 0, pf=pf or None, interval=(pf, pf), calls=10**5
@@ -153,7 +153,7 @@ def _with_model_error(
 
 
 def _spacing_doubts(problem: Problem, name: str, times: Array, renewed: list[str]) -> list[str]:
-    """Times such as 10, 20, 30 may be meant as rows of the table, and not as all the periods."""
+    """A warning if the times skip periods, as 10, 20, 30 do. Loads are drawn only at each time."""
     steps = np.diff(times)
     if not (renewed and len(steps)):
         return []

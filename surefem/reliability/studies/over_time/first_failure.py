@@ -74,7 +74,11 @@ class FirstFailures:
         self.calls += proposal.calls
 
     def _density(self, period: int, ages: bool) -> Mixture:
-        """Those of the nearest searches on each side, or its own where they miss its failures."""
+        """The sampling density of a period.
+
+        It mixes the densities of the nearest searched periods. If that misses this period's
+        failures, the period gets a search of its own.
+        """
         if period not in self.densities and ages and len(self.densities) < _MOST_SEARCHES:
             density = self._from_neighbours(period)
             u = density.draw(self._rng, _TRIAL)
@@ -108,7 +112,7 @@ class FirstFailures:
         )
 
     def _chunk(self, period: int, density: Mixture, n: int) -> tuple[Array, Array, Array]:
-        """For the samples that fail: their weights, and whether for the first time, or by NaN."""
+        """For each failing sample: its weight, whether it fails first now, and whether g is NaN."""
         u = density.draw(self._rng, n)
         g = self._g(u, period)
         u, g = u[~(g > 0)], g[~(g > 0)]
@@ -117,7 +121,11 @@ class FirstFailures:
         return density.weigh(u)[0], is_first, np.isnan(g)
 
     def _survivors(self, u: Array, period: int) -> np.ndarray:
-        """The rows that stand in every earlier period. The latest go first, as they fell most."""
+        """The rows that survive every earlier period.
+
+        The latest periods are tried first. With ageing they remove the most rows, which saves
+        calls.
+        """
         rows, u = np.arange(len(u)), u.copy()
         for earlier in reversed(range(period)):
             if not len(rows):

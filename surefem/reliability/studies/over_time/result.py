@@ -13,21 +13,31 @@ from surefem.errors import Notice, SurefemError, check_number
 from surefem.reliability import plots
 from surefem.reliability.details import Details
 from surefem.reliability.result import Result, beta_of, headline, range_of
-from surefem.reliability.simulation.intervals import effective_interval
+from surefem.reliability.simulation.intervals import weighted_interval
 from surefem.reliability.simulation.subset_levels import RAREST
 from surefem.support.display import Shown
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class OverTime(Shown):
-    """What ``over_time`` found.
+    """The probability of failure in each period and in all of them, as ``over_time`` found it.
 
     Attributes
     ----------
     name : str
         The constant that stood for time.
-    times : array of float
+    times : ndarray
         Its value in each period.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> inputs = sf.Inputs({"Q": sf.Uniform(0, 1), "t": 0})
+    >>> life = sf.over_time(sf.Problem(inputs, "0.9 - Q"), "t", [1, 2], renewed=["Q"], seed=1)
+    >>> life.table[["t", "pf", "yearly_pf"]].round(2)
+         t    pf  yearly_pf
+    0  1.0  0.10        0.1
+    1  2.0  0.19        0.1
     """
 
     name: str
@@ -48,7 +58,7 @@ class OverTime(Shown):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Those of ``result``."""
+        """The warnings of ``result``."""
         return self.result.warnings
 
     @cached_property
@@ -81,16 +91,38 @@ class OverTime(Shown):
         return max(spans, key=lambda result: result.pf or result.best_guess or 0)
 
     def plot(self, ax: Any = None) -> Any:
-        """The cumulative and the yearly Pf with their ranges, on ``ax`` if given."""
+        """Plot the cumulative and the yearly Pf, with their ranges.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib Figure
+        """
         curves = {"cumulative": self.table.iloc[:, 1:4], "in that period": self.table.iloc[:, 5:8]}
         return plots.plot_curves(self.times, curves, self.name, ax, log=True)
 
     def to_frame(self) -> pd.DataFrame:
-        """The ``table``."""
+        """Return the table.
+
+        Returns
+        -------
+        DataFrame
+            The same rows and columns as ``table``.
+        """
         return self.table
 
     def to_dict(self) -> dict[str, Any]:
-        """As results.json holds it."""
+        """Return the table as plain data.
+
+        Returns
+        -------
+        dict
+            The ``name``, the rows of ``table`` and the ``warnings``, as results.json holds them.
+        """
         rows = self.table.to_dict("records")
         return {"name": self.name, "table": rows, "warnings": list(self.warnings)}
 
@@ -112,12 +144,12 @@ class OverTime(Shown):
         survival, doubt = 1 - first[:start].sum(), variance[:start].sum()
         details: Details = {**self._facts.details, "times": self.times[[start, end - 1]].tolist()}
         result = replace(self._facts, details=details)
-        if survival <= 4 * np.sqrt(doubt):  # hardly any get this far
+        if survival <= 4 * np.sqrt(doubt):  # too few samples survive until the start
             return self._finish(replace(result, interval=(0.0, 1.0)))
         pf = min(1.0, total["first"] / survival)
         if pf:
             cov = float(np.sqrt(total["variance"] / total["first"] ** 2 + doubt / survival**2))
-            low, high = _interval(pf, cov)
+            low, high = weighted_interval(pf, cov)
             repeated = total["counted"] - self._periods["counted"][start:end].max()
             low *= 1 - float(repeated) / total["first"]
             result = replace(result, converged=True, pf=pf, beta=beta_of(pf), cov=cov)
@@ -135,13 +167,6 @@ class OverTime(Shown):
         if "failed_runs" in details:
             details["failed_runs"] = {**details["failed_runs"], "probability": total["at_stake"]}
         return self._finish(result)
-
-
-def _interval(pf: float, cov: float) -> tuple[float, float]:
-    if pf < 0.5 and cov > 0:
-        return effective_interval(pf, max(cov, 1e-4))
-    half = max(1.96 * cov * pf, 1e-4)
-    return max(0.0, pf - half), pf + half
 
 
 def _frame(results: list[Result]) -> pd.DataFrame:

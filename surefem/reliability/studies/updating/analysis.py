@@ -144,7 +144,7 @@ def _contradiction(
 
 
 def _on_a_surrogate(result: Updated, observed: Observed, drawn: Weighted) -> Updated:
-    """With the Pf that its rivals give, the share beyond its runs, and its failed runs."""
+    """The result with the range of the surrogate's variants, its extrapolation and failed runs."""
     whole, region = observed.whole, observed.whole.region
     assert region is not None
     rows = slice(2**15)

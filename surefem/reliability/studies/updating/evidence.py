@@ -148,5 +148,5 @@ class Observed:
 
 
 def log_likelihood(terms: Array) -> Array:
-    """Up to a constant."""
+    """The logarithm of the likelihood of each row, up to a constant."""
     return np.where(terms[:, SHORTFALL] > 0, -np.inf, -terms[:, MISFIT])

@@ -12,12 +12,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
-from scipy.special import stdtrit
 
 from surefem.core.columns import Array
 from surefem.errors import Notice, SurefemError
 from surefem.reliability.simulation.exploration import explore
-from surefem.reliability.simulation.intervals import effective_interval
+from surefem.reliability.simulation.intervals import weighted_interval
 from surefem.reliability.simulation.proposals import effective_size
 from surefem.reliability.studies.updating.evidence import (
     MISFIT,
@@ -43,7 +42,7 @@ class Weighted:
     terms: Array
 
     def weights(self, terms: Array | None = None) -> Array:
-        """Given the evidence, by these terms or else by its own. They add up to 1, or to 0."""
+        """The posterior weights, from these ``terms`` or its own. Their sum is 1, or 0."""
         logs = self.log_prior + log_likelihood(self.terms if terms is None else terms)
         if not np.isfinite(logs).any():
             return np.zeros(len(logs))
@@ -87,7 +86,7 @@ def sample_posterior(observed: Observed, rng: Generator) -> Posterior:
     is_even = min(effective_size(weights), effective_size(weights * rarer)) >= _ENOUGH
     if is_even and pf > max(rough.values(), default=0) / 3:
         cov = float(np.linalg.norm(weights * (failed - pf)) / pf)
-        return Posterior(pf, _interval(pf, cov), cov, u, drawn.terms, weights, drawn)
+        return Posterior(pf, weighted_interval(pf, cov), cov, u, drawn.terms, weights, drawn)
     even = np.full(len(informed.u), 1 / len(informed.u))
     sample = informed.u, informed.terms, even, drawn
     if not found:
@@ -104,7 +103,7 @@ def sample_posterior(observed: Observed, rng: Generator) -> Posterior:
         "Check whether each sd includes the error of the model."
     )
     doubts = (Notice("uneven_weights", text),) if cov > _ROUGH else ()
-    return Posterior(pf or None, _interval(pf, cov, _REPEATS - 1), cov, *sample, doubts)
+    return Posterior(pf or None, weighted_interval(pf, cov, _REPEATS - 1), cov, *sample, doubts)
 
 
 def _size(observed: Observed) -> int:
@@ -112,6 +111,7 @@ def _size(observed: Observed) -> int:
 
 
 def _informed(observed: Observed, rng: Generator) -> Population:
+    """A population of points from the distribution of the inputs given the evidence."""
     u = rng.standard_normal((_size(observed), observed.problem.inputs.dimension))
     population = Population(observed, u, rng)
     if not population.take(SHORTFALL, MISFIT):
@@ -123,12 +123,13 @@ def _informed(observed: Observed, rng: Generator) -> Population:
 
 
 def _after(observed: Observed, informed: Population, rng: Generator) -> Population | None:
-    """Each of these ways gives points that agree with the evidence and fail, if it finds any."""
+    """Points that agree with the evidence and fail: takes the evidence first, then failure."""
     population = informed.copy()
     return population if population.take(SAFETY) else None
 
 
 def _before(observed: Observed, informed: Population, rng: Generator) -> Population | None:
+    """Points that agree with the evidence and fail: takes failure first, then the evidence."""
     proposal, _ = explore(observed.problem, rng)
     observed.calls += proposal.calls
     density = proposal.mixture.defended()
@@ -139,6 +140,7 @@ def _before(observed: Observed, informed: Population, rng: Generator) -> Populat
 
 
 def _from_afar(observed: Observed, informed: Population, rng: Generator) -> Population | None:
+    """Points that agree with the evidence and fail: starts from a widened prior, and narrows it."""
     dimension = observed.problem.inputs.dimension
     u = rng.standard_normal((_size(observed), dimension))
     population = Population(observed, u, rng, spread=min(3, np.sqrt(1 + 25 / dimension)))
@@ -161,12 +163,3 @@ def _repeated(
     if not pf:
         return 0.0, np.inf
     return pf, float(np.std(both - pf * evidence, ddof=1) / np.sqrt(_REPEATS) / both.mean())
-
-
-def _interval(pf: float, cov: float, freedom: float = np.inf) -> tuple[float, float]:
-    if not pf:
-        return 0.0, 1.0
-    if pf < 0.5 and cov > 0:
-        return effective_interval(pf, cov, freedom)
-    half = max(stdtrit(min(freedom, 1e6), 0.975) * cov * pf, 0 if cov else 1e-3)
-    return max(0.0, pf - half), min(1.0, pf + half)

@@ -18,14 +18,31 @@ _MOST_PANELS = 5
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Updated(Result):
-    """What ``update`` found: a ``Result`` with Pf given the evidence.
+    """Pf and the inputs given the evidence, as ``update`` found them. It is a ``Result``.
 
     Attributes
     ----------
+    pf, beta, interval, total_interval, cov : as in Result
+        The probability of failure given the evidence, and its precision.
+    method, converged, calls, warnings, seed : as in Result
+        How the analysis went.
+    best_guess, design_point, importance : as in Result
+        Updating finds no design point, so the last two are None.
+    details : dict
+        ``evidence`` sets each piece beside what the model expected. ``before`` and ``inputs`` hold
+        the figures of ``before`` and ``table`` as plain data.
     before : Result
         Pf without the evidence.
     samples : DataFrame
         Rows of the inputs, drawn from their distribution given the evidence.
+
+    Examples
+    --------
+    >>> import surefem as sf
+    >>> problem = sf.Problem(sf.Inputs({"R": sf.Normal(10, sd=3)}), "R - 6")
+    >>> after = sf.update(problem, [sf.Measured("R", 15, sd=4)], seed=1)
+    >>> after.table[["mean_before", "mean", "sd"]].round(1).loc["R"].tolist()
+    [10.0, 11.8, 2.4]
     """
 
     before: Result
@@ -38,16 +55,31 @@ class Updated(Result):
         return pd.DataFrame.from_dict(self.details["inputs"], orient="index").rename_axis("name")
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields of a ``Result``. ``details`` has Pf before, and the ``table``."""
+        """Return the fields of a ``Result`` as plain data.
+
+        Returns
+        -------
+        dict
+            Its ``details`` have Pf before the evidence, and the figures of ``table``.
+        """
         plain = Result(
             **{each.name: getattr(self, each.name) for each in dataclasses.fields(Result)}
         )
         return plain.to_dict()
 
     def plot(self, ax: Any = None, *, name: str | None = None) -> Any:
-        """Pf, and the inputs that moved most, before and after.
+        """Plot Pf, and the five inputs that moved most, before and after the evidence.
 
-        With ``name``, only that input. With ``ax`` and no name, only Pf.
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw a single panel: that of ``name``, or else that of Pf.
+        name : str, optional
+            A random input, to be drawn alone.
+
+        Returns
+        -------
+        matplotlib Figure
         """
         if name is not None:
             return self._plot_input(name, axes_for(ax))

@@ -116,7 +116,7 @@ class Population:
 
 
 def _times(power: float, values: Array) -> Array:
-    """Their product, in which 0 wins over infinity."""
+    """The product of a power and the values, with 0 × infinity taken as 0."""
     with np.errstate(invalid="ignore", over="ignore"):
         return np.where((values == 0) | (power == 0), 0.0, power * values)
 
