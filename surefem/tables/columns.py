@@ -172,8 +172,8 @@ def _why(cell: str) -> str:
         )
     return (
         f"{cell!r:.60} is not a number, though the column holds numbers. Write the number alone, "
-        "or leave the cell blank if it never had one. If the column holds labels, end its name "
-        "with 'label'."
+        "with any minus sign in front, or leave the cell blank if it never had one. If the column "
+        "holds labels, end its name with 'label'."
     )
 
 
