@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from surefem.tables.layout import SUMMARY
 
@@ -196,10 +196,10 @@ def _statistic(row: _Numbers, data: _Numbers) -> str:
     for value, values in _varied(row, data):
         with np.errstate(all="ignore"):
             kinds &= _kinds_of(value, values)
+            if not kinds:
+                return ""
             is_centre &= bool(np.isclose(value, (values.min() + values.max()) / 2, rtol=1e-6))
         columns += 1
-        if not kinds:
-            return ""
     if not columns or (is_centre and columns > 1):  # the centre point of a design
         return ""
     return next(kind for kind in ("mean", "sd", "sum", "other", "rank") if kind in kinds)
@@ -207,17 +207,21 @@ def _statistic(row: _Numbers, data: _Numbers) -> str:
 
 def _kinds_of(value: float, values: _Numbers) -> set[str]:
     """The statistics that give ``value`` when they are rounded to its digits."""
-    mean, sds = values.mean(), np.array([values.std(), values.std(ddof=1)])
+    count, total, ordered = len(values), values.sum(), np.sort(values)
+    mean = total / count
+    sds = np.sqrt(np.square(values - mean).sum() / [count, count - 1])
+    median = (ordered[(count - 1) // 2] + ordered[count // 2]) / 2
     rounding = min(_rounding(value), 0.15 * sds[1], 0.15 * abs(value) or math.inf)
-    statistics: dict[str, ArrayLike] = {
+    statistics: dict[str, list[float]] = {
         "mean": [mean],
-        "sd": sds,
-        "sum": [values.sum()],
+        "sd": [*sds],
+        "sum": [total],
         "other": [*sds**2, *(sds / mean), *(100 * sds / mean)],
-        "rank": [values.min(), np.median(values), values.max(), len(values)],
+        "rank": [ordered[0], median, ordered[-1], count],
     }
     return {
         kind
         for kind, candidates in statistics.items()
-        if np.isclose(value, candidates, rtol=1e-9, atol=rounding).any()
+        for candidate in candidates
+        if math.isfinite(candidate) and abs(value - candidate) <= rounding + 1e-9 * abs(candidate)
     }

@@ -52,7 +52,7 @@ MAKERS = {
     "subclass": lambda folder: Own(),
     "external": external,
     "dakota": dakota,
-    "campaign": lambda folder: sf.Campaign(Own(), folder / "inner").model,
+    "campaign": lambda folder: sf.Campaign(Own(), folder / "inner", jobs=1).model,
     "tunnel": lambda folder: sf.Tunnel(mesh_density=0.5, **GROUND),
     "borehole": lambda folder: sf.Borehole(
         mesh_density=0.5, mud_pressure=4, tensile_strength=1, **WELL

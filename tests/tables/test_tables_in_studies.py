@@ -33,6 +33,12 @@ def study(tmp_path):
     return study
 
 
+@pytest.fixture
+def no_report(monkeypatch):
+    """Its plots take longer than a small study."""
+    monkeypatch.setattr("surefem.workflow.pipeline.run.render_report", lambda *_: "")
+
+
 def form(path, name="g"):
     return sf.run_study(path).limit_states[name]["form"]
 
@@ -41,17 +47,20 @@ def form(path, name="g"):
     ("header", "more"),
     [("Run,A:F,u", ""), ("Run,Q' [kN],δ", '[columns]\nF = "Q\' [kN]"\nu = "δ"\n')],
 )
+@pytest.mark.usefixtures("no_report")
 def test_headers_are_found(study, header, more):
     assert form(study(f"{header}\n{ROWS}", more)).beta == pytest.approx(3, abs=1e-3)
 
 
 @pytest.mark.parametrize(("unit", "warns"), [("m", True), ("um", True), ("μm", False)])
+@pytest.mark.usefixtures("no_report")
 def test_an_output_in_another_unit(study, unit, warns):
     result = form(study("run,F,u (µm)\n" + ROWS, f'[units]\nu = "{unit}"\n'))
     assert ("units_differ" in [text.code for text in result.warnings]) == warns
 
 
 @pytest.mark.parametrize("gap", ["", "\n"])
+@pytest.mark.usefixtures("no_report")
 def test_statistics_are_no_runs(study, gap):
     mean, sd = np.mean(LOADS), np.std(LOADS, ddof=1)
     table = f"run,F,u\n{ROWS}{gap}Média,{mean:.2f},{2 * mean:.2f}\nDesvio,{sd:.2f},{2 * sd:.2f}\n"
@@ -72,6 +81,7 @@ def test_a_blank_output_costs_only_the_limit_states_that_use_it(study):
     assert found.limit_states["g"]["form"].beta == pytest.approx(3, abs=1e-3)
 
 
+@pytest.mark.usefixtures("no_report")
 def test_an_import_is_mapped_and_its_units_are_checked(study, tmp_path):
     path = study("run,Q',u (mm)\n" + ROWS, '[columns]\nF = "Q\'"\n')
     for number, header in enumerate(["Q',u (mm)", "F,u"]):
@@ -101,6 +111,7 @@ def test_a_campaign_imports_mapped_headers_and_keeps_other_outputs(tmp_path):
     assert (runs.b.tolist(), runs.status.tolist()) == ([2, 4], ["done", "failed"])
 
 
+@pytest.mark.usefixtures("no_report")
 def test_a_study_of_a_model_imports_mapped_headers(study, tmp_path):
     (tmp_path / "m.py").write_text("def f(F):\n    return {'u': 2 * F}\n")
     model = '"python"\nfile = "m.py"\nfunction = "f"'

@@ -123,6 +123,13 @@ class FromCdf(OwnFamily):
                 "give the ends of its support as a and b."
             )
         self._levels = np.maximum.accumulate(self._levels)
+        try:  # scipy needs this for the moments and for a design
+            frozen.cdf(self.physical(np.zeros(1)))
+        except TypeError as error:
+            raise SurefemError(
+                f"The _cdf of {type(self._family).__name__} must take an array: {error}. "
+                "Use NumPy's functions in place of those of math."
+            ) from None
 
     def _standard(self, y: Array) -> Array:
         below = self._call("_cdf", y)

@@ -10,6 +10,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.polynomial import chebyshev, polynomial
+from numpy.typing import NDArray
 
 from surefem.sampling.distributions.distribution import Array, Distribution
 from surefem.support.jit import kernel
@@ -64,7 +65,7 @@ def _check_points(reach: int) -> Array:
     return (np.arange(2 * reach * _PER_UNIT)[:, None] + 0.5 + _POINTS) / _PER_UNIT - reach
 
 
-def _agrees(approximate: Array, exact: Array) -> Array:
+def _agrees(approximate: NDArray[np.floating], exact: Array) -> NDArray[np.bool_]:
     """For each piece, whether the values at its check points are within the tolerance."""
     scale = np.maximum(np.abs(exact), np.abs(exact[:, :1] - exact[:, -1:]))
     return np.asarray((np.abs(approximate - exact) <= _TOLERANCE * scale).all(axis=1))

@@ -188,7 +188,7 @@ def _names(families: Any) -> list[str]:
 def _values(data: Any) -> tuple[Array, int]:
     """The data, sorted, and how many are missing."""
     try:
-        given = np.ma.filled(np.ma.asarray(data, dtype=float), np.nan)
+        given: Array = np.ma.filled(np.ma.asarray(data, dtype=float), np.nan)
     except (TypeError, ValueError, OverflowError) as error:
         raise SurefemError(f"The data must be numbers: {error}.") from None
     if given.ndim == 0 or given.size != len(given):

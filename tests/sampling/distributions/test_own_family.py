@@ -80,6 +80,12 @@ def test_a_density_that_is_none_is_refused():
         wrapped(family(lambda self, x: 1 + 0 * x, a=0, b=2)())
 
 
+def test_a_cdf_that_does_not_reach_one_is_refused():
+    short = type("Short", (stats.rv_continuous,), {"_cdf": lambda self, x: 0.9 * special.ndtr(x)})
+    with pytest.raises(sf.SurefemError, match="must rise from 0 to 1"):
+        wrapped(short()())
+
+
 def test_a_design_keeps_the_digits_of_scipy():
     frozen = WithCdf()()
     design = sf.lhs(sf.Inputs({"x": frozen}), 1, centred=True)

@@ -43,7 +43,8 @@ def test_the_forms_of_data_are_one_field(data):
 @pytest.mark.parametrize("generator", ["karhunen_loeve", "spectral"])
 def test_every_realisation_honours_more_values_than_it_has_modes(generator):
     places = np.column_stack([np.repeat([3.0, 15.0], 40), np.tile(np.linspace(-9, -1, 40), 2)])
-    options = {"length": [10, 2], "box": [[0, 20], [-10, 0]], "trend": "20 - 3*y", "modes": 60}
+    grid = np.mgrid[0:20:11j, -10:0:31j].reshape(2, -1).T
+    options = {"length": [10, 2], "points": grid, "trend": "20 - 3*y", "modes": 60}
     marginal = sf.Lognormal(30, cov=0.3)
     values = sf.RandomField(marginal, **options).realisation(seed=1)(places)
     field = sf.RandomField(marginal, data=(places, values), generator=generator, **options)

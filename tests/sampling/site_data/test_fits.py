@@ -48,6 +48,11 @@ def test_spikes_and_ends_at_the_data_are_rejected():
     assert set(tied.table.status) == {"rejected"}
 
 
+def test_masked_values_are_missing():
+    data = np.ma.masked_equal([31, 28, 35, -999, 30, 33], -999)
+    assert sf.fit_distributions(data, families="normal").best.mean == pytest.approx(31.4)
+
+
 def test_a_mixture_has_no_best_fit():
     fits = sf.fit_distributions(np.random.default_rng(1).normal([10, 20] * 200))
     assert "No distribution fits" in fits.warnings[0] and fits.plot().axes
