@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Polynomial
 
+from surefem.core.columns import Array
 from surefem.errors import Notice, SurefemError, check_choice, check_number, listing
+from surefem.support.jit import kernel
+from surefem.support.simd import cosine
 
 _SINES = (
     (1.039, 2.294e-3, 0.2119),
@@ -20,9 +23,19 @@ _MISFIT = 50
 
 def modulus_ratio(temperature: Any) -> Any:
     """kE = E/E0 at °C: a sum of sines fitted to the table of NBR 14323, and zero from 1200 °C."""
-    hot = np.maximum(temperature, 20)
-    fitted = sum(height * np.sin(rate * hot + phase) for height, rate, phase in _SINES)
-    return np.where(hot < 1200, np.maximum(fitted, 0), 0.0)
+    values = np.array(temperature, dtype=float, order="C")
+    _to_modulus_ratios(values.reshape(-1))
+    return values
+
+
+@kernel()
+def _to_modulus_ratios(values: Array) -> None:
+    """In place. The search for the worst moment takes a hundred of these for each sample."""
+    for i in range(len(values)):
+        hot, fitted = max(values[i], 20.0), 0.0
+        for height, rate, phase in _SINES:
+            fitted += height * cosine((rate * hot + phase) * (0.5 / np.pi) - 0.25)
+        values[i] = max(fitted, 0.0) if values[i] < 1200 else 0.0
 
 
 class Fire:

@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import surefem as sf
+from surefem.closed_form.fire import _SINES, modulus_ratio
 
 MATERIALS = {"fc": sf.Lognormal(26.6, sd=4), "fy": sf.Lognormal(560, sd=30)}
 FACTORS = {"theta_R": sf.Lognormal(1.4, sd=0.35), "theta_S": sf.Lognormal(1, sd=0.1)}
@@ -164,6 +165,12 @@ def test_the_critical_time_is_the_worst_of_a_fine_grid(peaks, cooling):
     grid = beam.temperatures(np.linspace(0, 35, 3501))
     least = sf.SteelBeam(method="nunes", E0=205e3, **SECTION).predict(grid).Mr.min()
     assert beam.predict({"E0": 205e3}).Mr[0] == pytest.approx(least, rel=1e-4)
+
+
+def test_the_modulus_follows_the_published_sum_of_sines():
+    heat = np.array([-10, 20, 333, 600, 900, 1100, 1200, 1500])
+    sines = sum(a * np.sin(b * np.maximum(heat, 20) + c) for a, b, c in _SINES)
+    assert modulus_ratio(heat) == pytest.approx(np.maximum(sines, 0) * (heat < 1200), abs=1e-12)
 
 
 def test_the_two_methods_agree_at_one_temperature():

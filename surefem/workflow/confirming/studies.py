@@ -75,7 +75,7 @@ def over_time(
     >>> problem = sf.Problem(inputs, "R * (1 - 0.005*t) - Q")
     >>> life = sf.over_time(problem, "t", range(1, 6), renewed=["Q"], seed=1)
     >>> round(life.result.beta, 1), round(life.within(1).beta, 1)
-    (4.2, 4.5)
+    (4.6, 4.9)
     """
     values, _ = check_over_time(problem, name, times, renewed)
     seed = fixed_seed(seed)

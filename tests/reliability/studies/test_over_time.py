@@ -129,7 +129,7 @@ def test_failed_runs_behind_a_surrogate_count_though_it_never_fails_itself(tmp_p
     def model(R, Q):
         if R < Q:
             raise sf.RunFailed("collapse")
-        return {"k": R, "flat": np.sin(Q / 100)}
+        return {"k": R, "flat": Q / 100}
 
     R, Q = sf.Normal(300, sd=40), sf.Normal(180, sd=30)
     plain = problem(R, Q)
