@@ -17,8 +17,7 @@ from surefem.formula.parser import Call, Step, parse
 from surefem.support.jit import kernel
 
 _BLOCK = 256
-_ROWS_AT_ONCE = 8192
-_MOST_OPERANDS = 200
+_MOST_OPERANDS = 32
 _LEAST_GAIN = 3
 """The loop must first copy its operands, so it pays only with this many operations for each."""
 
@@ -43,13 +42,21 @@ class Program(NamedTuple):
     """For each instruction, the number that it uses, if any."""
 
     def __call__(self, operands: Sequence[Any], rows: int) -> Array:
+        # The loop is compiled once, for a tuple of fixed length of contiguous read-only arrays.
+        columns = [_column(each, rows) for each in operands]
+        columns += columns[:1] * (_MOST_OPERANDS - len(columns))
         result = np.empty(rows)
-        columns = [np.broadcast_to(each, rows) for each in operands]
-        for start in range(0, rows, _ROWS_AT_ONCE):
-            part = slice(start, start + _ROWS_AT_ONCE)
-            table = np.array([column[part] for column in columns], dtype=float)
-            _execute(self.instructions, self.numbers, table, result[part])
+        _execute(self.instructions, self.numbers, tuple(columns), len(operands), result)
         return result
+
+
+def _column(values: Any, rows: int) -> Array:
+    is_full = np.shape(values) == (rows,)
+    column = (
+        np.require(values, float, ["C", "A"]).view() if is_full else np.full(rows, values, float)
+    )
+    column.flags.writeable = False
+    return column
 
 
 @lru_cache(maxsize=512)
@@ -136,13 +143,13 @@ class _Assembler:
 
 
 @kernel()
-def _execute(instructions: Any, numbers: Array, operands: Array, result: Array) -> None:
+def _execute(instructions: Any, numbers: Array, operands: Any, count: int, result: Array) -> None:
     registers = np.ones((int(instructions[:, 1:].max()) + 1, _BLOCK))
     for start in range(0, len(result), _BLOCK):
-        for j in range(len(operands)):
-            source = operands[j, start : start + _BLOCK]
+        for j in range(count):
+            source, register = operands[j][start : start + _BLOCK], registers[j]
             for i in range(len(source)):
-                registers[j, i] = source[i]
+                register[i] = source[i]
         for k in range(len(instructions)):
             code, number = instructions[k, 0], numbers[k]
             out = registers[instructions[k, 1]]

@@ -130,25 +130,27 @@ def _look_up(table: Array, z: float) -> float:
 @kernel(fastmath={"contract"})
 def _map_curved(table: Array, centre: Array, bounds: Array, z: Array, x: Array) -> int:
     """Writes x(z), or NaN where the table has no answer. Counts those."""
-    if np.isnan(centre[0]):
-        for i in range(len(z)):
-            x[i] = _look_up(table, z[i])
-    else:
+    missed, lower, upper = 0, bounds[0], bounds[1]
+    reach = 0 if np.isnan(centre[0]) else _CENTRE
+    if reach:
         for i in range(len(z)):
             square, even, odd = z[i] * z[i], 0.0, 0.0
             for k in range(_CENTRE_TERMS - 2, -1, -2):
                 even = even * square + centre[k]
                 odd = odd * square + centre[k + 1]
-            x[i] = even + odd * z[i]
-        for i in range(len(z)):
-            if not abs(z[i]) < _CENTRE:
-                x[i] = _look_up(table, z[i])
-    missed, lower, upper = 0, bounds[0], bounds[1]
-    for i in range(len(x)):
-        value = x[i]
-        missed += np.isnan(value)
-        x[i] = lower if value < lower else upper if value > upper else value
+            x[i] = _clip(even + odd * z[i], lower, upper)
+    for i in range(len(z)):
+        if not abs(z[i]) < reach:
+            value = _look_up(table, z[i])
+            missed += np.isnan(value)
+            x[i] = _clip(value, lower, upper)
     return missed
+
+
+@kernel(forceinline=True)
+def _clip(value: float, lower: float, upper: float) -> float:
+    """NaN stays NaN."""
+    return lower if value < lower else upper if value > upper else value
 
 
 @kernel(fastmath={"contract"})
