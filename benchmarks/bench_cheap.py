@@ -13,7 +13,7 @@ from engineering import ENGINEERING, PLACES
 
 import surefem as sf
 
-SEEDS = int(sys.argv[1]) if len(sys.argv) > 1 else 10
+SEEDS = int(sys.argv[1]) if len(sys.argv) > 1 else 5
 
 
 def damped_with_less_coupling(mp, ms, kp, ks, zp, zs, S0):

@@ -62,15 +62,21 @@ class Copula:
             )
         return points
 
-    def to_physical(self, u: Array, *, central: bool = False) -> dict[str, Array]:
-        """The random inputs at the rows of u. ``central`` is that of ``FastMap``."""
+    def to_physical(
+        self, u: Array, *, central: bool = False, design: bool = False
+    ) -> dict[str, Array]:
+        """The random inputs at the rows of u.
+
+        ``central`` is that of ``FastMap``. ``design`` is for points that a solver may be run at.
+        """
         columns: dict[str, Array] = {}
         if len(self._single) < len(self.random):
             columns = dict(zip(self.random, np.array(u.T, order="C"), strict=True))
             u = u[:, self._places]
         if len(u) < _large_batch.get() or not self._single:
             z = np.einsum("jk,nk->jn", self.cholesky, u) if self.pairs else u.T
-            rows = (each.from_standard(z[j]) for j, each in enumerate(self._single.values()))
+            laws = (each._for_design() if design else each for each in self._single.values())
+            rows = (each.from_standard(z[j]) for j, each in enumerate(laws))
             return columns | dict(zip(self._single, rows, strict=True))
         if self._fast is None:  # Threads that meet here build equal maps, so no lock is needed.
             from surefem.sampling.distributions.piecewise_map import FastMap

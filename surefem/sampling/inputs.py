@@ -270,11 +270,13 @@ class Inputs(Shown):
         dict of ndarray
             The n values of each input, constants included.
         """
-        return self._to_physical(self.copula.check_points(u), central=False)
+        return self._to_physical(self.copula.check_points(u))
 
-    def _to_physical(self, points: Array, *, central: bool) -> dict[str, Array]:
-        """With ``central`` it is quicker, and differs in the last digits: see ``FastMap``."""
-        columns = self.copula.to_physical(points, central=central)
+    def _to_physical(
+        self, points: Array, *, central: bool = False, design: bool = False
+    ) -> dict[str, Array]:
+        """The options change only the speed and the last digits: see ``Copula.to_physical``."""
+        columns = self.copula.to_physical(points, central=central, design=design)
         return {
             name: np.broadcast_to(each, len(points)) if isinstance(each, float) else columns[name]
             for name, each in self._variables.items()
@@ -321,7 +323,7 @@ class Inputs(Shown):
         """
         rng = np.random.default_rng(check_seed(seed))
         u = rng.standard_normal((self._check_rows(n, least=1), self.dimension))
-        return self._tabulate(self.to_physical(u))
+        return self._tabulate(self._to_physical(u, design=True))
 
     def _tabulate(self, columns: Mapping[str, Any]) -> pd.DataFrame:
         """A table of points, which carries the units and fields to any model that is run on it."""

@@ -67,7 +67,7 @@ def read_levels(
         if option == "ranges":
             levels[name] = _range(name, given, variables.get(name))
         elif name in variables:
-            levels[name] = _span(name, option, given, variables[name])
+            levels[name] = _span(name, option, given, variables[name]._for_design())
         elif name in rules:
             raise SurefemError(f"'{name}' in {option} is a constant. To vary it, use ranges.")
     return levels

@@ -122,7 +122,7 @@ def lhs(
 
     added = {name: np.full(len(new), value) for name, value in inputs.constants.items()}
     for (name, each), p in zip(variables.items(), new.T, strict=True):
-        added[name] = each._design_values(p)
+        added[name] = each._for_design().ppf(p)
     return as_frame({name: np.concatenate([old[name], added[name]]) for name in inputs.names})
 
 

@@ -379,9 +379,9 @@ class Distribution:
     def _steps(self) -> tuple[Step, ...]:
         return ()
 
-    def _design_values(self, p: ArrayLike) -> Any:
-        """The quantiles for a design. Their last digits must stay, or stored runs are not found."""
-        return self.ppf(p)
+    def _for_design(self) -> "Distribution":
+        """The form that places a solver's points. Its digits must stay, to find the stored runs."""
+        return self
 
     # Each family defines these four methods for the variable before truncation (the parent):
     # its native parameters, x(u), u(x) and the log density. x is always within its support.

@@ -6,13 +6,17 @@ from functools import cached_property, lru_cache
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import special
 
 from surefem.errors import SurefemError
 from surefem.sampling.distributions.distribution import U_LIMIT, Array, Distribution
 from surefem.sampling.distributions.families import by_tail, from_tails
-from surefem.sampling.distributions.own_family import FromCdf, FromDensity, is_stock, own_family
+from surefem.sampling.distributions.own_family import FromDensity, is_stock, own_family
+
+_SCIPY_FAILS = ArithmeticError, RuntimeError, ValueError
+_MOST_SEARCHES = 2000
+_AGREEMENT = 1e-4
+"""In standard deviations."""
 
 
 class Scipy(Distribution):
@@ -32,7 +36,8 @@ class Scipy(Distribution):
             raise SurefemError(f"{self!r} needs valid parameters, each a single number.")
         lower, upper = (offset + factor * ends).tolist()
         vars(self).update(lower=lower, upper=upper, _range=(lower, upper))
-        mean, sd = _moments_of(frozen)
+        own = own_family(frozen)
+        mean, sd = (own.mean, own.sd) if isinstance(own, FromDensity) else _scipy_moments(frozen)
         vars(self).update(parent_mean=offset + factor * mean, parent_sd=factor * sd)
 
     @property
@@ -67,7 +72,7 @@ class Scipy(Distribution):
             for u in (5.0, 6.0, 7.0, 8.0, 8.2, *range(9, 37), U_LIMIT):
                 try:
                     x = sign * float(quantile(special.ndtr(-u)))
-                except (ArithmeticError, RuntimeError, ValueError):
+                except _SCIPY_FAILS:
                     break
                 if not last <= x < math.inf:
                     break
@@ -85,12 +90,8 @@ class Scipy(Distribution):
             u = np.clip(u, *self._reach)
         return offset + factor * by_tail(u, self.frozen.ppf, self.frozen.isf)
 
-    def _design_values(self, p: ArrayLike) -> Any:
-        if not isinstance(own_family(self.frozen), FromCdf):
-            return self.ppf(p)
-        # scipy's own search is slow, but its digits are those of the runs that release 1 stored.
-        offset, factor = self._native
-        return offset + factor * by_tail(special.ndtri(p), self.frozen.ppf, self.frozen.isf)
+    def _for_design(self) -> Distribution:
+        return _WithScipysDigits(self.frozen, *self._native) if own_family(self.frozen) else self
 
     def _u(self, x: Array) -> Array:
         offset, factor = self._native
@@ -106,12 +107,39 @@ class Scipy(Distribution):
         return log - math.log(factor)
 
 
+class _WithScipysDigits(Scipy):
+    """A user's own family, with the values of scipy's slow searches wherever those are right.
+
+    Stored runs were placed by them. A design of over 2,000 rows keeps the quick values.
+    """
+
+    def _x(self, u: Array) -> Array:
+        quick = super()._x(u)
+        if len(u) > _MOST_SEARCHES:
+            return quick
+        offset, factor = self._native
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                slow = offset + factor * by_tail(u, self.frozen.ppf, self.frozen.isf)
+        except _SCIPY_FAILS:
+            return quick
+        return np.where(np.abs(self._u(slow) - u) < _AGREEMENT, slow, quick)
+
+    @cached_property
+    def _moments(self) -> tuple[float, float]:
+        (offset, factor), quick = self._native, (self.parent_mean, self.parent_sd)
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                mean, sd = _scipy_moments(self.frozen)
+        except _SCIPY_FAILS:
+            return quick
+        slow = offset + factor * mean, factor * sd
+        return slow if np.allclose(slow, quick, rtol=0, atol=_AGREEMENT * quick[1]) else quick
+
+
 @lru_cache(maxsize=64)
-def _moments_of(frozen: Any) -> tuple[float, float]:
+def _scipy_moments(frozen: Any) -> tuple[float, float]:
     """The mean and sd. They are remembered, since scipy may take seconds to integrate them."""
-    own = own_family(frozen)
-    if isinstance(own, FromDensity):
-        return own.mean, own.sd
     mean, variance = frozen.stats("mv")
     return float(mean), float(np.sqrt(variance))
 

@@ -86,7 +86,19 @@ def test_a_cdf_that_does_not_reach_one_is_refused():
         wrapped(short()())
 
 
-def test_a_design_keeps_the_digits_of_scipy():
-    frozen = WithCdf()()
-    design = sf.lhs(sf.Inputs({"x": frozen}), 1, centred=True)
-    assert design["x"][0] == frozen.ppf(0.5)
+@pytest.mark.parametrize(
+    "frozen", [WithCdf()(), family(lambda self, x: 2 * x, a=0, b=1)()], ids=["cdf", "pdf"]
+)
+def test_a_design_keeps_the_digits_of_scipy(frozen):
+    """Release 1 placed its runs by them."""
+    inputs = sf.Inputs({"x": frozen})
+    assert sf.lhs(inputs, 1, centred=True)["x"][0] == frozen.ppf(0.5)
+    assert sf.ccd(inputs)["x"].iloc[-1] == frozen.mean()
+    u = np.random.default_rng(4).standard_normal()
+    assert inputs.sample(1, seed=4)["x"][0] == frozen.ppf(special.ndtr(u))
+
+
+def test_a_design_does_not_follow_scipy_where_that_is_wrong():
+    exact = sf.Mixture([sf.Normal(300, sd=1), sf.Normal(310, sd=2)], [0.7, 0.3])
+    found = sf.lhs(sf.Inputs({"x": Density()()}), 1, centred=True)["x"][0]
+    assert found == pytest.approx(exact.ppf(0.5))
