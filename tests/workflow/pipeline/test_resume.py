@@ -34,6 +34,13 @@ def f(S):
 """
 
 
+@pytest.fixture(autouse=True)
+def code_stays(monkeypatch):
+    """Nothing is kept once a source file has been edited, as it may be while the tests run."""
+    loaded = resume._LOADED_CODE
+    monkeypatch.setattr(resume, "_code_digest", lambda: loaded)
+
+
 @pytest.fixture
 def study(tmp_path):
     """S is fitted as N(5, 2), so β is 2.5."""
