@@ -22,6 +22,7 @@ _SECTION = {
     "E0": "Young's modulus at room temperature, MPa",
 }
 _PARTS = {"T": "section", "T_top": "top flange", "T_bottom": "bottom flange", "T_web": "web"}
+_FLANGES = {"b1", "t1", "b2", "t2"}
 _TEMPERATURES = {"nbr": ("T",), "nunes": ("T_top", "T_bottom", "T_web")}
 
 
@@ -89,6 +90,10 @@ class SteelBeam(ParametricModel):
         if method == "nbr":
             self.warnings += _flange_warnings(self.fixed)
 
+    def _warnings_at(self, centre: Mapping[str, float]) -> tuple[str, ...]:
+        is_checked = self.options["method"] != "nbr" or self.fixed.keys() >= _FLANGES
+        return () if is_checked else _flange_warnings({**centre, **self.fixed})
+
     def temperatures(self, minutes: Any) -> pd.DataFrame:
         """Return the fitted temperatures of the fire, without their factors.
 
@@ -142,7 +147,7 @@ class SteelBeam(ParametricModel):
 
 def _flange_warnings(fixed: Mapping[str, float]) -> tuple[str, ...]:
     """The formula of NBR 14323 holds for equal flanges, and overstates Mr for a smaller top one."""
-    if not {"b1", "t1", "b2", "t2"} <= fixed.keys():
+    if not fixed.keys() >= _FLANGES:
         return ()
     ratio = fixed["b1"] ** 3 * fixed["t1"] / (fixed["b2"] ** 3 * fixed["t2"])
     if 0.9 <= ratio <= 1.1:

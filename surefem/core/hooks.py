@@ -84,6 +84,10 @@ class ModelHooks:
     def _check_angles(self, units: Mapping[str, str], constants: Mapping[str, float]) -> None:
         """Refuses an input in degrees that one of its formulas takes for radians."""
 
+    def _warnings_at(self, centre: Mapping[str, float]) -> tuple[str, ...]:
+        """Doubts about the model that show only beside the typical values of its inputs."""
+        return ()
+
     # For a model that takes random fields.
 
     def check_field(self, name: str) -> None:

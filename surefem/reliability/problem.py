@@ -184,7 +184,8 @@ class Problem:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return (*self.model_warnings, *self._formula_warnings, *self.inputs.warnings)
+        at_centre = self.model._warnings_at(self.inputs.centre) if self.model else ()
+        return (*self.model_warnings, *at_centre, *self._formula_warnings, *self.inputs.warnings)
 
     @property
     def model_warnings(self) -> tuple[str, ...]:

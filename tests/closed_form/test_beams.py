@@ -190,6 +190,8 @@ def test_unequal_flanges_by_the_formula_for_equal_ones_are_warned_of():
     assert [text.code for text in result.warnings] == ["unequal_flanges"]
     assert "too high" in result.warnings[0]
     assert not nunes.warnings and not sf.SteelBeam(**SECTION).warnings
+    given = sf.Inputs(light_top | {"T": sf.Normal(500, sd=30)})
+    assert sf.form(sf.Problem(given, "Mr - 8", model=sf.SteelBeam())).warnings == result.warnings
 
 
 @pytest.mark.parametrize(

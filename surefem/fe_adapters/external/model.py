@@ -258,7 +258,10 @@ class External(Model):
                 return None
             note_solver(solver_version(folder))
             outputs = self._read(folder)
-            text = "The run was solved elsewhere, so its exit status could not be checked."
+            text = (
+                "The run was solved elsewhere, so its exit status could not be checked. Make "
+                "sure that the solver ended without an error there."
+            )
             warn_of_run(Notice("unchecked", text))
             return outputs
         try:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from surefem.core.columns import Array
-from surefem.errors import SurefemError, check_count, check_number, run_doubts
+from surefem.errors import SurefemError, about, check_count, check_number, run_doubts
 from surefem.fe_adapters.fem.element import Elements
 from surefem.fe_adapters.fem.loads import Load, Support, element_loads, prescribed
 from surefem.fe_adapters.fem.materials import Elastic, elastic_stress
@@ -144,7 +144,7 @@ class RandomElastic:
         self._mean_stiffness, self._other = Stiffness(mesh, elements), Stiffness(mesh, elements)
         self._u0 = self._direct(self._mean_stiffness, self._table)
         self._f0 = self._forces(self._table, self._u0)
-        doubts = [f"The field of E: {text}" for text in E.warnings]
+        doubts = [about("The field of E", text) for text in E.warnings]
         token = run_doubts.set(doubts)
         try:
             E.realisation(0)(mesh.centres, np.ptp(mesh.points[mesh.cells], axis=1))

@@ -120,7 +120,14 @@ def describe(design: DesignResult) -> str:
     if not spans:
         return f"No {design.name} in the range reaches β = {design.target:.3g}"
     text = f"β ≥ {design.target:.3g} for {design.name} {spans}"
-    return f"{text}; at {design.value:.5g}, {headline(design.result)}" if design.result else text
+    if design.result is None:
+        return text
+    text += f"; at {design.value:.5g}, {headline(design.result)}"
+    if design.result.method in ("fosm", "form", "sorm"):
+        text += (
+            f". {design.result.method.upper()} is approximate, so check the value that you choose"
+        )
+    return text
 
 
 def design_for(

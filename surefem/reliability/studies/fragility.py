@@ -79,7 +79,8 @@ class Fragility(Shown):
         """Pf when the load has this distribution, and is independent of the other inputs.
 
         The load is sampled with them. So nothing is interpolated between the levels, and the
-        distribution may reach beyond them. On a solver, further runs confirm the answer.
+        distribution may reach beyond them. On a solver, further runs confirm the answer, as far as
+        the curve's ``budget`` allows.
 
         Parameters
         ----------

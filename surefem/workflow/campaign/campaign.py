@@ -409,6 +409,9 @@ class StoredModel(Model):
     def _check_angles(self, units: Mapping[str, str], constants: Mapping[str, float]) -> None:
         self.inner._check_angles(units, constants)
 
+    def _warnings_at(self, centre: Mapping[str, float]) -> tuple[str, ...]:
+        return self.inner._warnings_at(centre)
+
     def bound(self, fields: Any, available: Collection[str], *, again: bool) -> Model:
         inner = self.inner.bound(fields, available, again=again)
         if inner is self.inner:

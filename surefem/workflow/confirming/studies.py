@@ -202,7 +202,7 @@ def fragility(
         return scratch.name if scratch else folder
 
     def solve(loaded: Problem) -> Result:
-        return learn(loaded, seed=seed, folder=place(), jobs=jobs, client=client)
+        return learn(loaded, budget=budget, seed=seed, folder=place(), jobs=jobs, client=client)
 
     plan = for_levels(problem, {"g": problem}, name, values)
     model = _learned(plan, seed, budget, place(), jobs, client)
