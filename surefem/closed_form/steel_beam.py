@@ -36,8 +36,8 @@ class SteelBeam(ParametricModel):
     Parameters
     ----------
     method : {"nbr", "nunes"}, default "nbr"
-        ``"nbr"`` is for equal flanges at one temperature. It warns if the flanges are fixed here
-        and differ. ``"nunes"`` takes any flanges, and a temperature for each plate.
+        ``"nbr"`` is for equal flanges at one temperature. It warns if the flanges differ, at the
+        inputs' means. ``"nunes"`` takes any flanges, and a temperature for each plate.
     fire : dict or DataFrame, optional
         A table of at least four rising ``minutes``, and of each temperature that the method takes.
         A cubic in time is fitted to each. ``Mr`` is then the least during the fire, and the output

@@ -144,7 +144,7 @@ class RandomElastic:
         self._mean_stiffness, self._other = Stiffness(mesh, elements), Stiffness(mesh, elements)
         self._u0 = self._direct(self._mean_stiffness, self._table)
         self._f0 = self._forces(self._table, self._u0)
-        doubts = [about("The field of E", text) for text in E.warnings]
+        doubts: list[str] = [about("The field of E", text) for text in E.warnings]
         token = run_doubts.set(doubts)
         try:
             E.realisation(0)(mesh.centres, np.ptp(mesh.points[mesh.cells], axis=1))

@@ -134,7 +134,7 @@ def curvatures(g: Counted, point: DesignPoint) -> Array:
         return np.empty(0)
     step = min(max(0.05, 3 * np.sqrt(point.step)), 0.8)
     i, j = np.triu_indices(count, 1)
-    centre, sides = _stencil_values(g, point.u, step * tangents, i, j)
+    centre, sides = _stencil_values(g, point.u, step, tangents, i, j)
     if not (np.isfinite(centre) and np.isfinite(sides).all()):
         return np.full(count, np.nan)
     along = (sides[0] + sides[1] - 2 * centre) / step**2
@@ -144,18 +144,18 @@ def curvatures(g: Counted, point: DesignPoint) -> Array:
 
 
 def _stencil_values(
-    g: Counted, u: Array, steps: Array, i: np.ndarray, j: np.ndarray
+    g: Counted, u: Array, step: float, axes: Array, i: np.ndarray, j: np.ndarray
 ) -> tuple[float, Array]:
-    """g at u, and in two rows at u ± each step, followed by u ± (steps[i] + steps[j]).
+    """g at u, and in two rows at u ± step × each axis, followed by u ± step (axes[i] + axes[j]).
 
     With d inputs these are d² points of d numbers each, so they are made a block at a time.
     """
-    padded = np.vstack([steps, np.zeros(len(u))])
-    first = np.r_[np.arange(len(steps)), i]
-    second = np.r_[np.full(len(steps), -1), j]
+    padded = np.vstack([axes, np.zeros(len(u))])
+    first = np.r_[np.arange(len(axes)), i]
+    second = np.r_[np.full(len(axes), -1), j]
     rows, sides = max(1, _BLOCK_VALUES // len(u)), []
     for start in range(0, len(first), rows):
-        shifts = padded[first[start : start + rows]] + padded[second[start : start + rows]]
+        shifts = step * (padded[first[start : start + rows]] + padded[second[start : start + rows]])
         points = [u + shifts, u - shifts]
         if start == 0:  # in the same batch, so that a solver runs them all in parallel
             values = g(np.vstack([u, *points]))

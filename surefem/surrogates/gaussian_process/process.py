@@ -24,6 +24,9 @@ _SEARCHED = 300
 """The full search uses this many points, or ten for each input. A step costs their number cubed."""
 _REFINEMENTS = 10
 """Evaluations of the likelihood of all the points, after a search on some of them."""
+_MOST_SURPRISE, _NEGLIGIBLE = 2, 1e-4
+"""A fit to some points must predict the others within this factor of its leave-one-out error, or
+within this share of the output's range."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -201,9 +204,8 @@ def fit_gaussian_process(
         )
     evaluations, searched = np.inf, max(_SEARCHED, 10 * runs.unit.shape[1])
     if start is None and len(runs.x) > 1.5 * searched:
-        rows = np.random.default_rng(0).permutation(len(runs.x))[:searched]
-        start = fit_gaussian_process(runs.x[rows], runs.z[rows], kernel=kernel, trend=trend)
-        evaluations = _REFINEMENTS
+        start = _fit_to_part(runs, searched, kernel, trend)
+        evaluations = np.inf if start is None else _REFINEMENTS
     guess = runs.first_guess(start)
     if start is not None:
         kernel = start.kernel if kernel == "auto" else kernel
@@ -226,6 +228,19 @@ def fit_gaussian_process(
         if errors[1] < 0.8 * errors[0]:
             return other
     return process
+
+
+def _fit_to_part(runs: _Runs, count: int, kernel: str, trend: str) -> GaussianProcess | None:
+    """A fit to ``count`` of the runs, or None if the others show something that it has missed.
+
+    A narrow peak may lie in the other runs only. The search could not find it from this start, and
+    would treat it as noise.
+    """
+    rows, others = np.split(np.random.default_rng(0).permutation(len(runs.x)), [count])
+    part = fit_gaussian_process(runs.x[rows], runs.z[rows], kernel=kernel, trend=trend)
+    expected = np.sqrt(np.nanmean((part.left_out()[0] - part.values) ** 2))
+    found = np.sqrt(np.mean((part.predict(runs.x[others].T) - runs.z[others]) ** 2))
+    return part if found <= max(_MOST_SURPRISE * expected, _NEGLIGIBLE * runs.size) else None
 
 
 class _Runs:

@@ -110,3 +110,13 @@ def test_many_points_take_few_evaluations_of_their_full_likelihood(monkeypatch):
     assert set(sizes) == {300, 500} and sizes.count(500) <= 10
     assert process.noise_sd == pytest.approx(0.1, rel=0.1)
     assert np.std(process.predict(new.T) - truth) < 0.03
+
+
+def test_a_peak_that_the_searched_points_miss_is_not_taken_for_noise(monkeypatch):
+    monkeypatch.setattr("surefem.surrogates.gaussian_process.process._SEARCHED", 60)
+    x = np.random.default_rng(1).random((200, 2))
+    searched = x[np.random.default_rng(0).permutation(200)[:60]]
+    gaps = np.linalg.norm(x[:, None] - searched, axis=2).min(axis=1)
+    centre, radius = x[np.argmax(gaps)], gaps.max()
+    peak = np.maximum(0, 1 - np.sum((x - centre) ** 2, axis=1) / radius**2) ** 2
+    assert fit_gaussian_process(x, peak).predict(x.T) == pytest.approx(peak, abs=0.05)
