@@ -15,6 +15,11 @@ def _name(match: re.Match[str]) -> str:
     return f"_{match[1]}_minus_{match[2]}"
 
 
+def as_written(name: str) -> str:
+    """``a - b`` for the name of that difference. Any other name stays as it is."""
+    return re.sub(r"^_(\w+)_minus_(\w+)$", r"\1 - \2", name)
+
+
 def differences_in(formulas: Iterable[Any], names: Collection[str]) -> dict[str, tuple[str, str]]:
     """Those between two of the ``names`` that stand first in a formula, or in a bracket."""
     matches = (m for text in formulas if isinstance(text, str) for m in _DIFFERENCE.finditer(text))

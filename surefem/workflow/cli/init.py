@@ -27,18 +27,17 @@ def write_starter(path: Path, example: str | None) -> None:
     source = Path(__file__).with_name("starter.toml")
     if example is not None:
         source = examples()[check_choice("example", example, examples())]
-    copies = {path: source}
+    study, others = source, []
     if source.is_dir():
-        files = (file for file in source.iterdir() if file.is_file())
-        copies = {path.with_name(file.name): file for file in files if file.name != "study.toml"}
-        if path in copies:
-            raise SurefemError(f"The example has a file {path.name}. Give the study another name.")
-        copies[path] = source / "study.toml"
-    contents = {target: file.read_bytes() for target, file in copies.items()}
-    for example_name, name in _OF_ANOTHER_EXAMPLE.findall(contents[path]):
-        borrowed = source.parent / example_name.decode() / name.decode()
-        contents[path.with_name(borrowed.name)] = borrowed.read_bytes()
-    contents[path] = _OF_ANOTHER_EXAMPLE.sub(rb'"\2"', contents[path])
+        study = source / "study.toml"
+        others = [file for file in source.iterdir() if file.is_file() and file != study]
+    text = study.read_bytes()
+    for folder, name in _OF_ANOTHER_EXAMPLE.findall(text):
+        others.append(source.parent / folder.decode() / name.decode())
+    contents = {path.with_name(file.name): file.read_bytes() for file in others}
+    if path in contents:
+        raise SurefemError(f"The example has a file {path.name}. Give the study another name.")
+    contents[path] = _OF_ANOTHER_EXAMPLE.sub(rb'"\2"', text)
     write_new(path, contents)
 
 

@@ -17,7 +17,7 @@ _OF_LEARNING = ("flat_output", "noisy", "stalled")
 
 
 def as_confirmed(result: AnyResult, model: Model | None, subject: str = "g") -> AnyResult:
-    """A result on any other model stays as it is."""
+    """The result with the range and the doubts from learning. On other models it is unchanged."""
     if not isinstance(model, LearnedModel):
         return result
     own = goals_of(subject, model.results)
@@ -62,7 +62,7 @@ def as_confirmed(result: AnyResult, model: Model | None, subject: str = "g") -> 
 
 
 def _range(result: Result, model: LearnedModel) -> tuple[float, float]:
-    """With the model's error, and at least the tolerance to which the runs have tested it."""
+    """The range of Pf with the model's error. It is at least as wide as learning's tolerance."""
     low, high = result.total_interval or (0.0, 1.0)
     pf = result.pf or 0.0
     rarer = min(pf, 1 - pf)

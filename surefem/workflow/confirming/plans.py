@@ -13,7 +13,7 @@ from surefem.workflow.learning.loop import Learned, Learner
 from surefem.workflow.learning.stopping_rule import Aim
 
 EVIDENCE = "the evidence"
-"""The goal that all limit states share. The others begin with the repr of theirs."""
+"""The name of the goal that all limit states share. Others begin with their own, in quotes."""
 
 
 class Plan(NamedTuple):
@@ -53,7 +53,7 @@ def for_levels(
 def for_times(whole: Problem, parts: Mapping[str, Problem], name: str, times: Array) -> Plan:
     """Pf of each part at the last and the first time, and at a time drawn at random.
 
-    That one takes the runs to whichever periods fail most, even if they lie between the two.
+    The random time takes the runs to whichever periods fail most, even if they lie between the two.
     """
     plan = for_levels(whole, parts, name, times, 2)
     for subject, part in parts.items():

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from surefem.errors import Notice, listing
+from surefem.formula.differences import as_written
 from surefem.reliability import Result
 from surefem.reliability.details import Details
 from surefem.reliability.result import beta_of
@@ -35,8 +36,8 @@ def answer(
     agreed = counted - pf <= tolerance * pf / 2
     converged = settled and agreed and pf > 0 and error < tolerance * pf / 2
     if converged:
-        # It stopped because the error looked small, so that estimate of it is too low. Only what
-        # was tested for is claimed.
+        # Learning stops when the error looks small, so the last estimate of the error is too low.
+        # The interval is therefore as wide as the tolerance that the runs were tested against.
         share = max(tolerance if goal.problem.outputs else 0, 3 * error / pf)
         low, high = pf * (1 - share), min(1.0, counted * (1 + share))
     else:
@@ -60,7 +61,9 @@ def answer(
             "probed": goal.explored,
         },
         "history": [dict(zip(_HISTORY, row, strict=True)) for row in history],
-        "surrogates": {name: posterior.processes[name].describe() for name in goal.problem.outputs},
+        "surrogates": {
+            as_written(name): posterior.processes[name].describe() for name in goal.problem.outputs
+        },
     }
     if not runs.done.all():
         count = int(np.sum(~runs.done))
@@ -107,8 +110,9 @@ def _shortfall(goal: Goal, stopped: str, runs: int, low: float, high: float) -> 
     if not goal.explored:
         span += ", unless there is a failure region that no run has met"
     if goal.evidence.flat and stopped != "waiting":
+        flat = listing([as_written(name) for name in goal.evidence.flat])
         text = (
-            f"No run failed, but {listing(goal.evidence.flat)} had one value in most runs, which "
+            f"No run failed, but {flat} had one value in most runs, which "
             "gives no hint of where failure lies. Check that it is read rightly, or use an output "
             "that moves before failure, such as a stress or a factor of safety."
         )

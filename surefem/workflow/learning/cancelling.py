@@ -24,7 +24,10 @@ def differences_of(problem: Problem) -> Differences:
 
 
 def worth_learning(problem: Problem, runs: RunTable, cheap: CheapModel | None) -> Differences:
-    """Those that cancel in the first runs, or of which the cheap model knows only the result."""
+    """The differences to learn in place of their two outputs.
+
+    Either the outputs cancel in the first runs, or the cheap model gives only their difference.
+    """
     y, chosen = runs.take(runs.done).y, {}
     for name, (first, second) in differences_of(problem).items():
         cancels = np.std(y[first] - y[second]) < _CANCELS * min(y[first].std(), y[second].std())

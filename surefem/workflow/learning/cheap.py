@@ -13,12 +13,15 @@ from surefem.workflow.learning.sources import CampaignSource
 from surefem.workflow.learning.stopping_rule import Aim
 
 FOLDER = "cheap"
-"""Within that of the costly runs."""
+"""The folder for the cheap model's runs, inside the folder of the costly runs."""
 _TOLERANCE = 0.1
 
 
 def needs_runs(model: Model) -> bool:
-    """A Python function may be slow, unless it is declared to take arrays."""
+    """Whether it may be too slow for millions of calls, as a solver is.
+
+    So is any Python function that is not declared to take arrays.
+    """
     inner = getattr(model, "inner", model)
     return not model.vectorised or (isinstance(inner, Function) and inner._declared is not True)
 
@@ -30,7 +33,7 @@ def cheap_surrogate(
     seed: int,
     **campaign: Any,
 ) -> Model:
-    """``cheap`` itself or, from runs of it near the limit states, what was learned of it."""
+    """``cheap`` itself if it is quick, or else a surrogate that is learned from runs of it."""
     model = whole.inputs.bind(cheap)
     if not needs_runs(model):
         return model

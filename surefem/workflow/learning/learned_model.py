@@ -50,7 +50,7 @@ class LearnedModel(Model):
         return self._outputs(columns, self._moment(columns, "mean"))
 
     def variants(self, columns: Columns) -> Iterator[tuple[str, dict[str, Array]]]:
-        """Every point errs by two sds in the same direction, which no likely error exceeds."""
+        """The outputs if all points were off by two sds in the same direction: a cautious case."""
         processes, classifier = self._posterior.processes, self._posterior.classifier
         means, sds = self._moment(columns, "mean"), self._moment(columns, "sd")
         rng, count = np.random.default_rng(0), count_rows(columns)

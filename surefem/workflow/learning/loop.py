@@ -101,8 +101,9 @@ class Learner:
     def learn(
         self, problems: Mapping[str, Problem], aims: Mapping[str, Aim], given: str | None = None
     ) -> Learned:
-        """``given`` names the problem whose event the others are conditional on.
+        """Learns the Pf of each problem, as well as its aim asks.
 
+        ``given`` names the problem whose event the others are conditional on, such as the evidence.
         It gets no runs of its own. The others' targets are shares of its probability, and if it is
         next to impossible, learning ends.
         """
@@ -122,10 +123,11 @@ class Learner:
 
     def _model(self, problems: Mapping[str, Problem], aims: Mapping[str, Aim]) -> LearnedModel:
         outputs = Given(self._runs.y)
-        self._differences = worth_learning(
-            on_model(self._problem, outputs), self._runs, self._cheap
-        )
-        if self._given is not None:  # a reading is sharp, so its differences always matter
+        whole = on_model(self._problem, outputs)
+        if self._cheap is not None:  # a function's outputs are known only once it has been run
+            self._cheap.check(whole.outputs)
+        self._differences = worth_learning(whole, self._runs, self._cheap)
+        if self._given is not None:  # a measurement is precise, so its differences always matter
             self._differences |= differences_of(on_model(problems[self._given], outputs))
         self._runs = self._with_differences(self._runs.table)
         named = Given(self._runs.y)
@@ -211,7 +213,7 @@ class Learner:
     def _plan(
         self, goals: list[Goal], posterior: Posterior, rng: np.random.Generator
     ) -> Batch | None:
-        """The goals take turns."""
+        """The next batch, for which the goals take turns. None if no goal needs more runs."""
         planner = Planner(self._runs, posterior, self._whole_rounds, self._room, rng)
         goals = [goal for goal in goals if goal.name != self._given]
         near_the_end = all(r.error <= 0.1 * r.now.pf for goal in goals for r in goal.readings)
@@ -251,7 +253,7 @@ class Learner:
         return batch
 
     def _run(self, batch: Batch, *, needed: bool = True) -> RunTable:
-        """Of a logged batch that is no longer ``needed``, only the stored runs are taken."""
+        """The batch's runs. If it is no longer ``needed``, only the stored ones are taken."""
         points = batch.points[list(self.inputs.names)]
         most = max(self._room, 0) if needed and batch.purpose != "stored" else 0
         new = self._with_differences(self._source.run(points, self.inputs, most=most))
@@ -269,14 +271,14 @@ class Learner:
         return new
 
     def _with_differences(self, table: pd.DataFrame) -> RunTable:
-        """A batch in which every run failed has no outputs."""
+        """The runs with a column for each difference. If all of them failed, that is NaN."""
         for name, (first, second) in self._differences.items():
             table = table.assign(**{name: table.get(first, np.nan) - table.get(second, np.nan)})
         return RunTable(self.inputs, table)
 
     @property
     def _room(self) -> int:
-        """A budget that was given includes the stored runs. The default one is on top of them."""
+        """The runs that are left. Stored runs count against a given budget, but not the default."""
         budget = self.budget if self._given_budget else min(self.budget + self._stored, MOST_RUNS)
         return budget - len(self._runs)
 
@@ -299,7 +301,7 @@ class Learner:
 def _guide(cheap: Model, problem: Problem, inputs: Inputs) -> CheapModel:
     guide = CheapModel(cheap, inputs, problem)
     if guide.typical:  # a cheap solver has no values until it has been run
-        guide.check((*getattr(problem, "outputs", ()), *differences_of(problem)))
+        guide.check(getattr(problem, "outputs", ()))
     return guide
 
 
@@ -321,7 +323,7 @@ def _described(inputs: Inputs) -> list[Any]:
 
 
 def _part_of(inputs: Inputs, names: Collection[str]) -> Inputs:
-    """Those of these names, with each coordinate of a field as an input of its own."""
+    """The inputs of these names, with each coordinate of a field as an input of its own."""
     random = [name for name in inputs.random_names if name in names]
     if not random:
         raise SurefemError("The model reads no random input, so there is nothing to learn.")

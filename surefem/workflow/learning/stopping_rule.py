@@ -50,7 +50,7 @@ class Aim:
 
 
 class Reading:
-    """Pf after each fit, with failed runs read in one way."""
+    """Pf after each fit, with the runs that gave no result either left out or counted."""
 
     now: PfEstimate
 
@@ -108,7 +108,7 @@ class Reading:
 
     @property
     def cautious_range(self) -> tuple[float, float]:
-        """For a Pf that has not settled: no error is trusted to cancel another."""
+        """The range of a Pf that has not settled. It assumes that no error cancels another."""
         now, runs = self.now, self.history[-1][0]
         recent = [row for row in self.history[-3:] if row[0] >= 0.9 * runs]
         low = min(now.earlier, now.bounds[0], *(row[2] for row in recent))
@@ -200,7 +200,7 @@ class Goal:
 
     @property
     def decided(self) -> bool:
-        """A miss by far needs no narrow range, and so may stay unconfirmed."""
+        """Whether the target is known to be met or missed. A wide miss may stay unconfirmed."""
         target, evidence = self.target or 1.0, self.evidence
         tested = self.explored and evidence.predicted and not evidence.missing_side
         far_above = tested and self.cautious_range[0] > 3 * target

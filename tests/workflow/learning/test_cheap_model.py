@@ -79,6 +79,7 @@ def footings(a, b, c):
     [
         None,
         {"left": "a + 0.5*b", "right": "a - c"},
+        {"left": "10*sin(2*a)", "right": "10*sin(2*a)"},  # says nothing of the difference
         lambda a, b, c: {"left": 9 * a + 0.5 * b, "right": 9 * a - c},  # learned as its difference
     ],
 )
@@ -86,4 +87,4 @@ def test_outputs_that_cancel_are_learned_as_their_difference(cheap):
     problem = sf.Problem(INPUTS, "3 - abs(left - right)", model=footings)
     result = sf.learn(problem, cheap=cheap, budget=45, seed=1, jobs=1)
     assert result.pf == pytest.approx(2 * stats.norm.sf(3), rel=0.05)
-    assert list(result.details["surrogates"]) == ["_left_minus_right"]
+    assert list(result.details["surrogates"]) == ["left - right"]

@@ -81,6 +81,12 @@ def test_an_example_needs_a_name_of_its_own(tmp_path, monkeypatch, name, words):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_file_that_an_example_borrows_does_not_replace_the_study(tmp_path):
+    with pytest.raises(sf.SurefemError, match="another name"):
+        write_starter(tmp_path / "inputs.toml", "urban_tunnel_3d")
+    assert not list(tmp_path.iterdir())
+
+
 def test_many_limit_states_parse_each_formula_once(load, no_report, monkeypatch):
     quantities = "".join(f'q{k} = "{k}.125 * a"\n' for k in range(12))
     states = "".join(f'g{k} = "2.5 * {k}.125 - q{k}"\n' for k in range(12))

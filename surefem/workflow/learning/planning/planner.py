@@ -113,7 +113,7 @@ class Planner:
         return self._batch(goal, "follow-up", u)
 
     def _batch(self, goal: Goal, purpose: Purpose, u: Array, radius: float = 0.0) -> Batch:
-        """Runs at the limit state fill it up."""
+        """A batch of the points ``u``. Runs at the limit state fill it up for all the workers."""
         points = pd.DataFrame(self._physical(goal, u[: self._room]))
         spare = min(self._size(len(points)), self._room) - len(points)
         filler = self._at_limit_state(goal, spare)
@@ -129,7 +129,7 @@ class Planner:
 
 
 def _review(goal: Goal, runs: RunTable, posterior: Posterior) -> None:
-    """The runs from before the first probes may hold surprises too."""
+    """Notes the runs from before the first probes that were much less safe than predicted."""
     if not goal.evidence.probed_radius:
         solved = np.flatnonzero(runs.done)
         unexpected = surprises(goal.problem, posterior, runs.take(solved), left_out=True)

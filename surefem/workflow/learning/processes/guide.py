@@ -55,16 +55,21 @@ class CheapModel:
         return len(np.unique(values[np.isfinite(values)])) > 1
 
     def check(self, outputs: tuple[str, ...]) -> None:
-        """Refuses a cheap model that says nothing of any of these outputs."""
-        if outputs and not any(map(self.informs, outputs)):
+        """Refuses a cheap model that says nothing of these outputs, or of their differences."""
+        wanted = [*outputs, *differences_in(self._formulas, outputs)]
+        if wanted and not any(map(self.informs, wanted)):
+            given = [name for name in self.typical if not name.startswith("_")]
             raise SurefemError(
                 f"The cheap model must give one of {listing(outputs)}, by that name and with "
-                f"values that vary. It gives {listing(self.typical) or 'no result'}."
+                f"values that vary. It gives {listing(given) or 'no result'}."
             )
 
 
 class GuidedCoding:
-    """The ``plain`` coding, and the cheap output under the transform of the costly one."""
+    """The columns of the ``plain`` coding, and one more: the cheap model's output.
+
+    That output gets the same transform as the costly one, and is then centred and scaled.
+    """
 
     def __init__(
         self, plain: Coding, cheap: CheapModel, output: str, transform: Transform | Asinh

@@ -18,14 +18,12 @@ from surefem.workflow.learning.run_table import RunTable
 _GROWTH = 1.4
 """The form of a surrogate is chosen anew when the runs have grown by this factor."""
 _SURPRISE, _SOONER = 5.0, 1.1
-"""After an error of so many sds, this growth is enough."""
+"""After an error of ``_SURPRISE`` sds, it is chosen anew once they have grown by ``_SOONER``."""
 
 
 class Trainer:
     def __init__(self, problem: Problem, cheap: CheapModel | None = None) -> None:
         self._problem, self._cheap = problem, cheap
-        if cheap is not None:
-            cheap.check(problem.outputs)
         self._processes: dict[str, OutputProcess] = {}
         self._chosen_at: dict[str, int] = {}
         self._surprised: set[str] = set()
@@ -43,7 +41,7 @@ class Trainer:
                 self._processes[name] = tested
 
     def train(self, runs: RunTable, *, afresh: bool) -> Posterior:
-        """``afresh`` chooses the forms anew, so that none is trusted out of habit."""
+        """Fits each output. With ``afresh``, its transform and kernel are reconsidered sooner."""
         solved = runs.take(runs.done)
         for name in self._problem.outputs:
             x, y, old = solved.x, solved.y[name], self._processes.get(name)
@@ -89,7 +87,10 @@ class Trainer:
         return lambda coding, transform: GuidedCoding(coding, cheap, output, transform)
 
     def _fails_without_changing_sign(self, name: str, x: Columns, y: Columns) -> bool:
-        """If not, as with g = y, a transform that keeps y positive would hide the failures."""
+        """Whether the limit states can fail while this output keeps its sign.
+
+        If not, as with g = y, a transform that keeps y positive would hide the failures.
+        """
         outputs = {each: y[each] for each in self._problem.outputs}
         with np.errstate(all="ignore"):
             small, plain, large = (
