@@ -32,11 +32,16 @@ seed = 1
 
 # Failure is a value of zero or less.
 [limit_states]
-# too_large = "25 - {output}"
+# {limit_state}
 
 # [target]
 # beta = 3.8
 """
+_FAIL_WHEN_LOW = {
+    "buckling_factor": 'buckling = "buckling_factor - 1"    # it buckles under the deck\'s load',
+    "frequency": 'too_low = "frequency - 3"    # in cycles per unit of time',
+}
+"""The limit states to suggest for outputs of which more is safer."""
 _NO_OUTPUT = """\
 # A stand-in. The first run fails on it, and leaves its files for 'surefem inspect'.
 y = { file = "stdout.log", regex = '^y = (\\S+)' }"""
@@ -47,13 +52,14 @@ def write_from_deck(study: Path, source: Path) -> str:
     deck = study_deck(source)
     folder = study.parent / f"{study.stem}_deck"
     lines = [f"{name} = {inline_table(r, r.file)}" for name, r in deck.outputs.items()]
+    output = next(iter(deck.outputs), "y")
     text = _STUDY.format(
         title=toml_value(source.stem),
         copy=f"{folder.name}/{deck.name}",
         model="\n".join(_model_lines(deck, folder.name)),
         study=study.name,
         outputs="\n".join(lines) or _NO_OUTPUT,
-        output=next(iter(deck.outputs), "y"),
+        limit_state=_FAIL_WHEN_LOW.get(output, f'too_large = "25 - {output}"'),
     )
     copies = {folder / name: data for name, data in deck.files.items()}
     write_new(study, {study: text.encode("utf-8", "replace"), **copies})

@@ -112,6 +112,23 @@ def test_from_a_deck_to_a_run(root, tmp_path, ccx):
 
 
 @pytest.mark.parametrize(
+    ("step", "output", "fails", "holds"),
+    [
+        ("*STATIC", "u_max", 100, 0.5),
+        ("*BUCKLE\n2", "buckling_factor", 0.9, 1.1),
+        ("*FREQUENCY\n2", "frequency", 0.5, 100),
+    ],
+)
+def test_the_suggested_limit_state_fails_on_the_right_side(tmp_path, step, output, fails, holds):
+    deck, study = tmp_path / "strut.inp", tmp_path / "study.toml"
+    deck.write_text(STRUT.partition("\n")[2].replace("*STATIC", step))
+    write_from_deck(study, deck)
+    line = study.read_text().partition("[limit_states]\n# ")[2].splitlines()[0]
+    g = sf.Formula(tomllib.loads(line)).predict({output: [fails, holds]}).iloc[:, 0]
+    assert g[0] < 0 < g[1]
+
+
+@pytest.mark.parametrize(
     ("deck", "model", "companion"),
     [
         ("opengeosys_clay/clay.prj", sf.OpenGeoSys, "clay.gml"),
