@@ -27,9 +27,9 @@ GRADIENT_METHODS = ("fosm", "form", "sorm")
 def load_study(path: str | os.PathLike[str]) -> Study:
     file = Path(path)
     with within(file):
-        text, spec, inputs_folder = read_study_file(file, SCHEMA)
+        text, spec, inputs_file = read_study_file(file, SCHEMA)
         with caught_warnings() as caught:
-            inputs, notes = build_inputs(spec, inputs_folder)
+            inputs, notes = build_inputs(spec, inputs_file.parent)
         doubts = tuple(
             dict.fromkeys([*notes, *caught, *_idle_options(spec), *_without_gradient(spec)])
         )
@@ -60,7 +60,7 @@ def load_study(path: str | os.PathLike[str]) -> Study:
             cheap = _cheap_model(spec, inputs, folder, modules)
         sections = sections_of(spec)
         study = Study(
-            file, text, spec, inputs, inputs_folder, model, sections, table, doubts, modules, cheap
+            file, text, spec, inputs, inputs_file, model, sections, table, doubts, modules, cheap
         )
         check_degrees(study)
         return study

@@ -39,15 +39,15 @@ def within(place: object) -> Iterator[None]:
 
 
 def read_study_file(path: Path, schema: type[StudyFile]) -> tuple[str, StudyFile, Path]:
-    """Its text, its checked keys, and the folder that the paths in its inputs are relative to."""
-    study, folder = _read_toml(path, "study file"), path.absolute().parent
-    shared = shared_file(study, folder)
+    """Its text, its checked keys, and the file that holds its inputs: itself or a shared one."""
+    study = _read_toml(path, "study file")
+    shared = shared_file(study, path.absolute().parent)
     if shared is not None:
         with within(study.keys["inputs"]):
             study = with_shared_inputs(study, _read_toml(shared, "file of inputs"))
-        folder = shared.parent
+    inputs_file = shared or path.absolute()
     try:
-        return study.text, schema.model_validate(_with_one_spelling(study.keys)), folder
+        return study.text, schema.model_validate(_with_one_spelling(study.keys)), inputs_file
     except RecursionError:
         raise SurefemError(_TOO_DEEP) from None
     except ValidationError as error:

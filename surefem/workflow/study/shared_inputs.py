@@ -39,4 +39,5 @@ def with_shared_inputs(study: Document, shared: Document) -> Document:
         if key in study.keys:
             raise SurefemError(f"Move [{key}] from the study to this file, beside the inputs.")
     own = _LINE.sub(r"# \g<0>", study.text, count=1)
-    return Document(f"{own.rstrip()}\n\n{shared.text}", study.keys | shared.keys)
+    heading = "# The shared file of inputs:"
+    return Document(f"{own.rstrip()}\n\n{heading}\n{shared.text}", study.keys | shared.keys)

@@ -65,8 +65,8 @@ class Study:
     text: str
     spec: StudyFile
     inputs: Inputs
-    inputs_folder: Path
-    """The paths in [inputs] are relative to it. It is the study's own, unless they are shared."""
+    inputs_file: Path
+    """Holds [inputs], whose paths are relative to it. It is the study, unless they are shared."""
     model: Model | None
     sections: Sequence[SectionNeeds]
     table: RunsTable | None = None

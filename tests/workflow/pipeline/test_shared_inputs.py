@@ -1,5 +1,6 @@
 """A study may take its inputs from a file that other studies share."""
 
+import hashlib
 import tomllib
 
 import pytest
@@ -41,7 +42,10 @@ def test_the_answer_follows_the_shared_file_which_is_on_record(write):
     assert found.limit_states["g"]["form"].beta == pytest.approx(3 / (1 - 0.48) ** 0.5, 1e-4)
     recorded = tomllib.loads(sf.read_results(found.folder / "results.json")["study"])
     assert recorded["correlation"] == {"R, S": 0.5}
-    assert "tests.csv" in (found.folder / "report.html").read_text(encoding="utf-8")
+    report = (found.folder / "report.html").read_text(encoding="utf-8")
+    assert "tests.csv" in report
+    shared = found.folder.parents[1] / "site/inputs.toml"
+    assert hashlib.sha256(shared.read_bytes()).hexdigest() in report
 
     found = sf.run_study(write(site=SITE.replace("= 0.5", "= 0")))
     assert found.limit_states["g"]["form"].beta == pytest.approx(3, 1e-4)

@@ -48,7 +48,10 @@ class SourceFile:
 
 def files_at_start(study: Study, context: Context) -> list[SourceFile]:
     """The study's files, hashed before any run: the user may edit them while the solver works."""
-    paths = [(study.path, "study file"), *_named_by_study(study)]
+    paths = [(study.path, "study file")]
+    if study.inputs_file != study.path.absolute():
+        paths.append((study.inputs_file, "shared inputs"))
+    paths += _named_by_study(study)
     if study.table is not None:
         paths.append((context.folder / IMPORTED, "imported runs"))
     files = _read(study, paths)
@@ -78,7 +81,7 @@ def _named_by_study(study: Study) -> Iterator[tuple[Path, str]]:
     folder = study.path.absolute().parent
     keys = study.spec.model_dump(exclude={"quantities", "limit_states"})
     of_inputs = [keys.pop(section) for section in SECTIONS]
-    named = [(study.inputs_folder / text, role) for text, role in _entries(of_inputs)]
+    named = [(study.inputs_file.parent / text, role) for text, role in _entries(of_inputs)]
     named += [(folder / text, role) for text, role in _entries(keys)]
     model = study.spec.model or {}
     if role := {"python": "model", "table": "table of runs"}.get(model.get("kind", "")):

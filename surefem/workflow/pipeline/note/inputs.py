@@ -24,7 +24,7 @@ _MOST_VALUES = 100
 
 
 def input_blocks(study: Study) -> Iterator[Block]:
-    inputs, folder = study.inputs, study.inputs_folder
+    inputs, folder = study.inputs, study.inputs_file.parent
     yield from _table(inputs)
     for name, keys in study.spec.inputs.items():
         if isinstance(keys, dict) and keys.keys() - _BY_MOMENTS:
