@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import ndtr
-from scipy.stats import gamma
+from scipy.stats import gamma, t
 
 import surefem as sf
 from surefem.workflow.learning.processes.rounding import find_rounding
@@ -101,3 +101,21 @@ def test_an_output_that_is_flat_until_a_threshold_is_not_called_safe():
 def test_an_output_that_never_moves_gives_no_upper_end():
     result = learned(lambda x: 1.0, 2, "y", budget=25)
     assert (result.interval[1], [text.code for text in result.warnings]) == (1, ["flat_output"])
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_an_open_tail_is_named_and_a_bound_mends_it():
+    tests = [48, 61, 55, 42, 66]
+
+    def learned_up_to(**bound):
+        cu = sf.from_tests(tests, family="lognormal", of="mean", **bound)
+        inputs = sf.Inputs({"cu": cu, "S": sf.Normal(30, sd=3)})
+        problem = sf.Problem(inputs, "y + 34", model=lambda cu, S: min(cu, 70) / 10 - S)
+        return sf.learn(problem, seed=1, budget=25)
+
+    unbounded = learned_up_to()
+    assert unbounded.converged or "open_tail" in [each.code for each in unbounded.warnings]
+    logs, shares = np.log(tests), (np.arange(10_000) + 0.5) / 10_000
+    strengths = np.exp(logs.mean() + logs.std(ddof=1) / 5**0.5 * t.ppf(shares, 4))
+    truth = ndtr(-(np.minimum(strengths[strengths < 200], 70) / 10 + 4) / 3).mean()
+    assert_holds(learned_up_to(upper=200), truth)

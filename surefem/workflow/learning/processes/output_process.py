@@ -71,7 +71,11 @@ class Coding:
 
 @dataclass(frozen=True, eq=False)
 class OutputProcess:
-    """Means and sds are those of the transformed output, before noise and rounding."""
+    """Means and sds are those of the transformed output, before noise and rounding.
+
+    A search may follow a heavy tail to 1e300, where the kernel overflows. Such a point has no
+    prediction. If that keeps learning from converging, its answer warns with ``open_tail``.
+    """
 
     coding: Coder
     transform: Transform | Asinh
@@ -89,9 +93,11 @@ class OutputProcess:
         weights = _MEMORY ** np.arange(len(squares))[::-1]
         return max(1.0, float(np.sqrt(np.average(squares, weights=weights))))
 
+    @np.errstate(over="ignore", invalid="ignore")
     def mean(self, x: Columns) -> Array:
         return self.process.mean(self.coding(x))
 
+    @np.errstate(over="ignore", invalid="ignore")
     def sd(self, x: Columns) -> Array:
         """The process's own, times ``inflation`` or the rms left-out error of the nearest runs.
 
@@ -105,6 +111,7 @@ class OutputProcess:
         local = np.sqrt(nearness @ squares / nearness.sum(axis=1))
         return np.maximum(self.inflation, local) * process.sd(coded)
 
+    @np.errstate(over="ignore", invalid="ignore")
     def correlation(self, x: Columns) -> Array:
         """Of the errors at the points."""
         coded = self.coding(x)
