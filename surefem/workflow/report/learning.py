@@ -32,8 +32,8 @@ def learning_blocks(result: Result) -> Iterator[Block]:
         else "It ended before other failure regions were sought."
     )
     yield Words(
-        f"Learning{scope} {ending} with {result.calls:,} runs: {stored:,} that were there at its "
-        f"start, and {result.calls - stored:,} that it added. Its budget was "
+        f"Learning{scope} {ending} with {result.calls:,} runs: {stored:,} from before it "
+        f"started, and {result.calls - stored:,} that it added. Its budget was "
         f"{details['budget']:,}. {explored}"
     )
     if details["surrogates"]:

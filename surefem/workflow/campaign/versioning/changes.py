@@ -52,7 +52,8 @@ def set_aside(earlier: Version, count: int, changed: list[str], *, can_keep: boo
     if can_keep:
         text += (
             " If it cannot move the results, keep them with 'surefem run --keep-runs' or "
-            f'campaign.keep_runs(), or declare version = "{earlier.key}".'
+            f'campaign.keep_runs(), or give the campaign version = "{earlier.key}" '
+            "(in a study, under [campaign])."
         )
     return Notice("model_changed", text)
 
