@@ -37,7 +37,10 @@ def write_starter(path: Path, example: str | None) -> None:
     contents = {path.with_name(file.name): file.read_bytes() for file in others}
     if path in contents:
         raise SurefemError(f"The example has a file {path.name}. Give the study another name.")
-    contents[path] = _OF_ANOTHER_EXAMPLE.sub(rb'"\2"', text)
+    contents[path] = text
+    for target in contents:
+        if target == path or target.suffix == ".toml":
+            contents[target] = _OF_ANOTHER_EXAMPLE.sub(rb'"\2"', contents[target])
     write_new(path, contents)
 
 

@@ -13,7 +13,7 @@ from surefem.workflow.learning.learned_model import LearnedModel
 _NOTHING_TO_CONFIRM = ("no failure", "all failed")
 _ABOUT_A_FIT = ("extrapolation", "surrogate_spread", "no_failed_runs")
 """Doubts about a fitted surrogate, which learning's own tests replace."""
-_OF_LEARNING = ("flat_output", "noisy", "open_tail", "stalled")
+_OF_LEARNING = ("flat_output", "noisy", "stalled")
 
 
 def as_confirmed(result: AnyResult, model: Model | None, subject: str = "g") -> AnyResult:

@@ -11,7 +11,6 @@ from surefem.formula.differences import as_written
 from surefem.reliability import Result
 from surefem.reliability.details import Details
 from surefem.reliability.result import beta_of
-from surefem.sampling.site_data.predictive import freedom_of
 from surefem.workflow.learning.design_point import design_point_of
 from surefem.workflow.learning.pf_estimate import sample_pf
 from surefem.workflow.learning.processes.posterior import Posterior
@@ -82,7 +81,7 @@ def answer(
         cov=error / pf if converged else None,
         calls=len(runs),
         warnings=(
-            *_shortfall(goal, stopped, runs, low, high),
+            *_shortfall(goal, stopped, len(runs), low, high),
             *_failed_runs(goal, runs, pf, counted, agreed),
         ),
         design_point=point,
@@ -106,9 +105,7 @@ def _why_stopped(goal: Goal, agreed: bool, waiting: bool) -> str:
     return "sampling" if goal.finished else "budget"
 
 
-def _shortfall(
-    goal: Goal, stopped: str, runs: RunTable, low: float, high: float
-) -> Iterator[Notice]:
+def _shortfall(goal: Goal, stopped: str, runs: int, low: float, high: float) -> Iterator[Notice]:
     span = f"Pf lies between {low:.2e} and {high:.2e}"
     if not goal.explored:
         span += ", unless there is a failure region that no run has met"
@@ -144,28 +141,11 @@ def _shortfall(
         yield Notice("blocked_by_failed_runs", text)
     elif stopped == "budget":
         text = (
-            f"Not converged: the budget ran out at {len(runs):,} runs, stored ones included. "
-            f"{span}. Raise the budget: with the same folder, the runs so far are reused."
+            f"Not converged: the budget ran out at {runs:,} runs, stored ones included. {span}. "
+            "Raise the budget: with the same folder, the runs so far are reused."
         )
         yield Notice("budget_spent", text)
-        yield from _likely_cause(goal, runs, high - low)
-
-
-def _likely_cause(goal: Goal, runs: RunTable, width: float) -> Iterator[Notice]:
-    """Why the budget was not enough, where the range of Pf is ``width`` wide."""
-    open_tails = [
-        name
-        for name, each in runs.inputs.distributions.items()
-        if np.isfinite(freedom_of(each)) and np.isinf(each.upper - each.lower)
-    ]
-    if open_tails and width > 0.5:
-        text = (
-            f"With so few tests, the far tail of {listing(open_tails)} reaches values that the "
-            "surrogate cannot follow, so more runs may not help. First give lower and upper, "
-            "where physics sets them."
-        )
-        yield Notice("open_tail", text)
-    elif goal.readings[0].now.noise_share > 0.15:
+    if stopped == "budget" and goal.readings[0].now.noise_share > 0.15:
         text = (
             "The output is very noisy, or it jumps. If the model gives a made-up value for a "
             'collapse, let that run fail instead, and set failed_runs to "count".'

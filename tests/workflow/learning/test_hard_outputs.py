@@ -104,7 +104,7 @@ def test_an_output_that_never_moves_gives_no_upper_end():
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-def test_an_open_tail_is_named_and_a_bound_mends_it():
+def test_an_open_tail_is_learned():
     tests = [48, 61, 55, 42, 66]
 
     def learned_up_to(**bound):
@@ -113,9 +113,17 @@ def test_an_open_tail_is_named_and_a_bound_mends_it():
         problem = sf.Problem(inputs, "y + 34", model=lambda cu, S: min(cu, 70) / 10 - S)
         return sf.learn(problem, seed=1, budget=25)
 
-    unbounded = learned_up_to()
-    assert unbounded.converged or "open_tail" in [each.code for each in unbounded.warnings]
     logs, shares = np.log(tests), (np.arange(10_000) + 0.5) / 10_000
     strengths = np.exp(logs.mean() + logs.std(ddof=1) / 5**0.5 * t.ppf(shares, 4))
     truth = ndtr(-(np.minimum(strengths[strengths < 200], 70) / 10 + 4) / 3).mean()
     assert_holds(learned_up_to(upper=200), truth)
+    assert learned_up_to().pf == pytest.approx(truth, rel=0.05)
+
+
+def test_an_open_tail_that_the_output_follows():
+    tests = [48, 61, 55, 42, 66]
+    inputs = sf.Inputs({"cu": sf.from_tests(tests, family="lognormal", of="mean")})
+    result = sf.learn(sf.Problem(inputs, "y", model=lambda cu: cu - 50), seed=1, budget=20)
+    logs = np.log(tests)
+    truth = t.cdf((np.log(50) - logs.mean()) / logs.std(ddof=1) * 5**0.5, 4)
+    assert result.pf == pytest.approx(truth, rel=0.05)

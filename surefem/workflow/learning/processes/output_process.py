@@ -22,6 +22,8 @@ _MEMORY = 0.9
 """The weight of an error, relative to that of the next run."""
 _WORST = 8.0
 """An error of more sds counts as this many. The refit takes up the rest."""
+_FARTHEST = 1e60
+"""An input with a very heavy tail is cut off here, so that its fourth power does not overflow."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ class Coding:
                 self._scale[j] = max(self._scale[j], np.ptp(far[:, j]) / 4)
 
     def __call__(self, x: Columns) -> Array:
-        return (self._rows(x) - self._centre) / self._scale
+        return np.clip((self._rows(x) - self._centre) / self._scale, -_FARTHEST, _FARTHEST)
 
     def _rows(self, x: Columns) -> Array:
         columns = {name: x[name] for name in self._names}
@@ -71,11 +73,7 @@ class Coding:
 
 @dataclass(frozen=True, eq=False)
 class OutputProcess:
-    """Means and sds are those of the transformed output, before noise and rounding.
-
-    A search may follow a heavy tail to 1e300, where the kernel overflows. Such a point has no
-    prediction. If that keeps learning from converging, its answer warns with ``open_tail``.
-    """
+    """Means and sds are those of the transformed output, before noise and rounding."""
 
     coding: Coder
     transform: Transform | Asinh
@@ -93,11 +91,9 @@ class OutputProcess:
         weights = _MEMORY ** np.arange(len(squares))[::-1]
         return max(1.0, float(np.sqrt(np.average(squares, weights=weights))))
 
-    @np.errstate(over="ignore", invalid="ignore")
     def mean(self, x: Columns) -> Array:
         return self.process.mean(self.coding(x))
 
-    @np.errstate(over="ignore", invalid="ignore")
     def sd(self, x: Columns) -> Array:
         """The process's own, times ``inflation`` or the rms left-out error of the nearest runs.
 
@@ -111,7 +107,6 @@ class OutputProcess:
         local = np.sqrt(nearness @ squares / nearness.sum(axis=1))
         return np.maximum(self.inflation, local) * process.sd(coded)
 
-    @np.errstate(over="ignore", invalid="ignore")
     def correlation(self, x: Columns) -> Array:
         """Of the errors at the points."""
         coded = self.coding(x)
