@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: solvers demo test test-slow lint docs bench
+.PHONY: solvers demo test test-long test-slow lint docs bench
 
 demo: $(VENV)/.has-run
 	$(BIN)/surefem run examples/tunnel_a.toml --out out/tunnel_a
 
 test: $(VENV)/.has-test
-	$(BIN)/python -m pytest -n 2 --dist loadgroup -q
+	$(BIN)/python -m pytest -n 2 --dist loadfile -q -m "not slow and not long"
+
+test-long: $(VENV)/.has-test
+	$(BIN)/python -m pytest -n 2 --dist loadfile -q -m long
 
 test-slow: $(VENV)/.has-test solvers
 	$(BIN)/python -m pytest -m slow -q tests/slow

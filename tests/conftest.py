@@ -1,4 +1,5 @@
 import compileall
+import gc
 import importlib.util
 import os
 import shutil
@@ -24,6 +25,12 @@ def pytest_sessionstart(session):
     """Where Python writes no bytecode, each process that a test starts would compile surefem."""
     if sys.dont_write_bytecode and not hasattr(session.config, "workerinput"):
         compileall.compile_dir(Path(sf.__file__).parent, quiet=2)
+
+
+def pytest_collection_finish():
+    """The garbage collector need not go through the imported libraries again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="session", autouse=True)

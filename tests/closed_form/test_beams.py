@@ -97,6 +97,7 @@ def test_published_importance_factors():
         ((23.73, 118.63, "CF-530", False), 0.1850, 0.2147),
     ],
 )
+@pytest.mark.long
 def test_published_cfrp_ratios(case, chen_teng, fib, cfrp):
     per_cent = fib if cfrp == "fib" else chen_teng
     problem = strengthened(*case, cfrp)

@@ -86,6 +86,7 @@ def test_the_gaussian_process_with_duplicates_in_any_units():
         ("CCD14", 1, ("inverse", "inverse")),
     ],
 )
+@pytest.mark.long
 def test_auto_does_no_worse_than_the_published_transform(published, case, lined, transforms):
     runs = published("c", f"case == '{case}' and lined == {lined}")
     transform = dict(zip(["u_wall_mm", "u_face_mm"], transforms, strict=True))
@@ -120,11 +121,13 @@ def test_selection_keeps_five_active_inputs_among_34(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.long
 def test_selection_cannot_make_noise_look_good(seed):
     x, rng = cube(40, 30, seed)
     assert sf.fit(x, rng.random(40), "linear", select=True, seed=seed).scores.cv_r2["y"] < 0.05
 
 
+@pytest.mark.long
 def test_the_vote_with_abstentions_and_dropped_variance(tmp_path):
     x, rng = cube(60, 4, 1)
     y = 4 * x.x0 - 3 * x.x2 + 0.3 * rng.normal(size=60)
@@ -147,6 +150,7 @@ def test_the_variance_of_a_dropped_input_is_measured():
     assert list(selection.table.variance_share[["b", "c"]]) == pytest.approx([0.1, 0], abs=0.01)
 
 
+@pytest.mark.long
 def test_tuning_improves_a_poor_setting():
     from sklearn.kernel_ridge import KernelRidge
 

@@ -112,6 +112,7 @@ n = 1e5
 @pytest.mark.parametrize(
     "rest", [EVERYTHING + '[design]\nkind = "ccd"', '[design]\nkind = "lhs"\nn = 12']
 )
+@pytest.mark.long
 def test_everything_from_a_study_file_on_one_surrogate(tmp_path, rest):
     (tmp_path / "m.py").write_text("def spare(R, S, t): return R + t - S")
     (tmp_path / "s.toml").write_text(STUDY + rest)

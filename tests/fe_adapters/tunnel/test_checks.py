@@ -123,6 +123,7 @@ def test_mesh_study_names_its_doubts_and_failures():
             ELASTIC.mesh_study(densities=densities, E=500)
 
 
+@pytest.mark.long
 def test_plastic_radius_has_small_second_differences_in_c():
     # Over this range the front passes several Gauss points; a jump would be as large as a step.
     tunnel = sf.Tunnel(**{name: value for name, value in GROUND.items() if name != "c"})

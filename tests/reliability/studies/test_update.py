@@ -57,6 +57,7 @@ def test_a_survived_load():
     assert isinstance(result, sf.Result)
 
 
+@pytest.mark.long
 def test_precise_readings_among_forty_inputs():
     total = " + ".join(f"x{i}" for i in range(40))
     evidence = [sf.Measured("x0 + x1", 1, sd=0.01), sf.Measured("x2 - x3", 0.5, sd=0.001)]
@@ -72,6 +73,7 @@ def test_among_hundreds_of_inputs_the_directions_come_from_the_gradients():
     assert planes @ basis @ basis.T == pytest.approx(planes, abs=0.02)
 
 
+@pytest.mark.long
 def test_a_thin_curved_ridge():
     evidence = [sf.Measured("sqrt(x0**2 + x1**2)", 2, sd=0.001)]
     result = sf.update(sf.Problem(normals(3), "4.5 - x0 - x2"), evidence, seed=1)

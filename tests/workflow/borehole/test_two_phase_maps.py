@@ -51,6 +51,7 @@ def test_oil_that_cannot_enter_fractures_the_hole_as_behind_a_sealed_wall():
 
 
 @pytest.mark.filterwarnings("ignore:The mesh is too coarse")
+@pytest.mark.long
 def test_the_example_with_few_realisations(root, tmp_path):
     text = (root / "examples/borehole_two_phase.toml").read_text(encoding="utf-8")
     text = text.replace("0.75\nsteps = 4", "0.5\nsteps = 1").replace("n = 60", "n = 2")

@@ -10,8 +10,6 @@ from distributed import Client, LocalCluster
 
 import surefem as sf
 
-pytestmark = pytest.mark.xdist_group("dask")
-
 
 @pytest.fixture(scope="module")
 def client():
@@ -23,6 +21,7 @@ def client():
         yield c
 
 
+@pytest.mark.long
 def test_the_same_as_joblib_when_a_worker_is_killed(
     client, tmp_path, solver, starts, wait_for, query
 ):
@@ -57,6 +56,7 @@ def test_monte_carlo_is_the_same(client, standard, options):
     assert remote == sf.monte_carlo(problem, seed=1, **options)
 
 
+@pytest.mark.long
 def test_learning_is_the_same(client, standard):
     problem = standard("3 - y", model=lambda u1, u2: u1 + 0.1 * u2**2)
     remote, local = (

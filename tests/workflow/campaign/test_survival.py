@@ -45,6 +45,7 @@ def study_of(folder, command, jobs):
     return folder / "study.toml"
 
 
+@pytest.mark.long
 def test_twenty_kills_lose_and_repeat_no_committed_run(
     tmp_path, solver, starts, query, launch, wait_for
 ):

@@ -23,6 +23,7 @@ def exact(limit):
 PROBLEM = sf.Problem(INPUTS, "3.5 - y", model=costly)
 
 
+@pytest.mark.long
 def test_a_good_one_halves_the_runs():
     alone = sf.learn(PROBLEM, budget=200, seed=1, jobs=1)
     guided = sf.learn(PROBLEM, cheap={"y": f"0.8*({WAVY}) - 0.3 + 0.1*b"}, seed=1, jobs=1)

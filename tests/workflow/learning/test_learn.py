@@ -204,6 +204,7 @@ tolerance = 0.1
 
 
 @pytest.mark.parametrize("more", ["", '[design]\nkind = "ccd"\n[reliability]\nmethods = ["form"]'])
+@pytest.mark.long
 def test_study(tmp_path, monkeypatch, more):
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)  # slow
     (tmp_path / "beam.py").write_text("def beam(a, b):\n    return {'p': a, 'q': b}\n")

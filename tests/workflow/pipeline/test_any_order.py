@@ -168,6 +168,7 @@ def without_licence(outputs):
 
 
 @pytest.mark.filterwarnings("ignore:The model has changed")
+@pytest.mark.long
 def test_any_order_ends_as_a_fresh_folder(monkeypatch):
     monkeypatch.setattr("surefem.workflow.pipeline.run.render_report", lambda *_: "<!DOCTYPE html>")
     limits = settings(phases=[Phase.generate], max_examples=6, stateful_step_count=10)

@@ -75,6 +75,7 @@ def test_the_verdict_of_a_solver_is_that_after_the_evidence(run, tmp_path):
     assert (again.runs.solved, again.verdicts["wall"].pf) == (0, verdict.pf)
 
 
+@pytest.mark.long
 def test_evidence_that_the_solver_cannot_give_costs_no_runs(run):
     verdict = run(TUNNEL.replace("-3.101093", "-6") + solver("tunnel")).verdicts["wall"]
     assert [code_of(text) for text in verdict.warnings] == ["contradiction"]
@@ -88,6 +89,7 @@ def test_a_contradiction_passes_nothing(run):
     assert verdict.outcome == "undecided" and "contradicts" in verdict.next_step
 
 
+@pytest.mark.long
 def test_the_runs_for_the_evidence_can_be_solved_by_hand(run, tmp_path):
     study, batch = tmp_path / "study.toml", tmp_path / "batch.csv"
     study.write_text(TUNNEL + '[model]\nkind = "table"\nfile = "runs.csv"\n')
@@ -103,6 +105,7 @@ def test_the_runs_for_the_evidence_can_be_solved_by_hand(run, tmp_path):
     assert verdict.confirmed and verdict.lower < 4.0754e-4 < verdict.upper
 
 
+@pytest.mark.long
 def test_a_solver_that_ages_against_a_target_for_fifty_years(run):
     found = run(BEAM + solver("beam") + "[target]\nbeta = 3.8\nperiod = 50\n")
     verdict = found.verdicts["beam"]
@@ -111,6 +114,7 @@ def test_a_solver_that_ages_against_a_target_for_fifty_years(run):
     assert set(found.runs.x["t"]) <= set(range(51))
 
 
+@pytest.mark.long
 def test_the_runs_find_a_weak_spell_between_the_first_and_last_time(tmp_path):
     def strength(t):
         return 1 - 0.35 * np.exp(-((t - 4) ** 2))
@@ -159,6 +163,7 @@ def test_a_reference_period_asks_for_loads_of_that_period(run):
     assert verdict.pf == pytest.approx(1.6552e-5, rel=0.05) and not verdict.warnings
 
 
+@pytest.mark.long
 def test_a_fragility_curve_of_a_solver(run):
     section = '[[fragility]]\nname = "Q"\nlevels = [200, 300]\n'
     section += 'load = { dist = "gumbel", mean = 100, cov = 0.2 }\n'
@@ -190,6 +195,7 @@ def collapsing(R, S):
 
 
 @pytest.mark.parametrize("policy", ["count", "leave_out"])
+@pytest.mark.long
 def test_runs_that_collapse_are_not_ruled_out_by_a_reading(policy, tmp_path):
     R, S = sf.Normal(300, sd=40), sf.Normal(180, sd=30)
     problem = sf.Problem(
@@ -214,6 +220,7 @@ def test_an_answer_beyond_every_run_is_only_a_bound(tmp_path):
     assert result.interval[0] < 2.87e-13 < result.interval[1] < 1e-8
 
 
+@pytest.mark.long
 def test_inputs_from_site_data(run, tmp_path):
     (tmp_path / "rho.csv").write_text(";R;S\nR;1;\nS;0,6;1\n")
     (tmp_path / "bore.csv").write_text("x [m],c [kPa]\n2,33\n5,\n8,36\n")

@@ -26,6 +26,7 @@ def write(folder, text):
     return folder / "study.toml"
 
 
+@pytest.mark.long
 def test_the_demo(root, cli, tmp_path):
     done = cli("run", root / "examples/tunnel_a.toml", "--out", tmp_path)
     assert done.returncode == 0, done.stderr
