@@ -47,7 +47,7 @@ def main(folder):
     direct = campaign.run(points).table["distortion"].to_numpy()
     fails = 1.0 * ~(direct <= LIMIT)  # a run without a result counts as a failure
     row("direct runs that converged", f"{np.isfinite(direct).sum()} of {RUNS}")
-    row("Pf from direct runs", mean_with_interval(fails))
+    row("direct runs that fail", f"{fails.sum():.0f} of {RUNS}")
     predicted = surrogate.evaluate({name: points[name].to_numpy() for name in points})
     errors = (predicted["distortion"] > LIMIT) - fails
     row("the surrogate's Pf less that, on the same points", mean_with_interval(errors))

@@ -62,6 +62,6 @@ class OutputFit:
                 f"The surrogate of '{output}' drops {len(dropped)} input(s) ({listing(names, 4)}). "
                 f"They carry {share} of its variance over the "
                 f"runs, and at most the {np.clip(1 - r2, 0, 1):.1%} that it does not explain. "
-                "Leaving variance out lowers Pf."
+                "Leaving variance out lowers a small Pf."
             )
             yield Notice("dropped_inputs", text)

@@ -7,6 +7,8 @@ import sys
 import numpy as np
 import pytest
 
+import surefem as sf
+from surefem.workflow.cli.init import write_starter
 from surefem.workflow.pipeline.load import load_study
 
 
@@ -74,3 +76,14 @@ def test_the_published_order_of_the_cuts(study, tmp_path):
 @pytest.mark.parametrize("options", [("--rounds", "12"), ("--rounds", "9"), ("--slices", "0")])
 def test_a_mesh_that_cannot_be_built(study, tmp_path, options):
     assert f"{options[0]} must be" in build(study, tmp_path, *options).stderr
+
+
+@pytest.mark.long
+def test_the_shipped_runs_give_the_verdict_of_the_readme(tmp_path):
+    write_starter(tmp_path / "study.toml", "urban_tunnel_3d")
+    found = sf.run_study(tmp_path / "from_table.toml", jobs=1)
+    verdict, y = found.verdicts["footings"], found.runs.y
+    assert (verdict.confirmed, verdict.solver_runs, len(y)) == (False, 16, 13)
+    assert ((y["uz_D"] - y["uz_A"]) / 6 > 1 / 4000).sum() == 10
+    assert verdict.pf == pytest.approx(0.85, abs=0.1)
+    assert "A cheap model guided" in (found.folder / "report.html").read_text(encoding="utf-8")
