@@ -1,6 +1,7 @@
 """Tables of runs in a study: mapped headers, units, blank outputs and rows that are no runs."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import surefem as sf
@@ -129,3 +130,12 @@ def test_a_study_of_a_model_imports_mapped_headers(study, tmp_path):
 def test_degrees_in_a_header_are_refused_in_a_tangent(study):
     with pytest.raises(sf.SurefemError, match="'u' is in degrees"):
         sf.run_study(study("run,F,u [°]\n" + ROWS, 'h = "1 - tan(u)"\n'))
+
+
+def test_a_sheet_may_be_named_by_a_bare_year_as_in_release_1(study, tmp_path, no_report):
+    with pd.ExcelWriter(tmp_path / "runs.xlsx") as book:
+        for year, factor in (("2023", 1), ("2024", 2)):
+            runs = pd.DataFrame({"F": LOADS, "u": [factor * F for F in LOADS]})
+            runs.to_excel(book, sheet_name=year, index=False)
+    path = study("", text=STUDY.replace('"runs.csv"', '"runs.xlsx"\nsheet = 2024'))
+    assert sf.run_study(path).limit_states["g"]["form"].beta == pytest.approx(3)

@@ -45,7 +45,8 @@ class RunsTable:
     def __post_init__(self) -> None:
         for key in ("file", "sheet", "encoding"):
             value = getattr(self, key)
-            if not isinstance(value, str | None):
+            is_numbered_sheet = key == "sheet" and type(value) in (int, float)  # such as 2024
+            if not (isinstance(value, str | None) or is_numbered_sheet):
                 raise SurefemError(f"'{key}' must be text in quotes, not {value!r:.60}.")
 
     @property

@@ -67,10 +67,10 @@ def test_only_a_column_that_numbers_the_runs_may_go_unused(
     assert ("unused_column" in map(code_of, notes)) == is_warned
 
 
-@pytest.mark.parametrize("key", ["sheet", "encoding"])
-def test_the_options_of_a_table_are_text(load, key):
+@pytest.mark.parametrize(("key", "value"), [("sheet", [2]), ("encoding", 2)])
+def test_the_options_of_a_table_are_text(load, key, value):
     with pytest.raises(sf.SurefemError, match=f"'{key}' must be text"):
-        load(f"{TABLE}{key} = 2")
+        load(f"{TABLE}{key} = {value}")
 
 
 @pytest.mark.parametrize(("name", "words"), [(".", "is a folder"), ("slope.msh", "another name")])
